@@ -1,0 +1,62 @@
+"""The one place that decides how code is compiled."""
+
+import contextlib
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+T = TypeVar("T")
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Fused multiply-add is the only liberty taken: the other flags break infinities.
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
+# Counting references to the arrays in the named tuples would cost more than the
+# arithmetic. Without the counts a function cannot allocate, hence the workspace.
+_INNER: dict[str, Any] = {**_OPTIONS, "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls: on first use, cached, without the GIL."""
+    # Numba's cache watches only the kernel's own file, and ignores bounds checking.
+    function.__qualname__ += f"_{_build_digest()}"
+    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # No writable folder: compile in each process.
+        compiled.enable_caching()
+    return cast(F, compiled)
+
+
+def step(function: F) -> F:
+    """Compile a function that only compiled code calls. It must not allocate."""
+    return cast(F, register_jitable(**_INNER)(function))
+
+
+def inline(function: F) -> F:
+    """Compile a short step into each of its callers."""
+    return cast(F, register_jitable(forceinline=True, **_INNER)(function))
+
+
+def writable(value: T) -> T:
+    """Copy read-only or mapped arrays, even in named tuples: Numba would compile anew."""
+    if isinstance(value, np.ndarray):
+        return cast(T, np.require(value, requirements=["C", "W", "A", "E"]))
+    if isinstance(value, tuple) and hasattr(value, "_fields"):
+        return cast(T, type(value)(*map(writable, value)))
+    return value
+
+
+@cache
+def _build_digest() -> str:
+    """Fingerprint everything that ends up inside a kernel."""
+    package = Path(__file__).parent.parent
+    digest = hashlib.sha256(str(numba.config.BOUNDSCHECK).encode())  # type: ignore[attr-defined]
+    for path in sorted(package.glob("_*/*.py")):
+        source = path.read_bytes()
+        if any(mark in source for mark in (b"_compiled", b"NamedTuple", b"numba")):
+            digest.update(source)
+    return digest.hexdigest()[:10]

@@ -1,0 +1,158 @@
+"""Eight floats that are added and multiplied as one.
+
+The hot loops run over a few dozen clusters, too few for LLVM to vectorise well on its
+own. Written on lanes they use vector instructions on any processor that has them.
+Lanes support ``+``, ``-``, ``*`` and ``/`` with each other and with floats.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 8
+
+_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+_SHORTS = ir.VectorType(ir.IntType(32), WIDTH)
+_LONGS = ir.VectorType(ir.IntType(64), WIDTH)
+
+Lanes = Any
+_Intrinsic = tuple[Any, Callable[..., Any]]
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    if value.type == _FLOATS:
+        return value
+    first = builder.insert_element(_FLOATS(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _SHORTS(None))
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Point at ``vector[start]``. Under bounds checking, check the first and last lane."""
+    array_type = signature.args[0]
+    if (array_type.ndim, array_type.layout, array_type.dtype) != (1, "C", types.float64):
+        raise TypeError(f"Lanes need a contiguous float64 vector, not {array_type}.")
+    array = context.make_array(array_type)(context, builder, args[0])
+    start = context.cast(builder, args[1], signature.args[1], types.intp)
+    if context.enable_boundscheck:
+        for index in (start, builder.add(start, start.type(WIDTH - 1))):
+            cgutils.do_boundscheck(context, builder, index, array.nitems)
+    return builder.bitcast(builder.gep(array.data, [start]), _FLOATS.as_pointer())
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _fold(builder: Any, value: Any, combine: Callable[..., Any]) -> Any:
+    for distance in (4, 2, 1):
+        partners = _SHORTS([lane ^ distance for lane in range(WIDTH)])
+        value = combine(builder, value, builder.shuffle_vector(value, value, partners))
+    return builder.extract_element(value, ir.IntType(32)(0))
+
+
+@intrinsic
+def load(_: Any, vector: Any, start: Any) -> _Intrinsic:
+    """Return ``vector[start : start + WIDTH]``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=8)
+
+    return _lanes(vector, start), generate
+
+
+@intrinsic
+def store(_: Any, vector: Any, start: Any, value: Any) -> _Intrinsic:
+    """Set ``vector[start : start + WIDTH]``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature, args), align=8)
+
+    return types.none(vector, start, _lanes), generate
+
+
+@intrinsic
+def full(_: Any, value: Any) -> _Intrinsic:
+    """Return ``value`` in every lane."""
+    return _lanes(types.float64), lambda _c, builder, _s, args: _spread(builder, args[0])
+
+
+@intrinsic
+def maximum(_: Any, a: Any, b: Any) -> _Intrinsic:
+    """Return the larger of ``a`` and ``b``, lane by lane."""
+    return _lanes(_lanes, _lanes), lambda _c, builder, _s, args: _larger(builder, *args)
+
+
+@intrinsic
+def where_positive(_: Any, test: Any, a: Any, b: Any) -> _Intrinsic:
+    """Return ``a`` in the lanes where ``test`` is positive, and ``b`` in the others."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", args[0], _FLOATS(None)), *args[1:])
+
+    return _lanes(_lanes, _lanes, _lanes), generate
+
+
+@intrinsic
+def largest(_: Any, value: Any) -> _Intrinsic:
+    """Return the largest lane."""
+    return types.float64(_lanes), lambda _c, builder, _s, args: _fold(builder, args[0], _larger)
+
+
+@intrinsic
+def total(_: Any, value: Any) -> _Intrinsic:
+    """Return the sum of the lanes."""
+    add = ir.IRBuilder.fadd
+    return types.float64(_lanes), lambda _c, builder, _s, args: _fold(builder, args[0], add)
+
+
+@intrinsic
+def split_power(_: Any, exponent: Any) -> _Intrinsic:
+    """Return the nearest integers n, and 2 ** n. Valid for |n| < 1023."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # Adding 1.5 * 2**52 rounds, and leaves the integer in the lowest bits.
+        shift = _FLOATS([1.5 * 2.0**52] * WIDTH)
+        shifted = builder.fadd(args[0], shift)
+        biased = builder.add(builder.bitcast(shifted, _LONGS), _LONGS([1023] * WIDTH))
+        power = builder.bitcast(builder.shl(biased, _LONGS([52] * WIDTH)), _FLOATS)
+        whole = builder.fsub(shifted, shift)
+        return context.make_tuple(builder, signature.return_type, [whole, power])
+
+    return types.UniTuple(_lanes, 2)(_lanes), generate
+
+
+def _define(function: Callable[..., Any], instruction: str) -> None:
+    operands = [(_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes)]
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        a, b = (_spread(builder, value) for value in args)
+        return getattr(builder, instruction)(a, b, flags=["contract"])
+
+    type_callable(function)(lambda _: lambda a, b: _lanes if (a, b) in operands else None)
+    for pair in operands:
+        lower_builtin(function, *pair)(generate)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

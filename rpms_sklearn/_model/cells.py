@@ -1,0 +1,148 @@
+"""The raw values of one column, and how text is read."""
+
+import datetime
+import math
+import numbers
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from .._typing import Array
+
+Key = float | str
+
+# These mean "missing" among numbers. Among words they are levels: "none" may be a grade.
+_MISSING_MARKS = frozenset(
+    {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "missing", "?", ".", "-", "--"}
+)
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf(inity)?")
+_TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
+
+
+@dataclass(frozen=True)
+class Levels:
+    """A column as codes into its distinct values, with -1 for missing."""
+
+    codes: Array
+    keys: list[Key]  # Equal keys are one level: numbers by value, text without case or padding.
+    labels: list[str]  # As first spelled.
+    declared: bool = False  # The table's own type says categorical.
+
+
+# Numbers with NaN for missing, or anything else as levels.
+Cells = Array | Levels
+
+
+def read_objects(values: Iterable[object], name: str, declared: bool = False) -> Levels:
+    """Group Python values into levels."""
+    code_of_value: dict[object, int] = {}
+    code_of_key: dict[Key, int] = {}
+    labels: list[str] = []
+    codes = []
+    for value in values:
+        try:
+            code = code_of_value[value]
+        except (KeyError, TypeError):
+            key = _key(value, name)
+            code = -1 if key is None else code_of_key.setdefault(key, len(labels))
+            if code == len(labels):
+                labels.append(_label(value))
+            code_of_value[value] = code
+        codes.append(code)
+    return Levels(np.array(codes, dtype=np.intp), list(code_of_key), labels, declared)
+
+
+def as_levels(cells: Cells) -> Levels:
+    """View any column as levels."""
+    if isinstance(cells, Levels):
+        return cells
+    distinct = np.unique(cells[~np.isnan(cells)])
+    codes = np.where(np.isnan(cells), -1, np.searchsorted(distinct, cells))
+    return Levels(codes, distinct.tolist(), [_label(value) for value in distinct.tolist()])
+
+
+def as_numbers(cells: Cells, name: str) -> Array:
+    """View a column as numbers, or say which value is not one."""
+    if not isinstance(cells, Levels):
+        return cells
+    if unread := words(cells):
+        raise ValueError(
+            f"{name} must hold numbers, but holds {unread[0]!r}. Convert it to numbers, "
+            "with NaN for a missing value."
+        )
+    values = [math.nan if isinstance(key, str) else key for key in cells.keys]
+    return np.asarray(np.array([*values, math.nan])[cells.codes])
+
+
+def words(levels: Levels) -> list[str]:
+    """Return the labels that are neither numbers nor marks for a missing number."""
+    return [
+        label
+        for key, label in zip(levels.keys, levels.labels, strict=True)
+        if isinstance(key, str) and not is_missing_mark(key)
+    ]
+
+
+def is_missing_mark(key: Key) -> bool:
+    """Say whether this is how people write a missing number."""
+    return key in _MISSING_MARKS
+
+
+def infinity_error(name: str) -> ValueError:
+    """Build the error for a value that no model can use."""
+    return ValueError(
+        f"{name} contains infinity or a value too large to square. Replace it with a finite "
+        "value; in X, NaN marks a missing one."
+    )
+
+
+def time_error(name: str) -> TypeError:
+    """Build the error for dates, times and durations."""
+    return TypeError(
+        f"{name} holds dates, times or durations. Convert it to a number, such as days since "
+        "a start date, or drop it."
+    )
+
+
+def check_finite(values: Array, name: str) -> Array:
+    """Return the values, unless one is infinite or nearly so."""
+    if (np.abs(values) > 1e150).any():
+        raise infinity_error(name)
+    return values
+
+
+def _key(value: object, name: str) -> Key | None:
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+        return None
+    if isinstance(value, _TIMES):
+        raise time_error(name)
+    if isinstance(value, bytes):
+        value = value.decode(errors="backslashreplace")
+    if isinstance(value, str):
+        text = value.strip().casefold()
+        numeral = {"true": "1", "false": "0"}.get(text, text.replace("\N{MINUS SIGN}", "-"))
+        if not _NUMBER.fullmatch(numeral):
+            return text or None
+        value = float(numeral)
+    if isinstance(value, numbers.Real | Decimal | np.bool_):
+        number = float(value)
+        if abs(number) > 1e150:
+            raise infinity_error(name)
+        return None if math.isnan(number) else number
+    if type(value).__name__ == "Interval":  # A level made by pandas.cut.
+        return str(value)
+    if type(value).__name__ == "Period":
+        raise time_error(name)
+    raise TypeError(
+        f"{name} holds a {type(value).__name__}, but each argument must be a string or a "
+        "real number. Convert the column or drop it."
+    )
+
+
+def _label(value: object) -> str:
+    if isinstance(value, bytes):
+        value = value.decode(errors="backslashreplace")
+    return f"{value:.12g}" if isinstance(value, float) else str(value).strip()

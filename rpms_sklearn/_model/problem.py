@@ -1,0 +1,44 @@
+"""The training table, encoded, together with its prior."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .._typing import Array
+from .arrays import Data, Prior
+from .encoding import Encoder
+from .prior_predictive import log_prior_predictive
+from .priors import make_prior
+from .response import Response
+from .tables import TableReader
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Everything that defines the posterior, and the way back to the user's units."""
+
+    encoder: Encoder
+    response: Response
+    y: Array  # As the user gave it.
+    data: Data
+    prior: Prior
+
+
+def make_problem(table: TableReader, y: Array, params: Mapping[str, Any]) -> Problem:
+    """Encode the training data as the estimator's parameters say."""
+    standardize, intercept = bool(params["standardize"]), bool(params["fit_intercept"])
+    encoder = Encoder.learn(
+        table,
+        params["covariate_types"],
+        standardize=standardize,
+        intercept=intercept,
+        profiled="profile_prior" in params,
+    )
+    response = Response.learn(
+        y, standardize=standardize, centre=intercept, ties=params["ties"] == "auto"
+    )
+    scaled, lower, upper = response.encode(y)
+    prior = make_prior(params, encoder, scaled)
+    terms, statistics = encoder.encode(table)
+    log_p0 = log_prior_predictive(statistics, prior.profile)
+    return Problem(encoder, response, y, Data(terms, statistics, log_p0, scaled, lower, upper), prior)

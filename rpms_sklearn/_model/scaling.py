@@ -1,0 +1,26 @@
+"""Location and scale that one wild value cannot ruin."""
+
+import math
+
+import numpy as np
+
+from .._typing import Array, Pair
+
+
+def fences(values: Array, reach: float) -> Pair:
+    """Return the central 98% range, widened on each side by ``reach`` times its width."""
+    trimmed = math.ceil(0.01 * len(values)) if len(values) >= 8 else 0
+    ends = [trimmed, len(values) - 1 - trimmed]
+    low, high = np.partition(values, ends)[ends]
+    if low == high:
+        low, high = values.min(), values.max()
+    return float(low - reach * (high - low)), float(high + reach * (high - low))
+
+
+def centre_and_scale(values: Array) -> Pair:
+    """Return the mean and standard deviation, with far-out values drawn in."""
+    low, high = fences(values, 1.0)
+    if low == high:
+        return low, abs(low) or 1.0
+    relative = (np.clip(values, low, high) - low) / (high - low)
+    return low + (high - low) * float(relative.mean()), (high - low) * float(relative.std())

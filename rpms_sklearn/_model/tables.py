@@ -1,0 +1,117 @@
+"""Arrays, sparse matrices and data frames behind one interface, a column at a time."""
+
+from typing import Any
+
+import narwhals.stable.v1 as nw
+import numpy as np
+from scipy import sparse
+from sklearn.utils import check_array, column_or_1d
+
+from .._typing import Array, Table
+from .cells import Cells, as_numbers, check_finite, read_objects, time_error
+
+
+class TableReader:
+    """Reads the columns of X, without copying it whole and without changing it.
+
+    ``header`` holds a data frame's column labels as text, and is None for other tables.
+    """
+
+    def __init__(self, X: Table) -> None:
+        self._table = _as_frame(X)
+        self.header: list[str] | None = None
+        if self._table is None:
+            self._table = _as_matrix(X)
+        else:
+            self.header = [str(label) for label in self._table.columns]
+            self._labels = list(self._table.columns)
+        self.n_rows, self.n_columns = self._table.shape
+        if not (self.n_rows and self.n_columns):
+            raise ValueError(
+                f"X is empty: it has {self.n_rows} sample(s) and {self.n_columns} feature(s), "
+                "while a minimum of 1 of each is required."
+            )
+        self.names = self.header or [f"x{index}" for index in range(self.n_columns)]
+
+    def column(self, index: int) -> Cells:
+        """Return one column."""
+        name = f"Column {self.names[index]!r}"
+        if self.header is not None:
+            return _read_series(self._table.get_column(self._labels[index]), name)
+        if sparse.issparse(self._table):
+            entries = slice(*self._table.indptr[index : index + 2])
+            rows, values = self._table.indices[entries], self._table.data[entries]
+            return _read_vector(np.bincount(rows, values, self.n_rows), name)
+        return _read_vector(self._table[:, index], name)
+
+
+def read_response(y: Table, n_rows: int) -> Array:
+    """Return y as a new vector of finite floats."""
+    if y is None:
+        raise ValueError("This estimator requires y to be passed, but the target y is None.")
+    if sparse.issparse(y):
+        raise TypeError("y is sparse. Pass a dense vector.")
+    vector = _unmasked(y) if np.ma.isMaskedArray(y) else np.asarray(y)
+    if vector.dtype.kind == "c":
+        raise ValueError("Complex data not supported: y must be real.")
+    if vector.shape[1:] == (1,):
+        column_or_1d(np.zeros((1, 1)), warn=True)  # Warn in scikit-learn's words.
+        vector = vector[:, 0]
+    if vector.ndim != 1:
+        raise ValueError(f"y should be a 1d array, got an array of shape {vector.shape} instead.")
+    if len(vector) != n_rows:
+        raise ValueError(
+            f"X and y have inconsistent numbers of samples: {n_rows} and {len(vector)}."
+        )
+    values = np.array(as_numbers(_read_vector(vector, "y"), "y"))
+    if (missing := np.flatnonzero(np.isnan(values))).size:
+        raise ValueError(
+            f"y contains NaN or a missing value in {len(missing)} row(s), first at position "
+            f"{missing[0]}. Drop those rows from X and y."
+        )
+    return values
+
+
+def _as_frame(X: Table) -> Any:
+    if not hasattr(X, "collect_schema") and not hasattr(X, "columns"):
+        return None
+    labels = [] if hasattr(X, "collect_schema") else list(getattr(X, "column_names", X.columns))
+    if len(set(labels)) < len(labels):
+        repeated = next(label for label in labels if labels.count(label) > 1)
+        raise ValueError(f"X has more than one column named {repeated!r}. Rename or drop one.")
+    frame = nw.from_native(X, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        raise TypeError("X is a lazy frame. Collect it first.")
+    return frame if isinstance(frame, nw.DataFrame) else None
+
+
+def _as_matrix(X: Table) -> Any:
+    if np.ma.isMaskedArray(X):
+        X = _unmasked(X)
+    elif isinstance(X, list | tuple):
+        X = np.array(X, dtype=object)  # Otherwise one word would turn every number into text.
+        if X.ndim == 1 and X.size and np.ndim(X[0]):
+            raise ValueError("The rows of X have different lengths.")
+    matrix = check_array(X, accept_sparse=True, dtype=None, ensure_all_finite=False, input_name="X")
+    return sparse.csc_array(matrix, dtype=np.float64) if sparse.issparse(matrix) else matrix
+
+
+def _unmasked(masked: Any) -> Array:
+    return np.where(np.ma.getmaskarray(masked), np.array(None), masked.data)
+
+
+def _read_vector(vector: Array, name: str) -> Cells:
+    if vector.dtype.kind in "mM":
+        raise time_error(name)
+    if vector.dtype.kind in "biuf":
+        return check_finite(np.ascontiguousarray(vector, dtype=np.float64), name)
+    return read_objects(vector.tolist(), name)
+
+
+def _read_series(series: Any, name: str) -> Cells:
+    dtype = series.dtype
+    if dtype.is_temporal():
+        raise time_error(name)
+    if dtype.is_integer() or dtype.is_float() or dtype == nw.Boolean:
+        return _read_vector(series.cast(nw.Float64).to_numpy(), name)
+    return read_objects(series.to_list(), name, declared=dtype in (nw.Categorical, nw.Enum))

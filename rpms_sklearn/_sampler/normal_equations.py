@@ -1,0 +1,131 @@
+"""One cluster's regression on a block of terms, with the coefficients integrated out.
+
+With A = λ X'X + diag(τ) and h = λ X'r + τ m, the matrix [[A, h], [h', 0]] is *swept*
+(Goodnight 1979) on the active terms. Each term's odds of inclusion can then be read off
+it, and only a change of inclusion costs work. Terms that are zero in all of the rows are
+left out: their posterior is their prior.
+"""
+
+import math
+
+from numpy.random import Generator
+
+from .._compiled import inline, lanes, step
+from .._model.arrays import Rows
+from .._typing import Array
+from .groups import fill
+from .state import State
+from .variates import draw_normal
+from .workspace import Block
+
+# Keeps duplicated columns solvable when the slab is very wide.
+_JITTER = 1.0 + 1e-11
+
+
+@step
+def accumulate(
+    terms: Rows, y: Array, rows: Array, coef: Array, first: int, last: int, gram: Array
+) -> None:
+    """Set ``gram`` for terms ``first:last``. The other terms of ``coef`` are taken off y."""
+    starts, indices, values = terms
+    response = last - first
+    for index in range(response + 1):
+        fill(gram[index], 0.0)
+    for row in rows:
+        start, stop, residual = starts[row], starts[row + 1], y[row]
+        while start < stop and indices[start] < first:
+            residual -= values[start] * coef[indices[start]]
+            start += 1
+        while start < stop and indices[stop - 1] >= last:
+            stop -= 1
+            if indices[stop] < len(coef):
+                residual -= values[stop] * coef[indices[stop]]
+        for a in range(start, stop):
+            value, line = values[a], gram[indices[a] - first]
+            line[response] += value * residual
+            for b in range(a, stop):
+                line[indices[b] - first] += value * values[b]
+        gram[response, response] += residual * residual
+
+
+@step
+def set_up(state: State, block: Block, first: int, last: int, precision: float) -> int:
+    """Build the unswept matrix from ``gram``, and return how many terms it has."""
+    gram, matrix, terms = block.gram, block.matrix, block.terms
+    size = 0
+    for term in range(first, last):
+        if gram[term - first, term - first] > 0.0:
+            terms[size] = term
+            size += 1
+    for a in range(size + 1):
+        fill(matrix[a], 0.0)
+    for a in range(size):
+        term = terms[a]
+        line, slab = gram[term - first], state.slab_precision[term]
+        for b in range(a, size):
+            matrix[a, b] = matrix[b, a] = precision * line[terms[b] - first]
+        matrix[a, a] = matrix[a, a] * _JITTER + slab
+        linear = precision * line[last - first] + slab * state.slab_mean[term]
+        matrix[a, size] = matrix[size, a] = linear
+        block.active[a] = False
+    return size
+
+
+@inline
+def inclusion_log_odds(block: Block, size: int, index: int) -> float:
+    """Return log[(1 - r) C / r] for one term, given which others are active.
+
+    log C = ½ log(τ / P) - ½ τ m² + ½ h² / P, where P and h are the term's entries of A
+    and h once the other active terms are integrated out.
+    """
+    pivot, linear = abs(block.matrix[index, index]), block.matrix[index, size]
+    # Sweeping a term turns (P, h) into (-1 / P, h / P), which leaves h² / P as it is.
+    log_precision = -math.log(pivot) if block.active[index] else math.log(pivot)
+    return float(
+        block.log_odds[block.terms[index]] + 0.5 * (linear * linear / pivot - log_precision)
+    )
+
+
+@step
+def toggle(block: Block, size: int, index: int) -> None:
+    """Sweep a term in if it is out, and out if it is in."""
+    matrix, line = block.matrix, block.spare_row
+    inverse = 1.0 / matrix[index, index]
+    for start in range(0, size + 1, lanes.WIDTH):
+        lanes.store(line, start, lanes.load(matrix[index], start))
+    signed = -inverse if block.active[index] else inverse
+    for a in range(size + 1):
+        if line[a] != 0.0:
+            factor, target = line[a] * inverse, matrix[a]
+            for start in range(0, size + 1, lanes.WIDTH):
+                value = lanes.load(target, start) - factor * lanes.load(line, start)
+                lanes.store(target, start, value)
+            target[index] = line[a] * signed
+    for start in range(0, size + 1, lanes.WIDTH):
+        lanes.store(matrix[index], start, lanes.load(line, start) * signed)
+    matrix[index, index] = -inverse
+    block.active[index] = not block.active[index]
+
+
+@step
+def draw_active(rng: Generator, block: Block, size: int, coef: Array) -> None:
+    """Draw the active coefficients jointly, and zero the others. This spoils the matrix.
+
+    The swept matrix holds their means and minus their covariance. Each is drawn in turn,
+    and the rest are conditioned on it.
+    """
+    matrix = block.matrix
+    for a in range(size):
+        coef[block.terms[a]] = 0.0
+        if not block.active[a]:
+            continue
+        variance = abs(matrix[a, a]) + 1e-300
+        deviation = draw_normal(rng) * math.sqrt(variance)
+        coef[block.terms[a]] = matrix[a, size] + deviation
+        matrix[a, size] = -deviation  # The row operation below then moves the means too.
+        for b in range(a + 1, size):
+            if block.active[b]:
+                factor = matrix[a, b] / variance
+                for start in range(b - b % lanes.WIDTH, size + 1, lanes.WIDTH):
+                    value = lanes.load(matrix[b], start) + factor * lanes.load(matrix[a], start)
+                    lanes.store(matrix[b], start, value)

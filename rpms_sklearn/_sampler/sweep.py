@@ -1,0 +1,114 @@
+"""The sweep: every update in turn, in the one kernel that Python calls."""
+
+import math
+from typing import NamedTuple
+
+from numpy.random import Generator
+
+from .._compiled import inline, kernel, step
+from .._model.arrays import Data, Prior
+from .._typing import Array
+from .allocation import update_allocations
+from .base_measure import draw_prior_regression
+from .coefficients import load_prior_odds, update_coefficients
+from .gather_scatter import gather_or_scatter
+from .groups import regroup
+from .hyperparameters import update_concentration, update_slab, update_sparsity
+from .neal8 import update_allocations_neal8
+from .noise import sum_squared_errors, update_noise, update_ties
+from .profiles import LOG_2PI, update_profiles
+from .split_merge import split_or_merge
+from .state import State
+from .workspace import Groups, Workspace
+
+# A row of a trace holds these, then each term's sparsity, then each term's slab precision.
+MAIN_TRACES = ("n_clusters", "concentration", "noise_precision", "log_likelihood")
+
+
+class Moves(NamedTuple):
+    """How the partition moves in a sweep. The defaults leave it fixed."""
+
+    n_aux: int = 0  # Auxiliaries of the single-row moves; 0 turns those moves off.
+    fresh_aux: bool = False  # Draw them anew for every row, as the paper does.
+    n_scans: int = 1  # Passes over the rows, each followed by the parameter updates.
+    n_split_merge: int = 0
+    n_gather_scatter: int = 0
+
+
+@kernel
+def run_sweeps(
+    rng: Generator,
+    data: Data,
+    prior: Prior,
+    state: State,
+    work: Workspace,
+    moves: Moves,
+    trace: Array,
+) -> bool:
+    """Advance the chain in place, by one sweep for each row of ``trace``.
+
+    Return False, leaving the state unusable, if the slots ran out or the run was stopped.
+    """
+    groups, block = work.groups, work.block
+    for sweep in range(len(trace)):
+        for _ in range(moves.n_scans):
+            if moves.fresh_aux:
+                if not update_allocations_neal8(rng, data, prior, state, work, moves.n_aux):
+                    return False
+            elif moves.n_aux and not update_allocations(rng, data, prior, state, work, moves.n_aux):
+                return False
+            regroup(data.statistics, state, groups, work.all_rows)
+            update_concentration(rng, prior, state)
+            update_profiles(rng, prior.profile, state, groups)
+            update_coefficients(rng, data, prior, state, groups, block)
+            update_sparsity(rng, prior, state)
+            update_slab(rng, prior.slab, state)
+            update_ties(rng, data, state)
+            update_noise(rng, data, prior, state, groups.squared_error)
+
+        load_prior_odds(prior, state, block)
+        for move in range(moves.n_split_merge + moves.n_gather_scatter):
+            if _must_leave(state, work):
+                return False
+            if move < moves.n_split_merge:
+                split_or_merge(rng, data, prior, state, work)
+            else:
+                gather_or_scatter(rng, data, prior, state, work)
+
+        if _must_leave(state, work):
+            return False
+        # The first spare slot holds the new cluster of the predictive distribution.
+        draw_prior_regression(rng, prior, state, state.n_clusters[0])
+        sum_squared_errors(data, state, groups.squared_error)
+        _record(state, groups, trace[sweep])
+    return True
+
+
+@inline
+def _must_leave(state: State, work: Workspace) -> bool:
+    return bool(state.n_clusters[0] + 2 > len(state.size) or work.stop[0])
+
+
+@step
+def _record(state: State, groups: Groups, record: Array) -> None:
+    record[0] = state.n_clusters[0]
+    record[1] = state.concentration[0]
+    record[2] = state.noise_precision[0]
+    record[3] = _log_likelihood(state, groups)
+    n_terms = len(state.coef)
+    for term in range(n_terms):
+        record[4 + term] = state.sparsity[term]
+        record[4 + n_terms + term] = state.slab_precision[term]
+
+
+@inline
+def _log_likelihood(state: State, groups: Groups) -> float:
+    """Return Σ log p(x_i, y_i | the parameters of row i's cluster)."""
+    result = 0.0
+    for j in range(state.n_clusters[0]):
+        precision = state.precision[j]
+        result += state.size[j] * (state.offset[j] + 0.5 * (math.log(precision) - LOG_2PI))
+        result -= 0.5 * precision * groups.squared_error[j]
+        for statistic in range(len(state.natural)):
+            result += groups.counts[j, statistic] * state.natural[statistic, j]
+    return result

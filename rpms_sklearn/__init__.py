@@ -1,0 +1,1 @@
+from ._estimators import RPMSRegressor, SSPRegressor

@@ -6,9 +6,12 @@ from .._typing import Array, Pair
 
 
 class Rows(NamedTuple):
-    """A sparse matrix by rows, with ascending indices in each."""
+    """A sparse matrix by rows, with ascending indices in each.
 
-    starts: Array  # int64
+    The integers are unsigned, which spares kernels the test for a negative index.
+    """
+
+    starts: Array  # uint64
     indices: Array  # uint16
     values: Array  # float64
 

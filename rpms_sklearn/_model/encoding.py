@@ -101,13 +101,13 @@ class Encoder:
             starts[which, 1:][entries.rows] += 1
         np.cumsum(starts, axis=1, out=starts)
         terms, statistics = matrices = [
-            Rows(start, np.empty(start[-1], np.uint16), np.empty(start[-1])) for start in starts
+            Rows(start.astype(np.uint64), np.empty(start[-1], np.uint16), np.empty(start[-1]))
+            for start in starts
         ]
-        cursors = starts.copy()
         for which, (rows, indices, values) in self._entries(table, unseen):
-            places = cursors[which][rows]
+            places = starts[which][rows]
             matrices[which].indices[places], matrices[which].values[places] = indices, values
-            cursors[which][rows] = places + 1
+            starts[which][rows] = places + 1
         if unseen:
             found = ", ".join(f"{value!r} in column {name!r}" for name, value in unseen.items())
             warnings.warn(

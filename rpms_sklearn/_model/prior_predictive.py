@@ -26,7 +26,7 @@ def log_prior_predictive(statistics: Rows, prior: ProfilePrior) -> Array:
 
     result = np.full(len(statistics.starts) - 1, shares.sum())
     for first in range(0, len(result), _BATCH_ROWS):
-        starts = statistics.starts[first : first + _BATCH_ROWS + 1]
+        starts = statistics.starts[first : first + _BATCH_ROWS + 1].astype(np.int64)
         entries = slice(starts[0], starts[-1])
         indices, values = statistics.indices[entries], statistics.values[entries]
         parts, x = linear[indices], np.flatnonzero(is_x[indices])

@@ -14,7 +14,7 @@ from .scaling import centre_and_scale
 SLAB_MEAN_VARIANCE = 0.25
 INTERCEPT_PRECISION = (1.0, 0.1)
 CLUSTER_NOISE_SHAPE = 4.0
-PROFILE_STRENGTH = 6.0  # The "auto" profile prior counts as this many rows.
+PROFILE_STRENGTH = 4.0  # The "auto" profile prior counts as this many rows.
 NORMAL_MEAN_COUNT = 0.5
 NORMAL_PRECISION = (3.0, 1.5)
 

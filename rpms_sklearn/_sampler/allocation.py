@@ -30,8 +30,9 @@ def update_allocations(
     tile, labels = work.tile, state.labels
     aux_weight = state.concentration[0] / n_aux
     load_clusters(state, tile)
-    n_slots, n_wanted, row = state.n_clusters[0], n_aux, 0
-    while row < len(labels):
+    n_slots, n_wanted, n_done = state.n_clusters[0], n_aux, 0
+    while n_done < len(labels):
+        rows = work.all_rows[n_done : n_done + TILE_ROWS]
         for _ in range(n_wanted):
             slot = _first_free(tile)
             if slot == len(tile.weight):
@@ -41,17 +42,18 @@ def update_allocations(
             n_slots = max(n_slots, slot + 1)
         if work.stop[0]:
             return False
-        if tile.weight[labels[row]] == 1.0:  # Alone: its cluster replaces an auxiliary.
+        if tile.weight[labels[rows[0]]] == 1.0:  # Alone: its cluster replaces an auxiliary.
             free_slot(tile, draw_weighted(rng, tile.auxiliary))
-            _make_auxiliary(state, tile, int(labels[row]), aux_weight)
+            _make_auxiliary(state, tile, int(labels[rows[0]]), aux_weight)
 
-        fill_tile(data, state, tile, work.all_rows[row : row + TILE_ROWS], n_slots)
-        row += _allocate_tile(rng, tile, labels[row : row + TILE_ROWS], n_slots)
+        fill_tile(data, state, tile, rows, n_slots)
+        count = _allocate_tile(rng, tile, rows, labels, n_slots)
+        n_done += count
 
-        slot, n_wanted = int(labels[row - 1]), 0
+        slot, n_wanted = int(labels[rows[count - 1]]), 0
         if tile.auxiliary[slot] == 1.0:  # Taken: it becomes a cluster, and is replaced.
             counts, natural = work.groups.counts[slot], state.natural[:, slot]
-            sum_rows(data.statistics, work.all_rows[row - 1 : row], counts)
+            sum_rows(data.statistics, rows[count - 1 : count], counts)
             state.offset[slot] = draw_profile(rng, prior.profile, counts, 1.0, natural)
             tile.auxiliary[slot], n_wanted = 0.0, 1
             load_slot(state, tile, slot, 1.0)
@@ -59,11 +61,11 @@ def update_allocations(
 
 
 @step
-def _allocate_tile(rng: Generator, tile: Tile, labels: Array, n_slots: int) -> int:
+def _allocate_tile(rng: Generator, tile: Tile, rows: Array, labels: Array, n_slots: int) -> int:
     """Redraw labels until the slots must change. Return the number of rows done."""
     weight, auxiliary = tile.weight, tile.auxiliary
-    for position in range(len(labels)):
-        own = int(labels[position])
+    for position in range(len(rows)):
+        own = int(labels[rows[position]])
         counted = 1.0 - auxiliary[own]  # An auxiliary's weight does not count the row.
         if counted == 1.0 and weight[own] == 1.0:
             return position
@@ -73,12 +75,12 @@ def _allocate_tile(rng: Generator, tile: Tile, labels: Array, n_slots: int) -> i
         chosen = own
         if point >= 0.0:
             chosen = pick_slot(tile, position, n_slots, point, own)
-            labels[position] = chosen
+            labels[rows[position]] = chosen
             weight[own] -= counted
             weight[chosen] += 1.0
         if auxiliary[chosen] == 1.0:
             return position + 1
-    return len(labels)
+    return len(rows)
 
 
 @inline

@@ -62,7 +62,7 @@ def advance(
 ) -> tuple[Chain, Stretch]:
     """Follow the plan for about ``seconds``. Where a stretch ends has no effect on the draws."""
     began = time.perf_counter()
-    stepper = Stepper(chain, writable(data), writable(prior), moves, stop)
+    stepper = Stepper(chain, data, prior, moves, stop)
     if chain.n_sweeps == 0:
         stepper.run(1, Moves())  # Gives the first partition its parameters.
     traces, snapshots, partitions = [], {}, {}
@@ -89,10 +89,10 @@ class Stepper:
     """A private copy of a chain, which gets more slots whenever it runs out."""
 
     def __init__(self, chain: Chain, data: Data, prior: Prior, moves: Moves, stop: Array) -> None:
-        self.rng, self.data, self.prior = copy.deepcopy(chain.rng), data, prior
+        self.rng, self.data, self.prior = copy.deepcopy(chain.rng), writable(data), writable(prior)
         n_slots = int(chain.state.n_clusters[0]) + moves.n_aux + _SPARE_SLOTS
         self.state = with_slots(chain.state, n_slots)
-        self.work = make_workspace(self.state, stop)
+        self.work = make_workspace(self.data, self.state, stop)
 
     def run(self, n_sweeps: int, moves: Moves) -> Array:
         """Sweep, and return the trace."""
@@ -105,7 +105,7 @@ class Stepper:
             # Replaying the same random numbers with more room leaves no mark on the chain.
             self.rng.bit_generator.state = rng_before
             self.state = with_slots(before, 2 * len(self.state.size))
-            self.work = make_workspace(self.state, self.work.stop)
+            self.work = make_workspace(self.data, self.state, self.work.stop)
         return trace
 
 

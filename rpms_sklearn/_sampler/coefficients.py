@@ -22,7 +22,6 @@ def update_coefficients(
     P(β_jd = 0) = r_d / (r_d + (1 - r_d) C), with the block's other coefficients integrated
     out, so that correlated columns can trade places. The non-zero ones are then Normal.
     """
-    load_prior_odds(prior, state, block)
     n_terms = len(state.coef)
     for j in range(state.n_clusters[0]):
         coef, rows = state.coef[:, j], groups.rows[groups.starts[j] : groups.starts[j + 1]]
@@ -55,7 +54,10 @@ def draw_uninformed(
 
 @step
 def load_prior_odds(prior: Prior, state: State, block: Block) -> None:
-    """Work out the share of each term's odds that is the same in every cluster."""
+    """Work out the share of each term's odds that is the same in every cluster.
+
+    Every use of ``inclusion_log_odds`` needs this, after any change to π, m or τ.
+    """
     for term in range(len(state.coef)):
         mean, precision = state.slab_mean[term], state.slab_precision[term]
         spike = spike_probability(prior, state, term)

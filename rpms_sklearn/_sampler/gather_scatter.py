@@ -15,7 +15,7 @@ from numpy.random import Generator
 from .._compiled import step
 from .._model.arrays import Data, Prior
 from .._typing import Array
-from .groups import dot, fill, regroup, sort_by_key, sum_rows
+from .groups import add_row, dot, fill, regroup, sort_by_key, sum_rows
 from .guide import allocate_sides
 from .likelihood import fill_tile, free_slot, load_clusters, pick_slot, weighted_total
 from .profiles import estimate_profile, log_profile_evidence
@@ -51,9 +51,9 @@ def gather_or_scatter(
 
     _rank_neighbours(data, prior, state, work.guide, proposal, work.all_rows, anchor)
     nearby, n_inside = proposal.rows[:reach], 0
-    for position in range(reach):
-        proposal.side[position] = labels[nearby[position]] != slot
-        n_inside += labels[nearby[position]] == slot
+    for row in nearby:
+        proposal.side[row] = labels[row] != slot
+        n_inside += labels[row] == slot
     if not gathering and n_inside < state.size[slot]:
         return
 
@@ -67,9 +67,8 @@ def gather_or_scatter(
         return
 
     # The scores are log(n f_i), which is what the guide weighs a side's size against.
-    for position in range(reach):
-        if proposal.side[position] == 0:
-            log_ratio -= proposal.score[position]
+    for row in rows:
+        log_ratio -= proposal.score[row]
     log_ratio += size * math.log(n_rows) + math.log(state.concentration[0])
     log_ratio += math.lgamma(size) + math.lgamma(n_rows - size) - math.lgamma(n_rows)
     sum_rows(data.statistics, rows, groups.counts[slot])
@@ -99,10 +98,11 @@ def _rank_neighbours(
 ) -> None:
     """Order ``proposal.rows`` roughly by likeness to the anchor, which comes first."""
     counts, natural, score, rank = guide.counts[0], guide.natural[0], proposal.score, proposal.side
-    sum_rows(data.statistics, all_rows[anchor : anchor + 1], counts)
+    fill(counts, 0.0)
+    add_row(data.statistics, anchor, counts)
     estimate_profile(prior.profile, counts, 1.0, natural)
     top, total = -math.inf, 0.0
-    for row in range(len(score)):
+    for row in all_rows:
         gap = state.y[row] - state.y[anchor]
         score[row] = dot(data.statistics, row, natural) - data.log_prior_predictive[row]
         score[row] -= min(0.125 * state.noise_precision[0] * gap * gap, 4.0)
@@ -136,7 +136,7 @@ def _score_background(data: Data, state: State, tile: Tile, rows: Array, score: 
         fill_tile(data, state, tile, batch, n_slots)
         for position in range(len(batch)):
             total = weighted_total(tile, position, n_slots)
-            score[start + position] = tile.log_largest[position] + math.log(total)
+            score[batch[position]] = tile.log_largest[position] + math.log(total)
 
 
 @step

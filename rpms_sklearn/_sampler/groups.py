@@ -39,16 +39,17 @@ def sum_rows(matrix: Rows, rows: Array, total: Array) -> None:
 
 
 @step
-def sort_by_key(items: Array, keys: Array, result: Array, starts: Array) -> None:
-    """Counting sort: put the items with key k in ``result[starts[k]:starts[k + 1]]``."""
+def sort_by_key(rows: Array, keys: Array, result: Array, starts: Array) -> None:
+    """Counting sort: put the rows with ``keys[row] == k`` in ``result[starts[k]:starts[k + 1]]``."""
     fill(starts, 0)
-    for index in range(len(items)):
-        starts[keys[index]] += 1
+    for row in rows:
+        starts[keys[row]] += 1
     for key in range(1, len(starts)):
         starts[key] += starts[key - 1]
-    for index in range(len(items) - 1, -1, -1):
-        starts[keys[index]] -= 1
-        result[starts[keys[index]]] = items[index]
+    for index in range(len(rows) - 1, -1, -1):
+        row = rows[index]
+        starts[keys[row]] -= 1
+        result[starts[keys[row]]] = row
 
 
 @step
@@ -69,7 +70,7 @@ def regroup(statistics: Rows, state: State, groups: Groups, all_rows: Array) -> 
         n_clusters += 1
     groups.starts[n_clusters] = len(labels)
     state.n_clusters[0] = n_clusters
-    for row in range(len(labels)):
+    for row in all_rows:
         labels[row] = groups.renumbered[labels[row]]
         add_row(statistics, row, groups.counts[labels[row]])
 

@@ -36,7 +36,7 @@ def allocate_sides(
     n_fits: int,
     draw: bool,
 ) -> float:
-    """Return the log probability of ``proposal.side[:n_rows]``, first drawing it if asked.
+    """Return the log probability of the sides of ``proposal.rows[:n_rows]``; draw them if asked.
 
     The first ``n_fits`` rows are anchors, one for each fitted side. With one fit, side 1
     is the rest of the mixture, whose log density for each row is in ``proposal.score``.
@@ -48,21 +48,21 @@ def allocate_sides(
         for side in range(n_fits):
             _fade(guide, side)
         for position in range(n_rows):
-            row, side = int(proposal.rows[position]), position
+            row, side = proposal.rows[position], position
             if position >= n_fits:
                 log_odds = _log_weight(data, state, guide, 0, row)
                 if n_fits == 2:
                     log_odds -= _log_weight(data, state, guide, 1, row)
                 else:
-                    log_odds -= proposal.score[position]
+                    log_odds -= proposal.score[row]
                 if launch < n_launches or draw:
                     side = int(rng.random() * (1.0 + math.exp(-log_odds)) >= 1.0)
                 else:
-                    side = int(proposal.side[position])
+                    side = int(proposal.side[row])
                 if launch == n_launches:
                     log_probability += log_sigmoid(-log_odds if side else log_odds)
             if launch == n_launches:
-                proposal.side[position] = side
+                proposal.side[row] = side
             if side < n_fits:
                 learn(data, prior, state, guide, side, row)
     return log_probability

@@ -3,10 +3,11 @@
 import math
 
 from .._compiled import inline, lanes, special, step
+from .._compiled.lanes import Lanes
 from .._model.arrays import Data, Rows
 from .._typing import Array
 from .profiles import LOG_2PI
-from .state import State
+from .state import SLOT_GROUP, State
 from .workspace import Tile
 
 
@@ -38,16 +39,19 @@ def fill_tile(data: Data, state: State, tile: Tile, rows: Array, n_slots: int) -
     for position in range(len(rows)):
         row, result = rows[position], tile.likelihood[position]
         top = lanes.full(-math.inf)
-        for slot in range(0, n_slots, lanes.WIDTH):
-            error = state.y[row] - _dot(data.terms, row, state.coef, slot)
-            value = (
-                lanes.load(tile.log_constant, slot)
-                + lanes.load(tile.auxiliary, slot) * data.log_prior_predictive[row]
-                + _dot(data.statistics, row, state.natural, slot)
-                - 0.5 * lanes.load(state.precision, slot) * error * error
-            )
-            lanes.store(result, slot, value)
-            top = lanes.maximum(value, top)
+        for first in range(0, n_slots, SLOT_GROUP):
+            means = _dot(data.terms, row, state.coef, first)
+            profiles = _dot(data.statistics, row, state.natural, first)
+            for part in range(3):
+                slot, error = first + part * lanes.WIDTH, state.y[row] - means[part]
+                value = (
+                    lanes.load(tile.log_constant, slot)
+                    + lanes.load(tile.auxiliary, slot) * data.log_prior_predictive[row]
+                    + profiles[part]
+                    - 0.5 * lanes.load(state.precision, slot) * error * error
+                )
+                lanes.store(result, slot, value)
+                top = lanes.maximum(value, top)
         tile.log_largest[position] = lanes.largest(top)
     # A loop of its own lets the processor overlap the long chains inside exp.
     for position in range(len(rows)):
@@ -81,8 +85,12 @@ def pick_slot(tile: Tile, position: int, n_slots: int, point: float, skipped: in
 
 
 @inline
-def _dot(matrix: Rows, row: int, table: Array, slot: int) -> lanes.Lanes:
-    result = lanes.full(0.0)
+def _dot(matrix: Rows, row: int, table: Array, first: int) -> tuple[Lanes, Lanes, Lanes]:
+    """Multiply a sparse row by one group of the table's columns."""
+    a = b = c = lanes.full(0.0)
     for entry in range(matrix.starts[row], matrix.starts[row + 1]):
-        result = result + matrix.values[entry] * lanes.load(table[matrix.indices[entry]], slot)
-    return result
+        value, line = matrix.values[entry], table[matrix.indices[entry]]
+        a = a + value * lanes.load(line, first)
+        b = b + value * lanes.load(line, first + lanes.WIDTH)
+        c = c + value * lanes.load(line, first + 2 * lanes.WIDTH)
+    return a, b, c

@@ -13,9 +13,9 @@ from .variates import draw_gamma, draw_truncated_normal
 
 
 @step
-def update_ties(rng: Generator, data: Data, state: State) -> None:
+def update_ties(rng: Generator, data: Data, state: State, all_rows: Array) -> None:
     """Draw each tied y_i ~ Normal(x_i β_j, precision λ_j), inside its interval."""
-    for row in range(len(state.y)):
+    for row in all_rows:
         lower, upper, j = data.lower[row], data.upper[row], state.labels[row]
         if lower < upper:
             mean, root = dot(data.terms, row, state.coef[:, j]), math.sqrt(state.precision[j])
@@ -24,10 +24,10 @@ def update_ties(rng: Generator, data: Data, state: State) -> None:
 
 
 @step
-def sum_squared_errors(data: Data, state: State, squared_error: Array) -> None:
+def sum_squared_errors(data: Data, state: State, all_rows: Array, squared_error: Array) -> None:
     """Set each cluster's Σ (y_i - x_i β_j)²."""
     fill(squared_error, 0.0)
-    for row in range(len(state.y)):
+    for row in all_rows:
         j = state.labels[row]
         error = state.y[row] - dot(data.terms, row, state.coef[:, j])
         squared_error[j] += error * error
@@ -35,14 +35,13 @@ def sum_squared_errors(data: Data, state: State, squared_error: Array) -> None:
 
 @step
 def update_noise(
-    rng: Generator, data: Data, prior: Prior, state: State, squared_error: Array
+    rng: Generator, prior: Prior, state: State, squared_error: Array
 ) -> None:
     """Draw λ ~ Gamma(a_λ + n / 2, b_λ + ½ Σ (y_i - x_i β)²).
 
     With noise per cluster, λ_j ~ Gamma(ν + n_j / 2, ν / λ + ½ Σ (y_i - x_i β_j)²), and then
     1 / λ ~ Gamma(a_λ + k ν, b_λ + ν Σ λ_j).
     """
-    sum_squared_errors(data, state, squared_error)
     n_clusters, nu = state.n_clusters[0], prior.cluster_noise_shape
     shape, rate = prior.noise
     if nu > 0.0:

@@ -3,11 +3,12 @@
 With A = λ X'X + diag(τ) and h = λ X'r + τ m, the matrix [[A, h], [h', 0]] is *swept*
 (Goodnight 1979) on the active terms. Each term's odds of inclusion can then be read off
 it, and only a change of inclusion costs work. Terms that are zero in all of the rows are
-left out: their posterior is their prior.
+left out: their posterior is their prior. Only the upper triangle is kept up to date.
 """
 
 import math
 
+import numpy as np
 from numpy.random import Generator
 
 from .._compiled import inline, lanes, step
@@ -28,24 +29,26 @@ def accumulate(
 ) -> None:
     """Set ``gram`` for terms ``first:last``. The other terms of ``coef`` are taken off y."""
     starts, indices, values = terms
-    response = last - first
-    for index in range(response + 1):
+    response, one, shift = np.uint64(last - first), np.uint64(1), np.uint64(first)
+    for index in range(last - first + 1):
         fill(gram[index], 0.0)
+    squares = 0.0
     for row in rows:
         start, stop, residual = starts[row], starts[row + 1], y[row]
         while start < stop and indices[start] < first:
             residual -= values[start] * coef[indices[start]]
-            start += 1
-        while start < stop and indices[stop - 1] >= last:
-            stop -= 1
+            start += one
+        while start < stop and indices[stop - one] >= last:
+            stop -= one
             if indices[stop] < len(coef):
                 residual -= values[stop] * coef[indices[stop]]
         for a in range(start, stop):
-            value, line = values[a], gram[indices[a] - first]
+            value, line = values[a], gram[indices[a] - shift]
             line[response] += value * residual
             for b in range(a, stop):
-                line[indices[b] - first] += value * values[b]
-        gram[response, response] += residual * residual
+                line[indices[b] - shift] += value * values[b]
+        squares += residual * residual
+    gram[response, response] = squares
 
 
 @step
@@ -57,16 +60,18 @@ def set_up(state: State, block: Block, first: int, last: int, precision: float) 
         if gram[term - first, term - first] > 0.0:
             terms[size] = term
             size += 1
-    for a in range(size + 1):
-        fill(matrix[a], 0.0)
-    for a in range(size):
+    for a in range(size + 1):  # Lanes overhang the triangle, and must find numbers there.
+        lanes.store(matrix[a], a - a % lanes.WIDTH, lanes.full(0.0))
+        lanes.store(matrix[a], size - size % lanes.WIDTH, lanes.full(0.0))
+    shift, response = np.uint64(first), np.uint64(size)
+    for a in range(response):
         term = terms[a]
-        line, slab = gram[term - first], state.slab_precision[term]
-        for b in range(a, size):
-            matrix[a, b] = matrix[b, a] = precision * line[terms[b] - first]
+        line, slab = gram[term - shift], state.slab_precision[term]
+        for b in range(a, response):
+            matrix[a, b] = precision * line[terms[b] - shift]
         matrix[a, a] = matrix[a, a] * _JITTER + slab
         linear = precision * line[last - first] + slab * state.slab_mean[term]
-        matrix[a, size] = matrix[size, a] = linear
+        matrix[a, response] = linear
         block.active[a] = False
     return size
 
@@ -91,18 +96,19 @@ def toggle(block: Block, size: int, index: int) -> None:
     """Sweep a term in if it is out, and out if it is in."""
     matrix, line = block.matrix, block.spare_row
     inverse = 1.0 / matrix[index, index]
+    signed = -inverse if block.active[index] else inverse
     for start in range(0, size + 1, lanes.WIDTH):
         lanes.store(line, start, lanes.load(matrix[index], start))
-    signed = -inverse if block.active[index] else inverse
-    for a in range(size + 1):
-        if line[a] != 0.0:
-            factor, target = line[a] * inverse, matrix[a]
-            for start in range(0, size + 1, lanes.WIDTH):
-                value = lanes.load(target, start) - factor * lanes.load(line, start)
-                lanes.store(target, start, value)
-            target[index] = line[a] * signed
+    for a in range(index):
+        line[a] = matrix[a, index]
+    for start in range(0, size + 1, lanes.WIDTH):
+        scaled = lanes.load(line, start) * inverse
+        for a in range(min(start + lanes.WIDTH, size + 1)):
+            lanes.store(matrix[a], start, lanes.load(matrix[a], start) - line[a] * scaled)
     for start in range(0, size + 1, lanes.WIDTH):
         lanes.store(matrix[index], start, lanes.load(line, start) * signed)
+    for a in range(index):
+        matrix[a, index] = line[a] * signed
     matrix[index, index] = -inverse
     block.active[index] = not block.active[index]
 

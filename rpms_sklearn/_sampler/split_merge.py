@@ -19,6 +19,10 @@ from .workspace import Groups, Proposal, Workspace
 _SPLIT_SHARE = 0.25
 # A merge that the covariates oppose by more than this many nats is seldom pursued.
 _SCREEN = 12.0
+# More clusters mean more pairs to try, and cheaper tries. With fewer than this many, most
+# tries are skipped: equally often in both directions, so that the ratio is unchanged.
+_BUSY_CLUSTERS = 36
+_LEAST_EFFORT = 1 / 16
 
 
 @step
@@ -31,20 +35,23 @@ def split_or_merge(rng: Generator, data: Data, prior: Prior, state: State, work:
     groups, proposal, counts = work.groups, work.proposal, work.groups.counts
     spare = state.n_clusters[0]
     splitting = rng.random() < _SPLIT_SHARE
+    n_when_split = spare + splitting
+    if rng.random() > max((n_when_split / _BUSY_CLUSTERS) ** 3, _LEAST_EFFORT):
+        return
     chosen = draw_index(rng, spare)
     if splitting:
         left, right, whole = spare, spare + 1, chosen
-        n_rows, n_when_split = state.size[whole], spare + 1
+        n_rows = state.size[whole]
         if n_rows < 2:
             return
         _line_up(rng, groups, whole, proposal, 0, 0)
-        _shuffle(rng, proposal.rows[1:n_rows], proposal.side[1:n_rows])
+        _shuffle(rng, proposal.rows[1:n_rows])
     else:
         if spare < 2:
             return
         left, right, whole = chosen, (chosen + 1 + draw_index(rng, spare - 1)) % spare, spare
         n_left = state.size[left]
-        n_rows, n_when_split = n_left + state.size[right], spare
+        n_rows = n_left + state.size[right]
         for statistic in range(counts.shape[1]):
             counts[whole, statistic] = counts[left, statistic] + counts[right, statistic]
         state.size[whole] = n_rows
@@ -53,8 +60,8 @@ def split_or_merge(rng: Generator, data: Data, prior: Prior, state: State, work:
             return
         _line_up(rng, groups, left, proposal, 0, 0)
         _line_up(rng, groups, right, proposal, n_left, 1)
-        _swap(proposal.rows, proposal.side, 1, n_left)
-        _shuffle(rng, proposal.rows[2:n_rows], proposal.side[2:n_rows])
+        _swap(proposal.rows, 1, n_left)
+        _shuffle(rng, proposal.rows[2:n_rows])
 
     log_sides = allocate_sides(rng, data, prior, state, work.guide, proposal, n_rows, 2, splitting)
     sort_by_key(proposal.rows[:n_rows], proposal.side, proposal.by_side, proposal.rank_starts[:3])
@@ -115,17 +122,16 @@ def _line_up(
     """List a cluster's rows from position ``start``, with a random one first as its anchor."""
     rows = groups.rows[groups.starts[cluster] : groups.starts[cluster + 1]]
     for index in range(len(rows)):
-        proposal.rows[start + index], proposal.side[start + index] = rows[index], side
-    _swap(proposal.rows, proposal.side, start, start + draw_index(rng, len(rows)))
+        proposal.rows[start + index], proposal.side[rows[index]] = rows[index], side
+    _swap(proposal.rows, start, start + draw_index(rng, len(rows)))
 
 
 @step
-def _shuffle(rng: Generator, rows: Array, sides: Array) -> None:
+def _shuffle(rng: Generator, rows: Array) -> None:
     for index in range(1, len(rows)):
-        _swap(rows, sides, index, draw_index(rng, index + 1))
+        _swap(rows, index, draw_index(rng, index + 1))
 
 
 @inline
-def _swap(rows: Array, sides: Array, a: int, b: int) -> None:
+def _swap(rows: Array, a: int, b: int) -> None:
     rows[a], rows[b] = rows[b], rows[a]
-    sides[a], sides[b] = sides[b], sides[a]

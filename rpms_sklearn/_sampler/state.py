@@ -15,7 +15,7 @@ class State(NamedTuple):
     """A point of the chain. Scalars are arrays of one, so that kernels can change them.
 
     Between updates, clusters fill slots ``0:n_clusters``; later slots are scratch space.
-    Slots run along the last axis, so that a row meets eight clusters at a time.
+    Slots run along the last axis, so that a row meets many clusters at a time.
     """
 
     labels: Array  # (n_rows,)
@@ -33,6 +33,7 @@ class State(NamedTuple):
     offset: Array  # (n_slots,)
 
 
+SLOT_GROUP = 3 * WIDTH  # Slots that a row meets at once.
 _PER_SLOT = ("size", "precision", "coef", "natural", "offset")
 
 
@@ -65,8 +66,7 @@ def random_partition(rng: Generator, n_rows: int, n_clusters: int) -> Array:
 
 def with_slots(state: State, n_slots: int) -> State:
     """Return a copy with at least ``n_slots`` slots."""
-    # An odd number of cache lines per row spreads the rows evenly over the cache.
-    n_slots = (math.ceil(n_slots / WIDTH) | 1) * WIDTH
+    n_slots = math.ceil(n_slots / SLOT_GROUP) * SLOT_GROUP
     fields = {}
     for name, old in state._asdict().items():
         if name in _PER_SLOT:

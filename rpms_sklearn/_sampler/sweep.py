@@ -30,7 +30,6 @@ class Moves(NamedTuple):
 
     n_aux: int = 0  # Auxiliaries of the single-row moves; 0 turns those moves off.
     fresh_aux: bool = False  # Draw them anew for every row, as the paper does.
-    n_scans: int = 1  # Passes over the rows, each followed by the parameter updates.
     n_split_merge: int = 0
     n_gather_scatter: int = 0
 
@@ -49,39 +48,44 @@ def run_sweeps(
 
     Return False, leaving the state unusable, if the slots ran out or the run was stopped.
     """
-    groups, block = work.groups, work.block
+    groups = work.groups
     for sweep in range(len(trace)):
-        for _ in range(moves.n_scans):
-            if moves.fresh_aux:
-                if not update_allocations_neal8(rng, data, prior, state, work, moves.n_aux):
-                    return False
-            elif moves.n_aux and not update_allocations(rng, data, prior, state, work, moves.n_aux):
-                return False
-            regroup(data.statistics, state, groups, work.all_rows)
-            update_concentration(rng, prior, state)
-            update_profiles(rng, prior.profile, state, groups)
-            update_coefficients(rng, data, prior, state, groups, block)
-            update_sparsity(rng, prior, state)
-            update_slab(rng, prior.slab, state)
-            update_ties(rng, data, state)
-            update_noise(rng, data, prior, state, groups.squared_error)
-
-        load_prior_odds(prior, state, block)
-        for move in range(moves.n_split_merge + moves.n_gather_scatter):
-            if _must_leave(state, work):
-                return False
-            if move < moves.n_split_merge:
-                split_or_merge(rng, data, prior, state, work)
-            else:
-                gather_or_scatter(rng, data, prior, state, work)
-
-        if _must_leave(state, work):
+        if not update_partition(rng, data, prior, state, work, moves):
             return False
+        update_concentration(rng, prior, state)
+        update_profiles(rng, prior.profile, state, groups)
+        update_coefficients(rng, data, prior, state, groups, work.block)
+        update_sparsity(rng, prior, state)
+        update_slab(rng, prior.slab, state)
+        update_ties(rng, data, state, work.all_rows)
+        sum_squared_errors(data, state, work.all_rows, groups.squared_error)
+        update_noise(rng, prior, state, groups.squared_error)
         # The first spare slot holds the new cluster of the predictive distribution.
         draw_prior_regression(rng, prior, state, state.n_clusters[0])
-        sum_squared_errors(data, state, groups.squared_error)
         _record(state, groups, trace[sweep])
     return True
+
+
+@step
+def update_partition(
+    rng: Generator, data: Data, prior: Prior, state: State, work: Workspace, moves: Moves
+) -> bool:
+    """Move single rows and then whole clusters. Return False if the sweep cannot go on."""
+    if moves.fresh_aux:
+        if not update_allocations_neal8(rng, data, prior, state, work, moves.n_aux):
+            return False
+    elif moves.n_aux and not update_allocations(rng, data, prior, state, work, moves.n_aux):
+        return False
+    regroup(data.statistics, state, work.groups, work.all_rows)
+    load_prior_odds(prior, state, work.block)
+    for move in range(moves.n_split_merge + moves.n_gather_scatter):
+        if _must_leave(state, work):
+            return False
+        if move < moves.n_split_merge:
+            split_or_merge(rng, data, prior, state, work)
+        else:
+            gather_or_scatter(rng, data, prior, state, work)
+    return not _must_leave(state, work)
 
 
 @inline

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compiled.lanes import WIDTH
+from .._model.arrays import Data
 from .._typing import Array
 from .state import State, aligned_zeros
 
@@ -61,12 +62,12 @@ GUIDE_SUMMARY = np.dtype(
 
 
 class Proposal(NamedTuple):
-    """The rows that a cluster-level move may reassign. All but the last have n_rows entries."""
+    """The rows that a cluster-level move may reassign."""
 
     rows: Array
-    side: Array
+    side: Array  # By row.
     by_side: Array  # ``rows``, with side 0 first.
-    score: Array
+    score: Array  # By row.
     rank_starts: Array
 
 
@@ -78,11 +79,11 @@ class Workspace(NamedTuple):
     block: Block
     guide: Guide
     proposal: Proposal
-    all_rows: Array  # 0, 1, 2, ...
+    all_rows: Array  # In the order in which they are visited.
     stop: Array  # Another thread sets this to abandon the sweep.
 
 
-def make_workspace(state: State, stop: Array) -> Workspace:
+def make_workspace(data: Data, state: State, stop: Array) -> Workspace:
     """Allocate scratch space to match ``state``."""
     n_rows, (n_terms, n_slots), n_statistics = len(state.y), state.coef.shape, len(state.natural)
     side = (min(n_terms, BLOCK_TERMS) // WIDTH + 1) * WIDTH
@@ -124,6 +125,13 @@ def make_workspace(state: State, stop: Array) -> Workspace:
             score=np.zeros(n_rows),
             rank_starts=np.zeros(N_RANKS + 1, np.int64),
         ),
-        all_rows=np.arange(n_rows, dtype=np.uint32),
+        all_rows=_visiting_order(data),
         stop=stop,
     )
+
+
+def _visiting_order(data: Data) -> Array:
+    """Sort nearby rows by length, so that the processor can predict where their loops end."""
+    lengths = np.diff(data.terms.starts).astype(np.int64)
+    stretch = np.arange(len(lengths)) // 4096
+    return np.argsort(stretch * 2**16 + lengths, kind="stable").astype(np.uint32)

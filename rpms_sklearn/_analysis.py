@@ -1,0 +1,2 @@
+from ._base import BaseMixtureRegressor
+class AnalysisMethods(BaseMixtureRegressor): pass

@@ -1,0 +1,1 @@
+"""From kept draws to answers: predictions, selection, partitions and diagnostics."""

@@ -1,0 +1,116 @@
+"""Several chains in parallel, and what is kept of them."""
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from .._model.arrays import Data, Prior
+from .._typing import Array
+from .chain import Chain, Plan, Snapshot, Stretch, advance
+from .sweep import Moves
+
+# Partitions are kept for fewer draws where they would hold more labels than this.
+MAX_LABELS = 100_000_000
+_ROUND_SECONDS = 0.4
+_BYTES_PER_SECOND = 2e7  # Rounds are longer where sending the data to a worker takes long.
+
+
+@dataclass
+class History:
+    """A chain, its trace after burn-in, and the states kept from it, by sweep."""
+
+    chain: Chain
+    trace: Array = field(default_factory=lambda: np.empty((0, 0)))
+    snapshots: dict[int, Snapshot] = field(default_factory=dict)
+    partitions: dict[int, Array] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Sweeps count from the start of the chain; draws over all chains."""
+
+    n_sweeps: int
+    burn_in: int
+    max_draws: int
+    keep_partitions: bool = True
+
+
+def run_chains(
+    histories: Sequence[History],
+    data: Data,
+    prior: Prior,
+    moves: Moves,
+    schedule: Schedule,
+    n_jobs: int | None,
+    on_progress: Callable[[int], object] = lambda n_sweeps: None,
+) -> list[History]:
+    """Return the histories extended to the end of the schedule, leaving the old ones whole.
+
+    Work goes out in short rounds. On any joblib backend, that lets progress be shown and
+    leaves little running after an interrupt.
+    """
+    n_partitions = min(schedule.max_draws, max(MAX_LABELS // len(data.y), len(histories)))
+    n_partitions *= schedule.keep_partitions
+    results, plans, traces = [], [], []
+    for index, old in enumerate(histories):
+        share = [len(range(index, n, len(histories))) for n in (schedule.max_draws, n_partitions)]
+        snapshots, new_snapshots = _thin(old.snapshots, old.chain.n_sweeps, schedule, share[0])
+        partitions, new_partitions = _thin(old.partitions, old.chain.n_sweeps, schedule, share[1])
+        results.append(History(old.chain, old.trace, snapshots, partitions))
+        plans.append(Plan(schedule.n_sweeps, new_snapshots, new_partitions))
+        traces.append([old.trace] if len(old.trace) else [])
+
+    n_bytes = sum(array.nbytes for array in (*data.terms, *data.statistics))
+    seconds, stop = _ROUND_SECONDS + n_bytes / _BYTES_PER_SECOND, np.zeros(1, dtype=bool)
+    task = delayed(_advance_interruptibly)
+    with Parallel(n_jobs, prefer="threads", batch_size=1, max_nbytes=None) as parallel:
+        try:
+            while todo := [i for i, h in enumerate(results) if h.chain.n_sweeps < schedule.n_sweeps]:
+                outcomes = parallel(
+                    task(results[i].chain, data, prior, moves, plans[i], seconds, stop)
+                    for i in todo
+                )
+                for i, (chain, stretch) in zip(todo, outcomes, strict=True):
+                    n_burnt = max(schedule.burn_in - results[i].chain.n_sweeps, 0)
+                    traces[i].append(stretch.trace[n_burnt:].copy())
+                    results[i].chain = chain
+                    results[i].snapshots |= stretch.snapshots
+                    results[i].partitions |= stretch.partitions
+                    on_progress(len(stretch.trace))
+        finally:
+            stop[0] = True
+    for result, pieces in zip(results, traces, strict=True):
+        result.trace = np.concatenate(pieces)[schedule.burn_in - schedule.n_sweeps :]
+    return results
+
+
+def _thin(
+    kept: dict[int, Any], done: int, schedule: Schedule, quota: int
+) -> tuple[dict[int, Any], Array]:
+    """Space ``quota`` sweeps evenly. Return the old states to keep, and the sweeps to come."""
+    length = schedule.n_sweeps - schedule.burn_in
+    quota = min(quota, length)
+    wanted = schedule.burn_in + np.arange(1, quota + 1) * length // max(quota, 1)
+    old = np.array(sorted(sweep for sweep in kept if sweep > schedule.burn_in), dtype=np.int64)
+    nearest = np.minimum(np.searchsorted(old, wanted[wanted <= done]), len(old) - 1)
+    return {int(s): kept[s] for s in (old[nearest] if len(old) else [])}, wanted[wanted > done]
+
+
+def _advance_interruptibly(
+    chain: Chain, data: Data, prior: Prior, moves: Moves, plan: Plan, seconds: float, stop: Array
+) -> tuple[Chain, Stretch]:
+    """Keep the main thread out of kernels, since only it can see Ctrl-C."""
+    stop = stop if stop.flags.writeable else stop.copy()
+    if threading.current_thread() is not threading.main_thread():
+        return advance(chain, data, prior, moves, plan, seconds, stop)
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            return pool.submit(advance, chain, data, prior, moves, plan, seconds, stop).result()
+        except BaseException:
+            stop[0] = True
+            raise

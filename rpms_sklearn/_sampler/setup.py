@@ -1,0 +1,42 @@
+"""From the estimator's parameters to chains that are ready to run."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._model.arrays import Data, Prior
+from .chain import Chain, Stepper, start_chain
+from .state import random_partition
+from .sweep import Moves, run_sweeps
+
+
+def choose_moves(params: Mapping[str, Any], data: Data) -> Moves:
+    """Decide what a sweep consists of."""
+    if params["sampler"] == "neal8":
+        return Moves(n_aux=int(params["n_aux"] or 100), fresh_aux=True)
+    return Moves(int(params["n_aux"] or 3), n_split_merge=32, n_gather_scatter=1)
+
+
+def start_chains(params: Mapping[str, Any], data: Data, prior: Prior, entropy: int) -> list[Chain]:
+    """Give each chain its own random numbers and its own random partition."""
+    n_rows, n_chains, setting = len(data.y), params["n_chains"], params["init_clusters"]
+    if isinstance(setting, str):
+        counts = np.minimum(np.linspace(30, 10, n_chains).astype(int), n_rows)
+    else:
+        counts = np.broadcast_to(setting, n_chains)
+    generators = map(np.random.default_rng, np.random.SeedSequence(entropy).spawn(n_chains))
+    return [
+        start_chain(rng, data, prior, random_partition(rng, n_rows, int(count)))
+        for rng, count in zip(generators, counts, strict=True)
+    ]
+
+
+def is_sweep_ready() -> bool:
+    """Say whether this process already has the kernel."""
+    return bool(getattr(run_sweeps, "signatures", True))
+
+
+def compile_sweep(chain: Chain, data: Data, prior: Prior) -> None:
+    """Compile or load the kernel here, where Ctrl-C works, before any worker needs it."""
+    Stepper(chain, data, prior, Moves(), np.zeros(1, dtype=bool)).run(0, Moves())

@@ -39,6 +39,7 @@ class BaseMixtureRegressor(RegressorMixin, BaseEstimator):
 
     _paper_settings: ClassVar[dict[str, Any]] = PAPER_SETTINGS
 
+    threshold: float | None
     _fit: Fit
     n_features_in_: int
     feature_names_in_: Array
@@ -91,7 +92,7 @@ class BaseMixtureRegressor(RegressorMixin, BaseEstimator):
         table = TableReader(X)
         response = read_response(y, table.n_rows)
         inputs = BaseEstimator()  # Takes the feature names, so that self is not yet touched.
-        validate_data(inputs, X, skip_check_array=True)
+        validate_data(inputs, table.outline, skip_check_array=True)
         problem = make_problem(table, response, params)
         fit = fit_chains(problem, params, vars(self).get("_fit") if params["warm_start"] else None)
 
@@ -105,7 +106,9 @@ class BaseMixtureRegressor(RegressorMixin, BaseEstimator):
             "inclusion_probabilities_": effects.inclusion_probabilities(problem.encoder, fit.draws),
             "feature_importances_": effects.feature_importances(problem, fit.draws),
         }
-        unfitted = {name: value for name, value in vars(self).items() if name != "feature_names_in_"}
+        unfitted = {
+            name: value for name, value in vars(self).items() if name != "feature_names_in_"
+        }
         self.__dict__ = unfitted | vars(inputs) | results | {"trace_": traces, "_fit": fit}
         if message := diagnostics.disagreement(self.rhat_):
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
@@ -129,7 +132,7 @@ class BaseMixtureRegressor(RegressorMixin, BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         _storage.check_version(state["format_version"])
         # Parameters that are newer than the stored model get their defaults.
-        vars(self).update(vars(type(self)()) | state["attributes"])
+        self.__dict__ = {**vars(type(self)()), **state["attributes"]}
         if state["fit"] is not None:
             self._fit = _storage.restore(state["fit"])
             self.trace_ = diagnostics.named_traces(self._fit.problem, self._fit.trace)
@@ -138,8 +141,13 @@ class BaseMixtureRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         return self._fit
 
+    def _threshold(self, threshold: Any) -> Any:
+        if threshold is None:
+            threshold = self.threshold
+        return float(np.median(self._fitted().problem.y)) if threshold is None else threshold
+
     def _predictive(self, X: Table) -> Predictive:
         fit = self._fitted()
         table = TableReader(X)
-        validate_data(self, X, reset=False, skip_check_array=True)
+        validate_data(self, table.outline, reset=False, skip_check_array=True)
         return Predictive(fit.problem, fit.draws, *fit.problem.encoder.encode(table))

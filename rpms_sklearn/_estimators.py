@@ -215,7 +215,3 @@ class SSPRegressor(_MixtureRegressor):
     This is `RPMSRegressor` without a model of the covariates: a new row is weighted to
     clusters by their sizes alone.
     """ + _SHARED_DOC.format(profile="")
-
-
-# Stored models then name only the public path of their class.
-RPMSRegressor.__module__ = SSPRegressor.__module__ = "rpms_sklearn"

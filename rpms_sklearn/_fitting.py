@@ -37,7 +37,9 @@ class Fit:
 def fit_chains(problem: Problem, params: Mapping[str, Any], previous: Fit | None) -> Fit:
     """Run ``n_iter`` sweeps of new chains, or that many more of a previous fit's."""
     data, prior, n_iter = problem.data, problem.prior, int(params["n_iter"])
-    done, burn_in = (previous.chains[0].n_sweeps, previous.burn_in) if previous else (0, n_iter // 2)
+    done, burn_in = (
+        (previous.chains[0].n_sweeps, previous.burn_in) if previous else (0, n_iter // 2)
+    )
     if params["burn_in"] is not None:
         burn_in = int(params["burn_in"])
     schedule = Schedule(done + n_iter, burn_in, int(params["max_draws"]))
@@ -58,7 +60,9 @@ def fit_chains(problem: Problem, params: Mapping[str, Any], previous: Fit | None
     compile_sweep(histories[0].chain, data, prior)
     moves, total = choose_moves(params, data), n_iter * len(histories)
     with tqdm(total=total, desc="Sampling", unit="sweep", disable=not params["verbose"]) as bar:
-        histories = run_chains(histories, data, prior, moves, schedule, params["n_jobs"], bar.update)
+        histories = run_chains(
+            histories, data, prior, moves, schedule, params["n_jobs"], bar.update
+        )
     return Fit(
         problem,
         entropy,
@@ -78,7 +82,11 @@ def _check_request(problem: Problem, params: Mapping[str, Any], schedule: Schedu
             f"burn_in={schedule.burn_in} leaves none of the {schedule.n_sweeps} sweeps. "
             "Raise n_iter, lower burn_in, or set burn_in=None to discard half."
         )
-    n_start = 0 if isinstance(params["init_clusters"], str) else int(max(np.ravel(params["init_clusters"])))
+    n_start = (
+        0
+        if isinstance(params["init_clusters"], str)
+        else int(max(np.ravel(params["init_clusters"])))
+    )
     if n_start > n_rows:
         raise ValueError(f"init_clusters={n_start} is more than n_samples={n_rows}.")
 
@@ -130,4 +138,6 @@ def _same(a: Any, b: Any) -> bool:
     """Compare nested tuples of arrays, allowing for another machine's rounding."""
     if isinstance(a, tuple):
         return all(map(_same, a, b))
-    return np.shape(a) == np.shape(b) and bool(np.array_equal(a, b) or np.allclose(a, b, 1e-10, 1e-12))
+    return np.shape(a) == np.shape(b) and bool(
+        np.array_equal(a, b) or np.allclose(a, b, 1e-10, 1e-12)
+    )

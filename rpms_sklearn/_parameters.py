@@ -44,11 +44,11 @@ def check_parameters(params: Mapping[str, Any]) -> None:
             raise ValueError(f"{name} must be {expected}; got {params[name]!r}.")
 
     for name in _PRIOR_PAIRS:
-        require(name, _is_pair(params[name]), _PAIR)
+        require(name, is_pair(params[name]), _PAIR)
     value = params["concentration_prior"]
-    require("concentration_prior", _is_pair(value) or is_positive(value), f"{_PAIR}, or one")
+    require("concentration_prior", is_pair(value) or _is_positive(value), f"{_PAIR}, or one")
     value = params.get("profile_prior", "auto")
-    require("profile_prior", _is_pair(value) or _is_word(value, "auto"), f"'auto' or {_PAIR}")
+    require("profile_prior", is_pair(value) or _is_word(value, "auto"), f"'auto' or {_PAIR}")
     value = params["slab_mean"]
     require("slab_mean", is_number(value) or _is_word(value, "learn"), "'learn' or a number")
     value = params["threshold"]
@@ -110,8 +110,7 @@ def is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def is_positive(value: Any) -> bool:
-    """Say whether this is one finite, positive number."""
+def _is_positive(value: Any) -> bool:
     return is_number(value) and bool(value > 0)
 
 
@@ -123,8 +122,9 @@ def _is_sequence(value: Any) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1)
 
 
-def _is_pair(value: Any) -> bool:
-    return _is_sequence(value) and len(value) == 2 and all(map(is_positive, value))
+def is_pair(value: Any) -> bool:
+    """Say whether this is a pair of finite, positive numbers."""
+    return _is_sequence(value) and len(value) == 2 and all(map(_is_positive, value))
 
 
 def _is_word(value: Any, word: str) -> bool:

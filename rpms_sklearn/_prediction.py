@@ -1,6 +1,6 @@
 """The estimators' methods for new rows."""
 
-
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from ._typing import Array, Seed, Table
 class PredictionMethods(BaseMixtureRegressor):
     """All of these read one predictive distribution, and only ``sample_*`` are random."""
 
-    threshold: float | None
+    # With metadata routing on, a Pipeline passes on only what was requested.
+    __metadata_request__predict_proba: ClassVar[dict[str, bool]] = {"threshold": True}
+    __metadata_request__predict: ClassVar[dict[str, bool]] = {"return_std": True}
 
     def predict(self, X: Table, return_std: bool = False) -> Array | tuple[Array, Array]:
         """Predict the mean of y.
@@ -47,10 +49,7 @@ class PredictionMethods(BaseMixtureRegressor):
         ndarray of shape (n_samples, 2)
             P(y ≤ threshold) and P(y > threshold).
         """
-        if threshold is None:
-            threshold = self.threshold
-        if threshold is None:
-            threshold = float(np.median(self._fitted().problem.y))
+        threshold = self._threshold(threshold)
         if np.ndim(threshold):
             raise ValueError("threshold must be one number. For several, use predict_exceedance.")
         above = self._predictive(X).exceedance(check_numbers("threshold", threshold))

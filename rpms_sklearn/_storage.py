@@ -78,7 +78,9 @@ def _restore_problem(plain: dict[str, Any]) -> Problem:
 def _restore_chain(plain: dict[str, Any]) -> Chain:
     bit_generator = np.random.PCG64(0)
     bit_generator.state = plain["rng"]
-    return _build(Chain, plain, rng=np.random.Generator(bit_generator), state=State(**plain["state"]))
+    return _build(
+        Chain, plain, rng=np.random.Generator(bit_generator), state=State(**plain["state"])
+    )
 
 
 def _build(record: Callable[..., T], plain: dict[str, Any], **nested: Any) -> T:

@@ -119,7 +119,9 @@ class Column:
         return np.where(is_level[0], 0.0, np.where(is_level[1], 1.0, -1.0))
 
 
-def learn_column(cells: Cells, name: str, requested: str, standardize: bool, centre: bool) -> Column:
+def learn_column(
+    cells: Cells, name: str, requested: str, standardize: bool, centre: bool
+) -> Column:
     """Describe a training column."""
     cells = interpret(cells, name, requested)
     if not isinstance(cells, Levels) and requested in ("auto", "continuous"):

@@ -89,6 +89,8 @@ class Encoder:
 
     def encode(self, table: TableReader) -> tuple[Rows, Rows]:
         """Return the regression's terms and the profile's statistics."""
+        if table.n_columns != len(self.columns):
+            raise ValueError(f"X has {table.n_columns} features, but fit saw {len(self.columns)}.")
         if None not in (self.header, table.header) and self.header != table.header:
             raise ValueError(
                 "The columns of X must have the same labels, in the same order, as in fit. "

@@ -41,4 +41,6 @@ def make_problem(table: TableReader, y: Array, params: Mapping[str, Any]) -> Pro
     prior = make_prior(params, encoder, scaled)
     terms, statistics = encoder.encode(table)
     log_p0 = log_prior_predictive(statistics, prior.profile)
-    return Problem(encoder, response, y, Data(terms, statistics, log_p0, scaled, lower, upper), prior)
+    return Problem(
+        encoder, response, y, Data(terms, statistics, log_p0, scaled, lower, upper), prior
+    )

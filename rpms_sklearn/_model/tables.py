@@ -14,18 +14,22 @@ from .cells import Cells, as_numbers, check_finite, read_objects, time_error
 class TableReader:
     """Reads the columns of X, without copying it whole and without changing it.
 
-    ``header`` holds a data frame's column labels as text, and is None for other tables.
+    ``header`` holds the column labels as text, if there are any. ``outline`` is what
+    scikit-learn should check the number and the names of the features on.
     """
 
     def __init__(self, X: Table) -> None:
-        self._table = _as_frame(X)
-        self.header: list[str] | None = None
-        if self._table is None:
-            self._table = _as_matrix(X)
+        self._table: Any
+        self._labels: list[Any] | None = None
+        if isinstance(X, np.ndarray) and X.dtype.names and X.ndim == 1:
+            self._table, self._labels = X, list(X.dtype.names)
+            self.outline = np.broadcast_to(0.0, (len(X), len(self._labels)))
+        elif (frame := _as_frame(X)) is not None:
+            self._table, self._labels, self.outline = frame, list(frame.columns), X
         else:
-            self.header = [str(label) for label in self._table.columns]
-            self._labels = list(self._table.columns)
-        self.n_rows, self.n_columns = self._table.shape
+            self._table = self.outline = _as_matrix(X)
+        self.header = None if self._labels is None else [str(label) for label in self._labels]
+        self.n_rows, self.n_columns = self.outline.shape
         if not (self.n_rows and self.n_columns):
             raise ValueError(
                 f"X is empty: it has {self.n_rows} sample(s) and {self.n_columns} feature(s), "
@@ -36,7 +40,9 @@ class TableReader:
     def column(self, index: int) -> Cells:
         """Return one column."""
         name = f"Column {self.names[index]!r}"
-        if self.header is not None:
+        if self._labels is not None:
+            if isinstance(self._table, np.ndarray):
+                return _read_vector(self._table[self._labels[index]], name)
             return _read_series(self._table.get_column(self._labels[index]), name)
         if sparse.issparse(self._table):
             entries = slice(*self._table.indptr[index : index + 2])
@@ -101,6 +107,8 @@ def _unmasked(masked: Any) -> Array:
 
 
 def _read_vector(vector: Array, name: str) -> Cells:
+    if np.ma.isMaskedArray(vector):
+        vector = _unmasked(vector)
     if vector.dtype.kind in "mM":
         raise time_error(name)
     if vector.dtype.kind in "biuf":

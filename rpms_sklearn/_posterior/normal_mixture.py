@@ -20,16 +20,17 @@ def _tail(weight: Array, mean: Array, root: Array, cut: float) -> tuple[float, f
 
 
 @kernel
-def exceedance(weight: Array, mean: Array, root: Array, cuts: Array) -> Array:
-    """Return P(z > cut) for each row and cut."""
-    result = np.empty((len(weight), len(cuts)))
+def tails(weight: Array, mean: Array, root: Array, cuts: Array) -> tuple[Array, Array]:
+    """Return P(z > cut) and the density there, for each row and cut."""
+    above, density = np.zeros((len(weight), len(cuts))), np.zeros((len(weight), len(cuts)))
     for row in range(len(weight)):
         for index in range(len(cuts)):
-            if math.isinf(cuts[index]):
-                result[row, index] = 1.0 if cuts[index] < 0.0 else 0.0
-            else:
-                result[row, index] = min(_tail(weight[row], mean[row], root, cuts[index])[0], 1.0)
-    return result
+            if cuts[index] == -math.inf:
+                above[row, index] = 1.0
+            elif cuts[index] < math.inf:
+                tail, density[row, index] = _tail(weight[row], mean[row], root, cuts[index])
+                above[row, index] = min(tail, 1.0)
+    return above, density
 
 
 @kernel

@@ -43,7 +43,7 @@ class Predictive:
     def exceedance(self, thresholds: Array) -> Array:
         """Return P(y > threshold), of shape (n_rows, n_thresholds)."""
         cuts = self.problem.response.cut(thresholds)
-        return self._collect(lambda batch: normal_mixture.exceedance(*batch[1:], cuts))
+        return self._collect(lambda batch: normal_mixture.tails(*batch[1:], cuts)[0])
 
     def quantiles(self, levels: Array) -> Array:
         """Return quantiles, of shape (n_rows, n_levels)."""
@@ -54,6 +54,12 @@ class Predictive:
     def log_density(self, y: Array) -> Array:
         """Return log p(y | x)."""
         return np.concatenate([logsumexp(parts, axis=1) for parts in self._log_densities(y)])
+
+    def latent_density(self, grid: Array) -> Array:
+        """Return the density before ties are rounded, of shape (n_rows, len(grid))."""
+        response = self.problem.response
+        cuts = response.to_model(grid)
+        return self._collect(lambda b: normal_mixture.tails(*b[1:], cuts)[1]) / response.unit
 
     def log_density_by_draw(self, y: Array) -> Array:
         """Return log p(y | x, draw), of shape (n_rows, n_draws)."""
@@ -81,7 +87,9 @@ class Predictive:
         for batch in self._batches():
             for row, weight, mean in zip(latent[batch.rows], batch.weight, batch.mean, strict=True):
                 chosen = self._draw_components(rng, weight, n_samples)
-                row[:] = mean[chosen] + rng.standard_normal(n_samples) / batch.root_precision[chosen]
+                row[:] = (
+                    mean[chosen] + rng.standard_normal(n_samples) / batch.root_precision[chosen]
+                )
         return self.problem.response.observe(latent)
 
     def sample_coef(self, rng: Generator, n_samples: int) -> Array:
@@ -103,7 +111,7 @@ class Predictive:
         return np.minimum(result, 1.0)
 
     def membership(self, y: Array | None) -> Array:
-        """For draws that share one partition, return each cluster's probability given x or (x, y)."""
+        """For draws of one partition, return each cluster's probability given x or (x, y)."""
         shape = (-1, self.draws.n_draws, self.draws.starts[1])
         if y is None:
             parts = (batch.weight[:, : self.draws.starts[-1]] for batch in self._batches())

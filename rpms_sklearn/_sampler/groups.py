@@ -40,7 +40,7 @@ def sum_rows(matrix: Rows, rows: Array, total: Array) -> None:
 
 @step
 def sort_by_key(rows: Array, keys: Array, result: Array, starts: Array) -> None:
-    """Counting sort: put the rows with ``keys[row] == k`` in ``result[starts[k]:starts[k + 1]]``."""
+    """Put the rows with ``keys[row] == k``, in order, in ``result[starts[k]:starts[k + 1]]``."""
     fill(starts, 0)
     for row in rows:
         starts[keys[row]] += 1

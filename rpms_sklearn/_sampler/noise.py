@@ -34,9 +34,7 @@ def sum_squared_errors(data: Data, state: State, all_rows: Array, squared_error:
 
 
 @step
-def update_noise(
-    rng: Generator, prior: Prior, state: State, squared_error: Array
-) -> None:
+def update_noise(rng: Generator, prior: Prior, state: State, squared_error: Array) -> None:
     """Draw λ ~ Gamma(a_λ + n / 2, b_λ + ½ Σ (y_i - x_i β)²).
 
     With noise per cluster, λ_j ~ Gamma(ν + n_j / 2, ν / λ + ½ Σ (y_i - x_i β_j)²), and then

@@ -70,7 +70,9 @@ def run_chains(
     task = delayed(_advance_interruptibly)
     with Parallel(n_jobs, prefer="threads", batch_size=1, max_nbytes=None) as parallel:
         try:
-            while todo := [i for i, h in enumerate(results) if h.chain.n_sweeps < schedule.n_sweeps]:
+            while todo := [
+                i for i, h in enumerate(results) if h.chain.n_sweeps < schedule.n_sweeps
+            ]:
                 outcomes = parallel(
                     task(results[i].chain, data, prior, moves, plans[i], seconds, stop)
                     for i in todo

@@ -1,0 +1,23 @@
+"""The paper's figures and a few diagnostic ones, on matplotlib.
+
+Each function draws on `ax`, or on a new figure of a fitting size, and returns what it drew
+on. Where `models` is taken, pass one fitted estimator, a list, or a dict from label to
+estimator.
+"""
+
+from ._chains import plot_cluster_count, plot_traces
+from ._clusters import plot_inclusion, plot_similarity, plot_symptoms
+from ._predictions import plot_coefficients, plot_predictive
+from ._scores import plot_brier, plot_calibration
+
+__all__ = [
+    "plot_brier",
+    "plot_calibration",
+    "plot_cluster_count",
+    "plot_coefficients",
+    "plot_inclusion",
+    "plot_predictive",
+    "plot_similarity",
+    "plot_symptoms",
+    "plot_traces",
+]

@@ -1,0 +1,133 @@
+"""Figures of what a model says about new rows."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._model.tables import TableReader
+from .._posterior.predictive import Predictive
+from .._typing import Array, Table
+from ._style import LINE_STYLES, Axes, Models, add_legend, colors, get_axes, labelled
+
+_N_SAMPLES = 20_000
+_N_BINS = 40
+
+
+def plot_coefficients(
+    models: Models, x: Table, terms: Sequence[str] | None = None, *, ax: Axes = None
+) -> Axes:
+    """Plot the posterior of one new row's coefficients, a panel for each term.
+
+    Heights are probabilities: of each bin for the non-zero values, and of exactly zero for
+    the stem.
+
+    Parameters
+    ----------
+    models : fitted estimator, or a list or dict of them
+    x : table of shape (1, n_features)
+    terms : sequence of str, default=None
+        Entries of `term_names_`. None is up to three that add most to the row's prediction.
+    ax : array of matplotlib Axes, one for each term, default=None
+
+    Returns
+    -------
+    ndarray of matplotlib Axes
+    """
+    named = labelled(models)
+    if (n_rows := TableReader(x).n_rows) != 1:
+        raise ValueError(f"x must have one row; got {n_rows}.")
+    samples = {
+        label: dict(zip(model.term_names_, model.sample_coef(x, _N_SAMPLES, 0)[0], strict=True))
+        for label, model in named.items()
+    }
+    if terms is None:
+        terms = _main_terms(next(iter(named.values()))._predictive(x), next(iter(samples.values())))
+    terms = [terms] if isinstance(terms, str) else list(terms)
+    if unknown := [term for term in terms for known in samples.values() if term not in known]:
+        raise ValueError(f"There is no term called {unknown[0]!r}; see term_names_.")
+
+    axes = np.ravel(get_axes(ax, (0.6 + 3.3 * len(terms), 3.4), (1, len(terms))))
+    for panel, term in zip(axes, terms, strict=True):
+        pooled = np.concatenate([values[term] for values in samples.values()])
+        reach = float(np.quantile(np.abs(pooled[pooled != 0]), 0.99)) if pooled.any() else 1.0
+        edges, entries = np.linspace(-1.1 * reach, 1.1 * reach, _N_BINS + 1), {}
+        for (label, values), color in zip(samples.items(), colors(), strict=False):
+            coef = values[term]
+            heights = np.histogram(coef[coef != 0], edges)[0] / len(coef)
+            panel.stairs(heights, edges, color=color, fill=True, alpha=0.5)
+            entries[f"{label}: P(zero) = {np.mean(coef == 0):.2f}"] = _stem(
+                panel, 0.0, float(np.mean(coef == 0)), color
+            )
+        panel.set_title(textwrap.fill(term, 36), fontsize=10, parse_math=False)
+        panel.set(xlabel="Coefficient", ylim=(0, panel.get_ylim()[1] * (1.1 + 0.13 * len(named))))
+        panel.locator_params(axis="x", nbins=5)
+        add_legend(panel, entries, loc="upper left", fontsize=9)
+    axes[0].set_ylabel("Probability")
+    return axes
+
+
+def plot_predictive(
+    models: Models, X: Table, *, labels: Sequence[str] | None = None, ax: Axes = None
+) -> Axes:
+    """Plot the predictive density of y for a few rows.
+
+    Tied values are smoothed over, except for a floor or a ceiling, such as a pile of zeros,
+    whose probability is in the legend.
+
+    Parameters
+    ----------
+    models : fitted estimator, or a list or dict of them
+    X : table of shape (n_rows, n_features)
+    labels : sequence of str, default=None
+        A name for each row.
+    ax : matplotlib Axes, default=None
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    predictives = {label: model._predictive(X) for label, model in labelled(models).items()}
+    n_rows = next(iter(predictives.values())).n_rows
+    labels = [f"row {row}" for row in range(n_rows)] if labels is None else list(labels)
+    if len(labels) != n_rows:
+        raise ValueError(f"labels has {len(labels)} entries, but X has {n_rows} rows.")
+    ends = np.vstack([p.quantiles(np.array([0.004, 0.996])) for p in predictives.values()])
+    grid = np.linspace(ends.min(), ends.max(), 300)
+
+    ax, entries = get_axes(ax, (7.0, 4.0)), {}
+    for index, (name, predictive) in enumerate(predictives.items()):
+        density, piles = predictive.latent_density(grid), _piles(predictive)
+        for row, (label, color) in enumerate(zip(labels, colors(), strict=False)):
+            masses = "".join(f", P({value:g}) = {mass[row]:.2f}" for value, mass in piles.items())
+            style = LINE_STYLES[index % len(LINE_STYLES)]
+            (entries[f"{name}, {label}{masses}"],) = ax.plot(grid, density[row], style, color=color)
+    ax.set(xlabel="y", ylabel="Predictive density")
+    ax.set_ylim(0, ax.get_ylim()[1] * (1.0 + 0.09 * len(entries)))
+    add_legend(ax, entries, loc="upper right", fontsize=9)
+    return ax
+
+
+def _main_terms(predictive: Predictive, samples: dict[str, Array]) -> list[str]:
+    encoder = predictive.problem.encoder
+    row = np.zeros(encoder.n_terms)
+    row[predictive.terms.indices] = np.abs(predictive.terms.values)
+    # The small constant ranks the terms that the row lacks after those that it has.
+    reach = (row + 1e-9) * np.nan_to_num(encoder.term_scales[1], posinf=0.0)
+    size = dict(zip(encoder.term_names, reach[int(encoder.intercept) :], strict=True))
+    return sorted(samples, key=lambda term: -size[term] * np.abs(samples[term]).mean())[:3]
+
+
+def _piles(predictive: Predictive) -> dict[float, Array]:
+    response = predictive.problem.response
+    return {
+        value: -np.diff(predictive.exceedance(np.array([np.nextafter(value, -np.inf), value])))[
+            :, 0
+        ]
+        for value in response.tied[np.isinf(response.upper - response.lower)]
+    }
+
+
+def _stem(ax: Axes, place: float, height: float, color: str) -> Axes:
+    (line,) = ax.plot([place, place], [0, height], color=color, marker="o", markevery=[1])
+    return line

@@ -1,0 +1,115 @@
+"""Figures of how well models predict."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._model.tables import TableReader, read_response
+from .._parameters import check_integer, check_numbers
+from .._typing import Table
+from ._style import Axes, Models, add_legend, colors, get_axes, labelled
+
+
+def plot_brier(
+    models: Models,
+    X: Table,
+    y: Table,
+    *,
+    quantiles: Sequence[float] = (0.25, 0.5, 0.75),
+    ax: Axes = None,
+) -> Axes:
+    """Plot y with its quartiles, beside the posterior of the Brier score at each.
+
+    Parameters
+    ----------
+    models : fitted estimator, or a list or dict of them
+    X : table of shape (n_samples, n_features)
+    y : array-like of shape (n_samples,)
+        With the training rows the scores are in-sample, as in the paper.
+    quantiles : sequence of float, default=(0.25, 0.5, 0.75)
+        Levels of the quantiles of this y that serve as thresholds.
+    ax : array of two matplotlib Axes, default=None
+
+    Returns
+    -------
+    ndarray of two matplotlib Axes
+    """
+    named, y = labelled(models), read_response(y, TableReader(X).n_rows)
+    levels = check_numbers("quantiles", quantiles, 0.0, 1.0)
+    thresholds = np.quantile(y, levels)
+    left, right = axes = get_axes(ax, (9.5, 3.8), (1, 2))
+    left.hist(y, bins=min(40, len(np.unique(y))), density=True, color="0.75")
+    lines = [
+        left.axvline(value, color="black", linestyle="--", linewidth=1) for value in thresholds
+    ]
+    left.set(xlabel="y", ylabel="Density")
+    left.margins(y=0.15)
+    add_legend(left, {"thresholds": lines[0]}, loc="upper right")
+
+    width, entries = 0.7 / len(named), {}
+    for index, ((label, model), color) in enumerate(zip(named.items(), colors(), strict=False)):
+        boxes = right.boxplot(
+            model.brier_posterior(X, y, thresholds),
+            positions=np.arange(len(levels)) + width * (index + 0.5) - 0.35,
+            widths=0.85 * width,
+            whis=(2.5, 97.5),
+            showfliers=False,
+            patch_artist=True,
+            manage_ticks=False,
+            boxprops={"facecolor": color, "edgecolor": color},
+            medianprops={"color": "black", "linewidth": 0.6},
+            whiskerprops={"color": color},
+            capprops={"color": color},
+        )
+        entries[label] = boxes["boxes"][0]
+    ticks = [f"{level:.0%}\n(y > {t:.3g})" for level, t in zip(levels, thresholds, strict=True)]
+    right.set_xticks(range(len(levels)), ticks)
+    right.set(xlabel="Threshold", ylabel="Brier score (whiskers: 95%)")
+    right.margins(y=0.2)
+    add_legend(right, entries, ncols=len(entries), loc="upper right")
+    return axes
+
+
+def plot_calibration(
+    models: Models,
+    X: Table,
+    y: Table,
+    threshold: float | None = None,
+    *,
+    n_bins: int = 10,
+    ax: Axes = None,
+) -> Axes:
+    """Plot how often y exceeds the threshold against the predicted probability.
+
+    Parameters
+    ----------
+    models : fitted estimator, or a list or dict of them
+    X : table of shape (n_samples, n_features)
+        Preferably held-out rows.
+    y : array-like of shape (n_samples,)
+    threshold : float, default=None
+        None is the first model's default for `predict_proba`.
+    n_bins : int, default=10
+        Bins hold about equally many rows.
+    ax : matplotlib Axes, default=None
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    from sklearn.calibration import calibration_curve  # Slow to import, and seldom needed.
+
+    check_integer("n_bins", n_bins, 1)
+    named, y = labelled(models), read_response(y, TableReader(X).n_rows)
+    cut = next(iter(named.values()))._threshold(threshold)
+    ax, entries = get_axes(ax, (4.8, 4.6)), {}
+    ax.plot([0, 1], [0, 1], color="0.6", linestyle=":")
+    for index, ((label, model), color) in enumerate(zip(named.items(), colors(), strict=False)):
+        probability = model.predict_proba(X, cut)[:, 1]
+        seen, predicted = calibration_curve(
+            y > cut, probability, n_bins=n_bins, strategy="quantile"
+        )
+        (entries[label],) = ax.plot(predicted, seen, color=color, marker="os^D"[index % 4])
+    ax.set(xlabel=f"Predicted P(y > {cut:.3g})", ylabel="Observed share", aspect="equal")
+    add_legend(ax, entries, loc="upper left")
+    return ax

@@ -1,0 +1,88 @@
+"""What all figures share: axes, colours, and labels that are shown as typed."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._estimators import RPMSRegressor, SSPRegressor
+from .._optional import require
+
+Axes = Any
+Model = RPMSRegressor | SSPRegressor
+Models = Model | Sequence[Model] | Mapping[str, Model]
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
+LINE_STYLES = ("-", "--", ":", "-.")
+COLOR_MAP = "Blues"
+_LARGEST_FONT, _SMALLEST_FONT = 9.0, 6.0
+
+
+def colors() -> Iterator[str]:
+    """Cycle through the palette."""
+    return itertools.cycle(COLORS)
+
+
+def get_axes(ax: Axes, size: tuple[float, float], shape: tuple[int, int] = (1, 1)) -> Axes:
+    """Return the user's axes, or new ones: a flat array if there are several."""
+    count = math.prod(shape)
+    if ax is None:
+        pyplot = require("matplotlib.pyplot", "Plotting")
+        ax = pyplot.subplots(*shape, figsize=size, layout="constrained")[1]
+    if np.size(ax) != count:
+        raise ValueError(f"This figure needs {count} axes; got {np.size(ax)}.")
+    return np.ravel(ax) if count > 1 else np.ravel(ax)[0]
+
+
+def labelled(models: Models) -> dict[str, Model]:
+    """Give each fitted estimator a label."""
+    if isinstance(models, Mapping):
+        pairs = [(str(label), model) for label, model in models.items()]
+    else:
+        listed = models if isinstance(models, list | tuple) else [models]
+        pairs = [(type(model).__name__.removesuffix("Regressor"), model) for model in listed]
+    result: dict[str, Model] = {}
+    for label, model in pairs:
+        if not isinstance(model, Model):
+            raise TypeError(
+                f"Expected an RPMSRegressor or SSPRegressor, got {type(model).__name__}. "
+                "From a Pipeline, pass its last step and the transformed X."
+            )
+        model._fitted()
+        result[f"{label} {len(result) + 1}" if label in result else label] = model
+    if not result:
+        raise ValueError("models is empty.")
+    return result
+
+
+def add_legend(ax: Axes, entries: Mapping[str, Any], **options: Any) -> None:
+    """Add a legend from label to artist."""
+    # Labels are set afterwards, since matplotlib hides those that start with an underscore.
+    legend = ax.legend(list(entries.values()), [" "] * len(entries), frameon=False, **options)
+    for text, label in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=label, parse_math=False)
+
+
+def set_labels(axis: Any, labels: Sequence[str]) -> None:
+    """Label positions 0, 1, ... Shrink the text to fit, and past that label only every few."""
+    is_x = axis.axis_name == "x"
+    box = axis.axes.get_window_extent()
+    room = (box.width if is_x else box.height) * 72 / axis.figure.dpi / len(labels)
+    upright = not is_x or 0.7 * _LARGEST_FONT * max(map(len, labels)) < room
+    size = min(max(room / 1.35, _SMALLEST_FONT), _LARGEST_FONT)
+    every = math.ceil(1.2 * size / room)
+    axis.set_ticks(
+        range(0, len(labels), every),
+        labels[::every],
+        fontsize=size,
+        rotation=0 if upright else 90,
+        parse_math=False,
+    )
+
+
+def label_width(labels: Sequence[str]) -> float:
+    """Return the inches that the longest label needs."""
+    return 0.075 * max(map(len, labels))

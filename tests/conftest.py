@@ -1,0 +1,21 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from .helpers import mixed_table, quick
+
+os.environ.setdefault("MPLBACKEND", "agg")
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def mixed():
+    """A table with every column type and some gaps, and a model of it. Do not change them."""
+    X, y = mixed_table()
+    X.loc[::17, "age"] = None
+    X.loc[3::23, "site"] = None
+    return quick(n_iter=400, max_draws=200).fit(X, y), X, y

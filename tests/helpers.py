@@ -1,0 +1,42 @@
+"""Small tables and quick settings that many tests share."""
+
+import numpy as np
+import pandas as pd
+
+from rpms_sklearn import RPMSRegressor, SSPRegressor
+
+ESTIMATORS = [RPMSRegressor, SSPRegressor]
+QUICK = {"n_iter": 120, "n_chains": 2, "max_draws": 60, "random_state": 0}
+
+
+def quick(estimator=RPMSRegressor, **overrides):
+    return estimator(**QUICK | overrides)
+
+
+def mixed_table(n_rows=200, seed=0):
+    """Two groups, marked by age and fever. Dose matters in one of them, and cough in the other."""
+    rng = np.random.default_rng(seed)
+    group = rng.random(n_rows) < 0.4
+    X = pd.DataFrame(
+        {
+            "age": rng.normal(40 + 25 * group, 6),
+            "dose": rng.normal(5, 2, n_rows),
+            "fever": (rng.random(n_rows) < 0.1 + 0.8 * group).astype(int),
+            "cough": rng.integers(0, 2, n_rows),
+            "site": rng.choice(["north", "south", "west"], n_rows, p=[0.3, 0.5, 0.2]),
+        }
+    )
+    y = np.where(group, 10 + 1.5 * X.dose, 4 - 3 * X.cough) + rng.normal(0, 1, n_rows)
+    return X, y
+
+
+def binary_table(n_rows=80, n_columns=4, seed=0):
+    rng = np.random.default_rng(seed)
+    X = (rng.random((n_rows, n_columns)) < 0.4).astype(float)
+    return X, 2 * X[:, 0] - X[:, 1] + rng.normal(0, 0.5, n_rows)
+
+
+def assert_same_traces(a, b):
+    assert a.trace_.keys() == b.trace_.keys()
+    for name in a.trace_:
+        np.testing.assert_array_equal(a.trace_[name], b.trace_[name], err_msg=name)

@@ -22,11 +22,11 @@ _SHARED_DOC = """
         and categories are categorical, and other numbers are continuous.
     slab_mean : "learn" or float, default="learn"
         Mean of a covariate's non-zero coefficients. Learning it lets clusters share an effect.
-    slab_precision_prior : (shape, rate), default=(1.0, 0.02)
+    slab_precision_prior : (shape, rate), default=(1.0, 0.01)
         Gamma prior on the precision of a covariate's non-zero coefficients.
     sparsity_prior : (a, b), default=(1.0, 0.15)
         Beta prior on each covariate's π. A coefficient is zero with probability π w.
-    spike_weight_prior : (a, b), default=(1.0, 0.15)
+    spike_weight_prior : (a, b), default=(1.0, 0.1)
         Sets w = a / (a + b).
     noise : {{"cluster", "shared"}}, default="cluster"
         Whether each cluster has its own noise precision.
@@ -99,9 +99,9 @@ class _MixtureRegressor(PredictionMethods, AnalysisMethods):
         standardize: bool = True,
         covariate_types: _Types = "auto",
         slab_mean: float | str = "learn",
-        slab_precision_prior: Pair = (1.0, 0.02),
+        slab_precision_prior: Pair = (1.0, 0.01),
         sparsity_prior: Pair = (1.0, 0.15),
-        spike_weight_prior: Pair = (1.0, 0.15),
+        spike_weight_prior: Pair = (1.0, 0.1),
         noise: str = "cluster",
         noise_precision_prior: Pair = (1.0, 1.0),
         concentration_prior: Pair | float = (1.0, 1.0),
@@ -160,9 +160,9 @@ class RPMSRegressor(_MixtureRegressor):
         standardize: bool = True,
         covariate_types: _Types = "auto",
         slab_mean: float | str = "learn",
-        slab_precision_prior: Pair = (1.0, 0.02),
+        slab_precision_prior: Pair = (1.0, 0.01),
         sparsity_prior: Pair = (1.0, 0.15),
-        spike_weight_prior: Pair = (1.0, 0.15),
+        spike_weight_prior: Pair = (1.0, 0.1),
         noise: str = "cluster",
         noise_precision_prior: Pair = (1.0, 1.0),
         concentration_prior: Pair | float = (1.0, 1.0),

@@ -56,11 +56,10 @@ def check_parameters(params: Mapping[str, Any]) -> None:
     value = params["n_jobs"]
     require("n_jobs", value is None or (_is_integer(value) and value != 0), "a non-zero integer")
     value = params["init_clusters"]
-    counts = list(value) if _is_sequence(value) else [value] * params["n_chains"]
+    counts = list(value) if _is_sequence(value) and len(value) == params["n_chains"] else [value]
     require(
         "init_clusters",
-        _is_word(value, "auto")
-        or (len(counts) == params["n_chains"] and all(_is_integer(n) and n > 0 for n in counts)),
+        _is_word(value, "auto") or all(_is_integer(n) and n > 0 for n in counts),
         "'auto', a positive integer, or one for each chain",
     )
 

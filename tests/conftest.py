@@ -7,7 +7,11 @@ from .helpers import mixed_table, quick
 
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile(
-    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 

@@ -13,7 +13,7 @@ from .scaling import centre_and_scale, fences
 
 # Added to each x² in the profile: a floor on a cluster's variance, without which clusters
 # would collapse onto the repeated values of a count or a rounded measurement.
-VARIANCE_FLOOR = 0.05
+VARIANCE_FLOOR = 0.1
 
 
 class Entries(NamedTuple):

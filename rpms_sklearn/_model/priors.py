@@ -12,11 +12,11 @@ from .scaling import centre_and_scale
 
 # The fixed parts of the prior, for a response and continuous columns of unit scale.
 SLAB_MEAN_VARIANCE = 0.25
-INTERCEPT_PRECISION = (1.0, 0.1)
+INTERCEPT_PRECISION = (1.0, 0.02)
 CLUSTER_NOISE_SHAPE = 4.0
 PROFILE_STRENGTH = 4.0  # The "auto" profile prior counts as this many rows.
 NORMAL_MEAN_COUNT = 0.5
-NORMAL_PRECISION = (3.0, 1.5)
+NORMAL_PRECISION = (1.5, 0.4)
 
 
 def make_prior(params: Mapping[str, Any], encoder: Encoder, y: Array) -> Prior:

@@ -33,7 +33,7 @@ def plot_symptoms(
     -------
     matplotlib Axes
     """
-    sizes = summary.sizes[: _n_shown(summary, max_clusters)]
+    sizes = _shown_sizes(summary, max_clusters)
     n_stripes = np.minimum(sizes, _MOST_STRIPES)
     firsts = np.append(0, np.cumsum(n_stripes))
     stripes = np.full(len(summary.labels), firsts[-1])  # One more group takes the other rows.
@@ -74,7 +74,7 @@ def plot_inclusion(
     -------
     matplotlib Axes
     """
-    sizes, names = summary.sizes[: _n_shown(summary, max_clusters)], summary.feature_names
+    sizes, names = _shown_sizes(summary, max_clusters), summary.feature_names
     starts = summary._problem.encoder.term_starts
     informed = np.logical_or.reduceat(
         summary.informed[: len(sizes)], starts[:-1] - starts[0], axis=1
@@ -121,12 +121,12 @@ def plot_similarity(
     return ax
 
 
-def _n_shown(summary: ClusterSummary, max_clusters: int | None) -> int:
+def _shown_sizes(summary: ClusterSummary, max_clusters: int | None) -> Array:
     if not isinstance(summary, ClusterSummary):
         raise TypeError(f"Expected the result of summarize_clusters, got {type(summary).__name__}.")
     if max_clusters is not None:
         check_integer("max_clusters", max_clusters, 1)
-    return min(max_clusters or summary.n_clusters, summary.n_clusters)
+    return summary.sizes[:max_clusters]
 
 
 def _grid_axes(ax: Axes, names: Sequence[str], sizes: Array, cluster_inches: float) -> Axes:

@@ -24,7 +24,9 @@ def test_conditional_inclusion_and_coefficients():
     summary = model.fit(X, y).summarize_clusters(max_clusters=2)
     assert summary.n_clusters == 2
 
-    prior = [sparsity.expect(lambda p, n=n: (p * w) ** (2 - n) * (1 - p * w) ** n) for n in range(3)]
+    prior = [
+        sparsity.expect(lambda p, n=n: (p * w) ** (2 - n) * (1 - p * w) ** n) for n in range(3)
+    ]
     patterns = np.reshape(list(itertools.product([0, 1], repeat=4)), (-1, 2, 2))
     weights, coefs = [], []
     for pattern in patterns:

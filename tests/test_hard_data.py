@@ -1,0 +1,207 @@
+"""Awkward data and extreme settings give finite, sensible answers."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from rpms_sklearn import RPMSRegressor, SSPRegressor
+
+from .helpers import ESTIMATORS, binary_table, mixed_table, quick
+
+VAGUE = dict.fromkeys(
+    [
+        f"{x}_prior"
+        for x in ("slab_precision", "sparsity", "spike_weight", "noise_precision", "concentration")
+    ],
+    (0.001, 0.001),
+)
+
+
+def assert_sound(model, X):
+    probability, quantiles = model.predict_proba(X), model.predict_quantiles(X, [0.1, 0.5, 0.9])
+    results = [*model.predict(X, return_std=True), quantiles, model.feature_importances_]
+    results += [*model.trace_.values(), model.sample_y(X, random_state=0)]
+    assert all(np.isfinite(result).all() for result in results)
+    assert (np.diff(quantiles) >= 0).all()
+    for values in (probability, model.predict_inclusion(X), model.inclusion_probabilities_):
+        assert ((values >= 0) & (values <= 1)).all()
+
+
+@pytest.mark.parametrize(("shift", "scale"), [(0, 1e-6), (0, 1e9), (1e9, 1)])
+def test_units_change_nothing_else(shift, scale):
+    X, y = mixed_table(100)
+    X, y = X.round(2), y.round(1)
+    base = quick(n_iter=3000, max_draws=600).fit(X, y)
+    moved = X.assign(dose=X.dose * scale + shift)
+    model = quick(n_iter=3000, max_draws=600).fit(moved, y * scale + shift)
+    np.testing.assert_allclose(
+        (model.predict(moved) - shift) / scale, base.predict(X), atol=0.1 * y.std()
+    )
+    found = model.predict_proba(moved, y[0] * scale + shift)
+    np.testing.assert_allclose(found, base.predict_proba(X, y[0]), atol=0.06)
+    precision = model.trace_["noise_precision"].mean() * scale**2
+    assert precision == pytest.approx(base.trace_["noise_precision"].mean(), rel=0.1)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_constant_duplicated_and_rare_columns(estimator):
+    X, y = binary_table(150, 2)
+    table = pd.DataFrame({"a": X[:, 0], "twin": X[:, 0], "b": X[:, 1], "five": 5, "empty": np.nan})
+    table["once"] = np.arange(150) == 7
+    model = quick(estimator, n_iter=1000).fit(table, y)
+    assert_sound(model, table)
+    assert model.score(table, y) > 0.75
+    assert (
+        model.inclusion_probabilities_[3:5].tolist()
+        == model.feature_importances_[3:5].tolist()
+        == [0, 0]
+    )
+
+
+def test_duplicated_columns_share_an_effect():
+    X, y = binary_table(150, 2)
+    model = quick(SSPRegressor, n_iter=2000, max_draws=1000).fit(X[:, [0, 0, 1]], y)
+    coef = model.sample_coef([[1, 1, 0]], 4000, random_state=0)[0].mean(axis=1)
+    np.testing.assert_allclose(coef, [1, 1, -1], atol=0.35)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_more_columns_than_rows(estimator):
+    X, y = binary_table(500, 90)
+    model = quick(estimator, n_iter=400).fit(X[:60], y[:60])
+    assert_sound(model, X[:60])
+    assert model.score(X[60:], y[60:]) > 0.3
+
+
+def test_many_zeros():
+    X, y = binary_table(300)
+    y = np.maximum(y - np.quantile(y, 0.4), 0)
+    model = quick().fit(X, y)
+    assert model.predict_proba(X, 0.0)[:, 0].mean() == pytest.approx(0.4, abs=0.04)
+    assert model.sample_y(X, 20, random_state=0).min() == 0
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize("value", [0.0, -3e7])
+def test_constant_response(estimator, value):
+    X, _ = binary_table()
+    model = quick(estimator).fit(X, np.full(80, value))
+    assert_sound(model, X)
+    np.testing.assert_allclose(model.predict(X), value)
+    assert model.predict_exceedance(X[:1], [value - 0.1, value]).tolist() == [[1, 0]]
+
+
+def test_exact_fit():
+    X = np.random.default_rng(0).normal(size=(200, 2))[:, [0, 0, 1]]
+    model = quick(n_iter=400).fit(X, X[:, 0])
+    assert_sound(model, X)
+    assert model.score(X, X[:, 0]) > 0.99
+
+
+@pytest.mark.parametrize("where", ["X", "y"])
+def test_one_wild_outlier(where):
+    X, y = mixed_table(400)
+    wild_X, wild_y = X[:200].copy(), y[:200].copy()
+    if where == "X":
+        wild_X.loc[0, "dose"] = 1e12
+        model = quick(n_iter=400).fit(wild_X, wild_y)
+    else:
+        wild_y[0] = 1e12
+        with pytest.warns(UserWarning, match="1 value.* far from all others"):
+            model = quick(n_iter=400).fit(wild_X, wild_y)
+    assert_sound(model, wild_X)
+    assert model.score(X[200:], y[200:]) > 0.85
+    assert np.abs(model.predict(wild_X)).max() < 200
+
+
+def test_a_row_with_everything_missing():
+    X, y = mixed_table()
+    empty = pd.DataFrame([dict.fromkeys(X, None)])
+    mean, std = quick().fit(X, y).predict(empty, return_std=True)
+    assert mean[0] == pytest.approx(y.mean(), abs=0.2 * y.std())
+    assert std[0] == pytest.approx(y.std(), rel=0.25)
+    table = pd.concat([X.astype(object), empty])
+    assert_sound(quick().fit(table, np.append(y, 5)), table)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize("sampler", ["fast", "neal8"])
+@pytest.mark.parametrize("init_clusters", [1, 80])
+def test_extreme_starts(estimator, sampler, init_clusters):
+    X, y = binary_table()
+    model = quick(estimator, init_clusters=init_clusters, sampler=sampler, n_aux=5).fit(X, y)
+    assert model.score(X, y) > 0.7
+
+
+def test_one_chain():
+    X, y = binary_table()
+    model = quick(n_chains=1).fit(X, y)
+    assert len(np.unique(model.brier_posterior(X, y))) == 60
+    assert np.isfinite(list(model.rhat_.values())).all()
+
+
+@pytest.mark.parametrize("make", [RPMSRegressor, RPMSRegressor.paper, SSPRegressor])
+def test_vague_priors(make):
+    X, y = mixed_table(60)
+    X["twin"] = X.cough
+    model = quick(make, n_iter=600, **VAGUE)
+    if "profile_prior" in model.get_params():
+        model.set_params(profile_prior=(0.001, 0.001))
+    assert_sound(model.fit(X, y), X)
+
+
+@pytest.mark.parametrize("make", [RPMSRegressor, RPMSRegressor.paper])
+def test_rare_and_absent_symptoms_over_many_seeds(make):
+    rng = np.random.default_rng(0)
+    X, y = rng.random((60, 12)) < np.linspace(-0.02, 0.06, 12), rng.normal(size=60)
+    for seed in range(50):
+        model = make(n_iter=60, n_chains=1, max_draws=10, random_state=seed).fit(X, y)
+        assert_sound(model, X[:5])
+
+
+COLUMNS = {
+    "binary": lambda rng, n: rng.random(n) < 0.3,
+    "constant": lambda rng, n: np.ones(n),
+    "count": lambda rng, n: rng.poisson(1, n),
+    "skewed": lambda rng, n: rng.lognormal(0, 3, n),
+    "tiny": lambda rng, n: rng.normal(0, 1e-9, n),
+    "text": lambda rng, n: rng.choice(list("abcd"), n),
+}
+
+
+@settings(max_examples=80)
+@given(
+    estimator=st.sampled_from(ESTIMATORS),
+    n_rows=st.integers(1, 45),
+    kinds=st.lists(st.sampled_from(list(COLUMNS)), min_size=1, max_size=6),
+    response=st.sampled_from([kind for kind in COLUMNS if kind != "text"]),
+    missing=st.sampled_from([0, 0.2, 0.9]),
+    seed=st.integers(0, 99),
+    params=st.fixed_dictionaries(
+        {
+            "fit_intercept": st.booleans(),
+            "standardize": st.booleans(),
+            "noise": st.sampled_from(["shared", "cluster"]),
+            "ties": st.sampled_from(["auto", "ignore"]),
+            "slab_mean": st.sampled_from(["learn", -2.0]),
+            "sampler": st.sampled_from(["fast", "neal8"]),
+            "n_aux": st.sampled_from([1, 30]),
+            "concentration_prior": st.sampled_from([(0.001, 0.001), (1, 1), 1e3]),
+            "n_chains": st.integers(1, 3),
+            "n_iter": st.integers(1, 20),
+            "max_draws": st.integers(1, 9),
+        }
+    ),
+)
+@pytest.mark.filterwarnings("ignore:y has .* far from all others")
+def test_any_table(estimator, n_rows, kinds, response, missing, seed, params):
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame({f"c{i}": COLUMNS[kind](rng, n_rows) for i, kind in enumerate(kinds)})
+    X, y = X.astype(object).mask(rng.random(X.shape) < missing), COLUMNS[response](rng, n_rows)
+    model = estimator(random_state=seed, **params).fit(X, y)
+    assert_sound(model, X)
+    assert not np.isnan(model.predict_log_density(X, y)).any()
+    assert model.sample_coef(X).shape == (n_rows, len(model.term_names_), 1)
+    assert len(model.brier_posterior(X, y)) <= params["max_draws"]

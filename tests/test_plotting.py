@@ -1,0 +1,108 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+
+from rpms_sklearn import SSPRegressor, plotting
+
+from .helpers import quick
+
+ODD_NAMES = ["cost $\\frac$ in $", "_age < 40"]
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    pyplot.close("all")
+
+
+def draw(axes):
+    figure = np.ravel(axes)[0].figure
+    figure.canvas.draw()
+    return figure
+
+
+@pytest.fixture(scope="module")
+def forty():
+    rng = np.random.default_rng(0)
+    names = ODD_NAMES + [f"Pain partially relieved by voiding, item {i}" for i in range(32)]
+    X = pd.DataFrame((rng.random((48, 34)) < 0.5).repeat(5, axis=0), columns=names)
+    return quick(init_clusters=240, n_iter=20).fit(X, rng.normal(size=240)), X
+
+
+@pytest.mark.parametrize("plot", [plotting.plot_symptoms, plotting.plot_inclusion])
+@pytest.mark.parametrize("max_clusters", [1, 40])
+@pytest.mark.parametrize("own_axes", [False, True])
+def test_labels_do_not_overlap_and_are_as_typed(forty, plot, max_clusters, own_axes):
+    summary = forty[0].summarize_clusters(max_clusters=max_clusters, n_restarts=0)
+    assert summary.n_clusters == max_clusters
+    given = pyplot.subplots(layout="constrained")[1] if own_axes else None
+    ax = plot(summary, max_clusters=None, ax=given)
+    assert ax is given or not own_axes
+    draw(ax)
+    assert [label.get_text() for label in ax.get_yticklabels()] == list(forty[1])
+    for labels in (ax.get_xticklabels(), ax.get_yticklabels()):
+        boxes = [label.get_window_extent() for label in labels]
+        assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
+
+
+def test_odd_names_in_titles_and_legends(forty):
+    model, X = forty
+    axes = plotting.plot_coefficients(model, X[:1], ODD_NAMES)
+    draw(axes)
+    assert [ax.get_title() for ax in axes] == ODD_NAMES
+    ax = plotting.plot_cluster_count(dict.fromkeys(ODD_NAMES, model))
+    draw(ax)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ODD_NAMES
+    draw(plotting.plot_traces(model, [f"sparsity[{ODD_NAMES[0]}]"]))
+
+
+def test_figures_show_the_models_numbers(mixed):
+    model, X, y = mixed
+    models, summary = [model, quick(SSPRegressor).fit(X, y)], model.summarize_clusters()
+
+    bars = plotting.plot_cluster_count(model).patches
+    mean = sum(bar.get_center()[0] * bar.get_height() for bar in bars)
+    assert mean == pytest.approx(model.trace_["n_clusters"].mean())
+
+    image = plotting.plot_inclusion(summary).images[0].get_array()
+    np.testing.assert_allclose(image[:, 0], summary.inclusion[0])
+
+    (ax,) = plotting.plot_coefficients(model, X[1:2], ["cough"])
+    assert ax.lines[0].get_ydata()[1] == pytest.approx(
+        1 - model.predict_inclusion(X[1:2])[0, 3], abs=0.02
+    )
+
+    grid, density = plotting.plot_predictive(models, X[1:3]).lines[0].get_data()
+    expected = np.exp(model.predict_log_density(X.iloc[[1] * len(grid)], grid))
+    np.testing.assert_allclose(density, expected, rtol=1e-6)
+
+    left, _ = plotting.plot_brier(models, X, y)
+    assert [line.get_xdata()[0] for line in left.lines] == list(np.quantile(y, [0.25, 0.5, 0.75]))
+
+    line = plotting.plot_traces(model)[1].lines[1]
+    np.testing.assert_array_equal(
+        line.get_data(), [np.arange(201, 401), model.trace_["concentration"][1]]
+    )
+
+    matrix = plotting.plot_similarity(model, summary).images[0].get_array()
+    assert matrix.sum() == pytest.approx(model.posterior_similarity().sum())
+
+    curve = plotting.plot_calibration(models, X, y, 3.0, n_bins=1).lines[1]
+    np.testing.assert_allclose(
+        curve.get_xydata(), [[model.predict_proba(X, 3.0)[:, 1].mean(), np.mean(y > 3)]]
+    )
+
+
+def test_errors(mixed):
+    model, X, _ = mixed
+    with pytest.raises(ValueError, match="one row"):
+        plotting.plot_coefficients(model, X)
+    with pytest.raises(ValueError, match="no term called 'sex'"):
+        plotting.plot_coefficients(model, X[:1], ["sex"])
+    with pytest.raises(ValueError, match="needs 4 axes"):
+        plotting.plot_traces(model, ax=pyplot.gca())
+    with pytest.raises(TypeError, match="summarize_clusters"):
+        plotting.plot_inclusion(model)

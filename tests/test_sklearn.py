@@ -1,0 +1,136 @@
+"""The estimators and the scorer inside scikit-learn."""
+
+import pickle
+
+import numpy as np
+import pytest
+import sklearn
+from sklearn.base import clone
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.feature_selection import SelectFromModel
+from sklearn.frozen import FrozenEstimator
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from rpms_sklearn import RPMSRegressor, SSPRegressor, make_brier_scorer
+
+from .helpers import ESTIMATORS, binary_table, quick
+
+QUARTILES = [0.25, 0.5, 0.75]
+
+
+@parametrize_with_checks(
+    [quick(estimator, n_iter=30, max_draws=20) for estimator in ESTIMATORS],
+    expected_failed_checks=lambda _: {
+        "check_regressors_no_decision_function": "predict_proba gives P(y > threshold)"
+    },
+)
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+def brier(probability, y, thresholds):
+    return np.mean((probability - (y[:, None] > thresholds)) ** 2)
+
+
+def test_paper_settings_and_shared_defaults():
+    assert RPMSRegressor().get_params() == SSPRegressor().get_params() | {"profile_prior": "auto"}
+    params = clone(RPMSRegressor.paper(n_chains=2)).get_params()
+    expected = {
+        "fit_intercept": False,
+        "standardize": False,
+        "slab_mean": 0,
+        "noise": "shared",
+        "ties": "ignore",
+        "n_iter": 10_000,
+        "burn_in": 1000,
+        "n_chains": 2,
+        "sparsity_prior": (1, 0.15),
+        "spike_weight_prior": (1, 0.15),
+    } | {
+        f"{x}_prior": (1, 1)
+        for x in ["profile", "slab_precision", "noise_precision", "concentration"]
+    }
+    assert {name: params[name] for name in expected} == expected
+    assert SSPRegressor.paper(n_iter=500).burn_in == 50
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize("routing", [False, True])
+def test_pipeline_after_scaler(estimator, routing):
+    X, y = binary_table()
+    plain = quick(estimator).fit(X, y)
+    with sklearn.config_context(enable_metadata_routing=routing):
+        pipeline = make_pipeline(StandardScaler(), quick(estimator)).fit(X, y)
+        probability = pipeline.predict_proba(X, threshold=1.0)
+        np.testing.assert_array_equal(probability, plain.predict_proba(X, 1.0))
+        np.testing.assert_array_equal(pipeline.predict(X, return_std=True), plain.predict(X, True))
+        scores = cross_val_score(pipeline, X, y, cv=2, scoring=make_brier_scorer())
+    np.testing.assert_array_equal(
+        scores, cross_val_score(plain, X, y, cv=2, scoring=make_brier_scorer())
+    )
+
+
+@pytest.mark.parametrize("threshold", [None, 0.0, 0.7])
+def test_cross_val_score_matches_a_direct_calculation(threshold):
+    X, y = binary_table()
+    expected = []
+    for train, test in KFold(3).split(X):
+        thresholds = np.quantile(y[train], QUARTILES) if threshold is None else [threshold]
+        probability = quick().fit(X[train], y[train]).predict_exceedance(X[test], thresholds)
+        expected.append(-brier(probability, y[test], thresholds))
+    scores = cross_val_score(quick(), X, y, cv=3, scoring=make_brier_scorer(threshold))
+    np.testing.assert_allclose(scores, expected)
+
+
+def test_grid_search_in_processes_and_nested():
+    X, y = binary_table()
+    grid = {"rpmsregressor__slab_precision_prior": [(1e6, 1e-3), (1, 1)]}
+    pipeline = make_pipeline(
+        StandardScaler(), quick(slab_mean=0.0, concentration_prior=1e-9, init_clusters=1)
+    )
+    search = GridSearchCV(pipeline, grid, scoring=make_brier_scorer(), cv=2, n_jobs=2)
+    best = pickle.loads(pickle.dumps(search.fit(X, y))).best_params_
+    assert list(best.values()) == [(1, 1)]
+
+    search.set_params(n_jobs=None)
+    train, test = np.arange(50), np.arange(50, 80)
+    (score,) = cross_val_score(search, X, y, cv=[(train, test)], scoring=make_brier_scorer(0.5))
+    probability = search.fit(X[train], y[train]).best_estimator_.predict_proba(
+        X[test], threshold=0.5
+    )
+    assert score == pytest.approx(-brier(probability[:, 1:], y[test], 0.5))
+    assert make_brier_scorer(0.5)(FrozenEstimator(search), X[test], y[test]) == score
+
+
+@pytest.mark.parametrize("threshold", [None, 3.0])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_transformed_target_with_ties(threshold, sign):
+    X, z = binary_table()
+    y = np.ceil(np.exp(z / 2) * 2)
+    wrapped = TransformedTargetRegressor(
+        quick(), func=lambda v: sign * np.log(v), inverse_func=lambda v: np.exp(sign * v)
+    )
+    thresholds = np.quantile(y, QUARTILES) if threshold is None else np.array([threshold])
+    assert np.isin(thresholds, y).all()
+    inner = wrapped.fit(X, y).regressor_.predict_exceedance(X, sign * np.log(thresholds + 1e-7))
+    expected = brier(inner if sign > 0 else 1 - inner, y, thresholds)
+    assert make_brier_scorer(threshold)(wrapped, X, y) == pytest.approx(-expected)
+
+
+def test_select_from_model():
+    X, y = binary_table(200)
+    assert SelectFromModel(quick(), threshold=0.15).fit(X, y).get_support(True).tolist() == [0, 1]
+
+
+def test_scorer_errors():
+    X, y = binary_table()
+    with pytest.raises(TypeError, match="got Ridge"):
+        make_brier_scorer()(Ridge().fit(X, y), X, y)
+    with pytest.raises(ValueError, match="threshold"):
+        make_brier_scorer(np.nan)
+    with pytest.raises(ValueError, match="quantiles"):
+        make_brier_scorer(quantiles=[25, 50])

@@ -29,6 +29,7 @@ PAPER_SETTINGS: dict[str, Any] = {
     "noise_precision_prior": (1.0, 1.0),
     "concentration_prior": (1.0, 1.0),
     "ties": "ignore",
+    "cluster_moves": "split-merge",
     "n_iter": 10_000,
     "burn_in": 1_000,
 }
@@ -134,7 +135,8 @@ class BaseMixtureRegressor(RegressorMixin, BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         _storage.check_version(state["format_version"])
         # Parameters that are newer than the stored model get their defaults.
-        self.__dict__ = {**vars(type(self)()), **state["attributes"]}
+        defaults = type(self).__init__.__kwdefaults__ or {}
+        self.__dict__ = {**defaults, **state["attributes"]}
         if state["fit"] is not None:
             self._fit = _storage.restore(state["fit"])
             self.trace_ = diagnostics.named_traces(self._fit.problem, self._fit.trace)

@@ -48,11 +48,14 @@ _SHARED_DOC = """
     max_draws : int, default=1000
         Most states kept for prediction and summaries, over all chains, evenly spaced.
     init_clusters : "auto", int or list of int, default="auto"
-        Clusters at the start, for all chains or for each. "auto" is 10 to 30, by chain.
+        Clusters at the start, for all chains or for each. "auto" is 5 to 20, by chain.
     sampler : {{"fast", "neal8"}}, default="fast"
         Both have the same posterior. "neal8" is the paper's algorithm, and far slower.
     n_aux : int, default=None
         Auxiliary clusters of the allocation step. None is 3 for "fast" and 100 for "neal8".
+    cluster_moves : {{"all", "split-merge", "none"}}, default="all"
+        Which moves of whole clusters the "fast" sampler makes. Fewer give quicker sweeps and
+        the same posterior, but chains then agree less often.
     warm_start : bool, default=False
         Continue the previous chains for `n_iter` more sweeps, on the same data and prior.
     n_jobs : int, default=None
@@ -114,6 +117,7 @@ class _MixtureRegressor(PredictionMethods, AnalysisMethods):
         init_clusters: int | Sequence[int] | str = "auto",
         sampler: str = "fast",
         n_aux: int | None = None,
+        cluster_moves: str = "all",
         warm_start: bool = False,
         n_jobs: int | None = None,
         random_state: Seed = None,
@@ -138,6 +142,7 @@ class _MixtureRegressor(PredictionMethods, AnalysisMethods):
         self.init_clusters = init_clusters
         self.sampler = sampler
         self.n_aux = n_aux
+        self.cluster_moves = cluster_moves
         self.warm_start = warm_start
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -176,6 +181,7 @@ class RPMSRegressor(_MixtureRegressor):
         init_clusters: int | Sequence[int] | str = "auto",
         sampler: str = "fast",
         n_aux: int | None = None,
+        cluster_moves: str = "all",
         warm_start: bool = False,
         n_jobs: int | None = None,
         random_state: Seed = None,
@@ -201,6 +207,7 @@ class RPMSRegressor(_MixtureRegressor):
             init_clusters=init_clusters,
             sampler=sampler,
             n_aux=n_aux,
+            cluster_moves=cluster_moves,
             warm_start=warm_start,
             n_jobs=n_jobs,
             random_state=random_state,

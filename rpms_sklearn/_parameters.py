@@ -13,6 +13,7 @@ from ._typing import Array, Seed
 _CHOICES = {
     "noise": ("cluster", "shared"),
     "ties": ("auto", "ignore"),
+    "cluster_moves": ("all", "split-merge", "none"),
     "sampler": ("fast", "neal8"),
 }
 _PRIOR_PAIRS = (

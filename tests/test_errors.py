@@ -32,6 +32,7 @@ BAD_PARAMETERS = {
     "init_clusters": [0, 81, [1, 2], "many"],
     "sampler": ["neal"],
     "n_aux": [0, 10**10],
+    "cluster_moves": [None, 3],
     "warm_start": ["no"],
     "n_jobs": [0, 1.5],
     "random_state": [-1, "seed"],

@@ -14,7 +14,9 @@ from .scaling import centre_and_scale
 SLAB_MEAN_VARIANCE = 0.25
 INTERCEPT_PRECISION = (1.0, 0.02)
 CLUSTER_NOISE_SHAPE = 4.0
-PROFILE_STRENGTH = 4.0  # The "auto" profile prior counts as this many rows.
+# The "auto" profile prior counts as this many rows at a frequency of a half. Towards 0 and 1
+# it counts as more, up to the limit, which gives every column's log odds about the same spread.
+PROFILE_STRENGTH, MOST_PROFILE_STRENGTH = 3.2, 10.0
 NORMAL_MEAN_COUNT = 0.5
 NORMAL_PRECISION = (1.5, 0.4)
 
@@ -63,7 +65,9 @@ def _profile_prior(setting: Any, encoder: Encoder) -> ProfilePrior:
             continue
         if isinstance(setting, str):
             smoothed = np.array(column.counts) + 1.0
-            reference, *others = PROFILE_STRENGTH * smoothed / smoothed.sum()
+            shares = smoothed / smoothed.sum()
+            strength = PROFILE_STRENGTH / (4.0 * shares.max() * (1.0 - shares.max()))
+            reference, *others = min(strength, MOST_PROFILE_STRENGTH) * shares
         else:
             others, reference = setting
         level_counts[starts[index] : starts[index + 1]] = others

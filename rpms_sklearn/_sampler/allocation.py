@@ -21,8 +21,8 @@ from .workspace import TILE_ROWS, Tile, Workspace
 @step
 def update_allocations(
     rng: Generator, data: Data, prior: Prior, state: State, work: Workspace, n_aux: int
-) -> bool:
-    """Redraw every label in turn. Return False if the slots ran out or the run was stopped.
+) -> None:
+    """Redraw every label in turn.
 
     P(s_i = j) ∝ n_j p(x_i | ζ_j) p(y_i | x_i, β_j, λ_j), where n_j counts the other rows;
     for each of the M auxiliaries it is (α / M) p0(x_i) p(y_i | x_i, β_m, λ_m).
@@ -36,12 +36,13 @@ def update_allocations(
         for _ in range(n_wanted):
             slot = _first_free(tile)
             if slot == len(tile.weight):
-                return False
+                work.full[0] = True
+                return
             draw_prior_regression(rng, prior, state, slot)
             _make_auxiliary(state, tile, slot, aux_weight)
             n_slots = max(n_slots, slot + 1)
         if work.stop[0]:
-            return False
+            return
         if tile.weight[labels[rows[0]]] == 1.0:  # Alone: its cluster replaces an auxiliary.
             free_slot(tile, draw_weighted(rng, tile.auxiliary))
             _make_auxiliary(state, tile, int(labels[rows[0]]), aux_weight)
@@ -57,7 +58,6 @@ def update_allocations(
             state.offset[slot] = draw_profile(rng, prior.profile, counts, 1.0, natural)
             tile.auxiliary[slot], n_wanted = 0.0, 1
             load_slot(state, tile, slot, 1.0)
-    return True
 
 
 @step

@@ -64,14 +64,14 @@ def regroup(statistics: Rows, state: State, groups: Groups, all_rows: Array) -> 
             continue
         if slot != n_clusters:
             _move_slot(state, slot, n_clusters)
-        groups.renumbered[slot] = n_clusters
+        groups.marks[slot] = n_clusters
         groups.starts[n_clusters], size[n_clusters] = start, stop - start
         fill(groups.counts[n_clusters], 0.0)
         n_clusters += 1
     groups.starts[n_clusters] = len(labels)
     state.n_clusters[0] = n_clusters
     for row in all_rows:
-        labels[row] = groups.renumbered[labels[row]]
+        labels[row] = groups.marks[labels[row]]
         add_row(statistics, row, groups.counts[labels[row]])
 
 

@@ -2,7 +2,7 @@
 
 The fits here are rough on purpose: they only steer proposals, and the Metropolis-Hastings
 ratio uses the exact probability of what was proposed. They must never read the labels or
-the parameters of the clusters that a move changes.
+the parameters of the clusters that a move makes or removes.
 """
 
 import math
@@ -11,14 +11,13 @@ from numpy.random import Generator
 
 from .._compiled import inline, step
 from .._model.arrays import Data, Prior, Rows
+from .._typing import Array
 from .base_measure import spike_probability
 from .groups import add_row, dot, fill
 from .profiles import LOG_2PI, estimate_profile
 from .state import State
-from .variates import draw_index, log_sigmoid
-from .workspace import Guide, Proposal
+from .workspace import Guide
 
-_MOST_LAUNCHES = 2  # Trial passes before the one that counts (Jain and Neal 2007).
 _MEMORY = 0.5  # The share of its evidence that a fit takes into the next pass.
 _REFIT_GROWTH = 1.4  # A side's profile is estimated again when it has grown this much.
 _NOISE_ROWS = 4.0  # The shared noise level counts as this many rows.
@@ -31,58 +30,64 @@ def allocate_sides(
     prior: Prior,
     state: State,
     guide: Guide,
-    proposal: Proposal,
-    n_rows: int,
+    rows: Array,
+    score: Array,
     n_fits: int,
+    sides: Array,
     draw: bool,
 ) -> float:
-    """Return the log probability of the sides of ``proposal.rows[:n_rows]``; draw them if asked.
+    """Pass over the rows once. Return the log chance of their ``sides``; draw those if asked.
 
     The first ``n_fits`` rows are anchors, one for each fitted side. With one fit, side 1
-    is the rest of the mixture, whose log density for each row is in ``proposal.score``.
+    is the rest of the mixture, whose log weight for each row is its ``score``.
     """
+    log_chance, product = 0.0, 1.0
     for side in range(n_fits):
-        reset(prior, state, guide, side)
-    log_probability, n_launches = 0.0, draw_index(rng, _MOST_LAUNCHES + 1)
-    for launch in range(n_launches + 1):
-        for side in range(n_fits):
-            _fade(guide, side)
-        for position in range(n_rows):
-            row, side = proposal.rows[position], position
-            if position >= n_fits:
-                log_odds = _log_weight(data, state, guide, 0, row)
-                if n_fits == 2:
-                    log_odds -= _log_weight(data, state, guide, 1, row)
-                else:
-                    log_odds -= proposal.score[row]
-                if launch < n_launches or draw:
-                    side = int(rng.random() * (1.0 + math.exp(-log_odds)) >= 1.0)
-                else:
-                    side = int(proposal.side[row])
-                if launch == n_launches:
-                    log_probability += log_sigmoid(-log_odds if side else log_odds)
-            if launch == n_launches:
-                proposal.side[row] = side
-            if side < n_fits:
-                learn(data, prior, state, guide, side, row)
-    return log_probability
+        _fade(guide, side)
+    for position in range(len(rows)):
+        row, side = rows[position], position
+        if position >= n_fits:
+            log_part, square = _weight(data, state, guide, 0, row)
+            other = _weight(data, state, guide, 1, row) if n_fits == 2 else (score[row], 1.0)
+            odds = math.exp(min(max(log_part - other[0], -300.0), 300.0))
+            odds *= math.sqrt(square / other[1])
+            side = int(rng.random() * (1.0 + odds) >= odds) if draw else int(sides[row])
+            product *= (1.0 if side else odds) / (1.0 + odds)
+            if product < 1e-100:  # Logs are slow, so one is taken for many rows.
+                log_chance, product = log_chance + math.log(product), 1.0
+        sides[row] = side
+        if side < n_fits:
+            _learn(data, prior, state, guide, side, row)
+    return log_chance + math.log(product)
 
 
 @step
-def reset(prior: Prior, state: State, guide: Guide, side: int) -> None:
-    """Return a side to the prior, with each coefficient's spike and slab as one Normal."""
-    fill(guide.counts[side], 0.0)
-    for term in range(len(state.coef)):
-        spike, mean = spike_probability(prior, state, term), state.slab_mean[term]
-        variance = 1.0 / state.slab_precision[term] + spike * mean * mean
-        guide.coef[side, term] = (1.0 - spike) * mean
-        guide.coef_variance[side, term] = (1.0 - spike) * variance
-    summary = guide.summary[side]
-    summary["size"] = summary["refit_at"] = summary["squared_error"] = 0.0
+def learn_sides(
+    data: Data, prior: Prior, state: State, guide: Guide, rows: Array, sides: Array
+) -> None:
+    """Fit the sides to rows that are already allocated."""
+    for side in range(2):
+        guide.summary[side]["refit_at"] = math.inf  # The next pass begins with a refit.
+    for row in rows:
+        _learn(data, prior, state, guide, int(sides[row]), row)
+
+
+@step
+def reset_sides(prior: Prior, state: State, guide: Guide, n_fits: int) -> None:
+    """Return the fits to the prior, with each coefficient's spike and slab as one Normal."""
+    for side in range(n_fits):
+        fill(guide.counts[side], 0.0)
+        for term in range(len(state.coef)):
+            spike, mean = spike_probability(prior, state, term), state.slab_mean[term]
+            variance = 1.0 / state.slab_precision[term] + spike * mean * mean
+            guide.coef[side, term] = (1.0 - spike) * mean
+            guide.coef_variance[side, term] = (1.0 - spike) * variance
+        summary = guide.summary[side]
+        summary["size"] = summary["refit_at"] = summary["squared_error"] = 0.0
 
 
 @inline
-def learn(data: Data, prior: Prior, state: State, guide: Guide, side: int, row: int) -> None:
+def _learn(data: Data, prior: Prior, state: State, guide: Guide, side: int, row: int) -> None:
     """Add a row to a side. The regression is a Kalman filter with diagonal covariance."""
     terms, summary = data.terms, guide.summary[side]
     mean, noise, variance = _forecast(terms, state, guide, side, row)
@@ -128,10 +133,10 @@ def _forecast(
 
 
 @inline
-def _log_weight(data: Data, state: State, guide: Guide, side: int, row: int) -> float:
-    """Return log[size × p(x, y)] under a side's fit."""
+def _weight(data: Data, state: State, guide: Guide, side: int, row: int) -> tuple[float, float]:
+    """Return (a, b) for which size × p(x, y) under a side's fit is exp(a) √b."""
     summary = guide.summary[side]
     mean, _, variance = _forecast(data.terms, state, guide, side, row)
-    error, size, inverse = state.y[row] - mean, summary["size"], 1.0 / variance
-    log_y = 0.5 * (math.log(size * size * inverse) - LOG_2PI - error * error * inverse)
-    return float(log_y + summary["offset"] + dot(data.statistics, row, guide.natural[side]))
+    error, inverse = state.y[row] - mean, 1.0 / variance
+    log_x = summary["offset"] + dot(data.statistics, row, guide.natural[side])
+    return log_x - 0.5 * (LOG_2PI + error * error * inverse), summary["size"] ** 2 * inverse

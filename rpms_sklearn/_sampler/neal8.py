@@ -17,19 +17,20 @@ from .workspace import Workspace
 @step
 def update_allocations_neal8(
     rng: Generator, data: Data, prior: Prior, state: State, work: Workspace, n_aux: int
-) -> bool:
+) -> None:
     """Redraw every label by Neal's (2000) algorithm 8, with M fresh auxiliaries per row.
 
     P(s_i = j) ∝ n_j p(x_i, y_i | θ_j), where n_j counts the other rows; an auxiliary has
-    α / M in place of n_j. Return False if the slots ran out or the run was stopped.
+    α / M in place of n_j.
     """
     size, weight, no_rows = state.size, work.tile.weight, work.groups.counts[0]
     fill(size[state.n_clusters[0] :], 0)
     fill(no_rows, 0.0)
     n_clusters = state.n_clusters[0]
     for row in range(len(state.labels)):
-        if n_clusters + n_aux > len(size) or work.stop[0]:
-            return False
+        work.full[0] = n_clusters + n_aux > len(size)
+        if work.full[0] or work.stop[0]:
+            return
         own = int(state.labels[row])
         size[own] -= 1
         n_fresh = n_aux
@@ -62,4 +63,3 @@ def update_allocations_neal8(
         n_clusters += size[chosen] == 0
         size[chosen] += 1
         state.labels[row] = chosen
-    return True

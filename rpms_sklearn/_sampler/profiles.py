@@ -59,23 +59,26 @@ def draw_profile(
 @step
 def estimate_profile(prior: ProfilePrior, counts: Array, size: float, natural: Array) -> float:
     """Put a profile close to the posterior predictive in ``natural``, and return its offset."""
-    offset, missing = 0.0, prior.starts[-1]
+    offset, product, missing = 0.0, 1.0, prior.starts[-1]
     for column in range(len(prior.continuous)):
         start, stop = prior.starts[column], prior.starts[column + 1]
         seen = size - counts[missing + column]
         if prior.continuous[column]:
             centre, weight, shape, rate = _normal_gamma(prior, counts, start, seen)
             share = _set_normal(natural, start, centre, shape * weight / (rate * (weight + 1.0)))
-        else:
-            total = reference = _reference_count(prior, counts, column, seen)
-            for level in range(start, stop):
-                count = prior.level_counts[level] + counts[level]
-                natural[level] = math.log(count / reference)
-                total += count
-            share = math.log(reference / total)
-        natural[missing + column] = -share
-        offset += share
-    return offset
+            offset, natural[missing + column] = offset + share, -share
+            continue
+        total = reference = _reference_count(prior, counts, column, seen)
+        for level in range(start, stop):
+            count = prior.level_counts[level] + max(counts[level], 0.0)
+            natural[level] = math.log(count / reference)
+            total += count
+        # Logs are most of the cost. The slope of log stands in for it at a missing value.
+        natural[missing + column] = 1.0 - reference / total
+        product *= reference / total
+        if product < 1e-100:
+            offset, product = offset + math.log(product), 1.0
+    return offset + math.log(product)
 
 
 @step

@@ -11,15 +11,15 @@ from .._typing import Array
 from .allocation import update_allocations
 from .base_measure import draw_prior_regression
 from .coefficients import load_prior_odds, update_coefficients
-from .gather_scatter import gather_or_scatter
+from .gather_scatter import update_by_gather_scatter
 from .groups import regroup
 from .hyperparameters import update_concentration, update_slab, update_sparsity
 from .neal8 import update_allocations_neal8
 from .noise import sum_squared_errors, update_noise, update_ties
 from .profiles import LOG_2PI, update_profiles
-from .split_merge import split_or_merge
+from .split_merge import update_by_split_merge
 from .state import State
-from .workspace import Groups, Workspace
+from .workspace import Groups, Workspace, must_leave
 
 # A row of a trace holds these, then each term's sparsity, then each term's slab precision.
 MAIN_TRACES = ("n_clusters", "concentration", "noise_precision", "log_likelihood")
@@ -32,6 +32,7 @@ class Moves(NamedTuple):
     fresh_aux: bool = False  # Draw them anew for every row, as the paper does.
     n_split_merge: int = 0
     n_gather_scatter: int = 0
+    n_small: int = 0  # Further split-merge tries, among small clusters only.
 
 
 @kernel
@@ -50,7 +51,15 @@ def run_sweeps(
     """
     groups = work.groups
     for sweep in range(len(trace)):
-        if not update_partition(rng, data, prior, state, work, moves):
+        if moves.fresh_aux:
+            update_allocations_neal8(rng, data, prior, state, work, moves.n_aux)
+        elif moves.n_aux:
+            update_allocations(rng, data, prior, state, work, moves.n_aux)
+        regroup(data.statistics, state, groups, work.all_rows)
+        load_prior_odds(prior, state, work.block)
+        update_by_split_merge(rng, data, prior, state, work, moves.n_split_merge, moves.n_small)
+        update_by_gather_scatter(rng, data, prior, state, work, moves.n_gather_scatter)
+        if must_leave(state, work):
             return False
         update_concentration(rng, prior, state)
         update_profiles(rng, prior.profile, state, groups)
@@ -64,33 +73,6 @@ def run_sweeps(
         draw_prior_regression(rng, prior, state, state.n_clusters[0])
         _record(state, groups, trace[sweep])
     return True
-
-
-@step
-def update_partition(
-    rng: Generator, data: Data, prior: Prior, state: State, work: Workspace, moves: Moves
-) -> bool:
-    """Move single rows and then whole clusters. Return False if the sweep cannot go on."""
-    if moves.fresh_aux:
-        if not update_allocations_neal8(rng, data, prior, state, work, moves.n_aux):
-            return False
-    elif moves.n_aux and not update_allocations(rng, data, prior, state, work, moves.n_aux):
-        return False
-    regroup(data.statistics, state, work.groups, work.all_rows)
-    load_prior_odds(prior, state, work.block)
-    for move in range(moves.n_split_merge + moves.n_gather_scatter):
-        if _must_leave(state, work):
-            return False
-        if move < moves.n_split_merge:
-            split_or_merge(rng, data, prior, state, work)
-        else:
-            gather_or_scatter(rng, data, prior, state, work)
-    return not _must_leave(state, work)
-
-
-@inline
-def _must_leave(state: State, work: Workspace) -> bool:
-    return bool(state.n_clusters[0] + 2 > len(state.size) or work.stop[0])
 
 
 @step

@@ -17,6 +17,14 @@ def draw_index(rng: Generator, n: int) -> int:
 
 
 @step
+def shuffle(rng: Generator, rows: Array) -> None:
+    """Put the rows in random order, in place."""
+    for index in range(1, len(rows)):
+        other = draw_index(rng, index + 1)
+        rows[index], rows[other] = rows[other], rows[index]
+
+
+@step
 def draw_normal(rng: Generator) -> float:
     """Draw from the standard Normal."""
     return rng.standard_normal()

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._compiled import inline
 from .._compiled.lanes import WIDTH
 from .._model.arrays import Data
 from .._typing import Array
@@ -21,7 +22,7 @@ class Groups(NamedTuple):
     starts: Array
     counts: Array  # (n_slots, n_statistics): sums of the members' statistics.
     squared_error: Array  # (n_slots,)
-    renumbered: Array  # (n_slots,)
+    marks: Array  # (n_slots,): scratch.
 
 
 class Tile(NamedTuple):
@@ -67,6 +68,7 @@ class Proposal(NamedTuple):
     rows: Array
     side: Array  # By row.
     by_side: Array  # ``rows``, with side 0 first.
+    trial: Array  # By row: its side in a launch.
     score: Array  # By row.
     rank_starts: Array
 
@@ -81,6 +83,15 @@ class Workspace(NamedTuple):
     proposal: Proposal
     all_rows: Array  # In the order in which they are visited.
     stop: Array  # Another thread sets this to abandon the sweep.
+    full: Array  # Set once the slots have run out.
+
+
+@inline
+def must_leave(state: State, work: Workspace) -> bool:
+    """Say whether the sweep cannot go on. Cluster-level moves need two spare slots."""
+    if state.n_clusters[0] + 2 > len(state.size):
+        work.full[0] = True
+    return bool(work.full[0] or work.stop[0])
 
 
 def make_workspace(data: Data, state: State, stop: Array) -> Workspace:
@@ -93,7 +104,7 @@ def make_workspace(data: Data, state: State, stop: Array) -> Workspace:
             starts=np.zeros(n_slots + 1, np.int64),
             counts=np.zeros((n_slots, n_statistics)),
             squared_error=np.zeros(n_slots),
-            renumbered=np.zeros(n_slots, np.uint32),
+            marks=np.zeros(n_slots, np.uint32),
         ),
         Tile(
             likelihood=aligned_zeros((TILE_ROWS, n_slots)),
@@ -122,11 +133,13 @@ def make_workspace(data: Data, state: State, stop: Array) -> Workspace:
             rows=np.zeros(n_rows, np.uint32),
             side=np.zeros(n_rows, np.uint32),
             by_side=np.zeros(n_rows, np.uint32),
+            trial=np.zeros(n_rows, np.uint32),
             score=np.zeros(n_rows),
             rank_starts=np.zeros(N_RANKS + 1, np.int64),
         ),
         all_rows=_visiting_order(data),
         stop=stop,
+        full=np.zeros(1, np.bool_),
     )
 
 

@@ -12,8 +12,10 @@ from rpms_sklearn._sampler.sweep import Moves
 CASES = json.loads((Path(__file__).parents[1] / "data" / "exact_posterior.json").read_text())
 ONE_MOVE = {
     "single rows": Moves(n_aux=1),
-    "split-merge": Moves(n_split_merge=64),
-    "gather-scatter": Moves(n_gather_scatter=8),
+    "split-merge": Moves(n_split_merge=128),
+    # Small tries cannot reach every partition, so they get the least help that does.
+    "small split-merge": Moves(n_split_merge=32, n_small=16),
+    "gather-scatter": Moves(n_gather_scatter=24),
 }
 
 
@@ -38,7 +40,7 @@ def check(case, **settings):
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["model"])
 @pytest.mark.parametrize("sampler", ["fast", "neal8"])
 def test_sampler(case, sampler):
-    check(case, sampler=sampler, n_aux=3)
+    check(case, sampler=sampler, n_aux=3, cluster_moves="all")
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["model"])

@@ -19,9 +19,9 @@ def chinese_restaurant(n_rows, alpha):
     [
         (30, 2.0, None),
         (30, 2.0, Moves(4, fresh_aux=True)),
-        (30, 2.0, Moves(n_gather_scatter=10)),
+        (30, 2.0, Moves(n_gather_scatter=60)),
         # Enough clusters that the rate of split-merge tries varies, and that slots run out.
-        (50, 25.0, Moves(n_split_merge=512)),
+        (50, 25.0, Moves(n_split_merge=256)),
         (120, 150.0, Moves(1)),
     ],
 )

@@ -1,0 +1,140 @@
+"""What shows only in a fresh process. Those marked slow compile everything anew."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import textwrap
+import threading
+import time
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+
+import rpms_sklearn
+from rpms_sklearn import RPMSRegressor, datasets
+from rpms_sklearn._sampler import chain
+
+from .helpers import binary_table, quick
+
+
+def run(code, cwd, **environment):
+    command = [sys.executable, "-c", textwrap.dedent(code)]
+    result = subprocess.run(
+        command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True
+    )
+    assert result.returncode == 0, result.stderr
+    return result
+
+
+def test_importing_compiles_nothing_and_loads_no_extra(tmp_path):
+    code = """
+        import sys
+        from numba.core import event
+        import sklearn.compose, sklearn.pipeline  # These load pandas if they find it.
+        before = set(sys.modules)
+        with event.install_recorder("numba:compile") as compiled:
+            import rpms_sklearn
+        extras = {"matplotlib", "arviz", "xarray", "dask", "polars", "pandas"}
+        print(len(compiled.buffer), sorted(extras & set(sys.modules) - before))
+    """
+    assert run(code, tmp_path).stdout == "0 []\n"
+
+
+def test_a_mapped_model_in_a_fresh_process(mixed, tmp_path):
+    model, X, y = mixed
+    joblib.dump(model, tmp_path / "model")
+    joblib.dump((X, y), tmp_path / "data")
+    code = """
+        import joblib
+        model, (X, y) = joblib.load("model", mmap_mode="r"), joblib.load("data")
+        results = [model.predict(X), model.predict(X[5:6]), model.summarize_clusters().labels]
+        joblib.dump([*results, model.set_params(warm_start=True).fit(X, y).n_iter_], "results")
+    """
+    means = model.predict(X)
+    expected = [means, means[5:6], model.summarize_clusters().labels, 800]
+    run(code, tmp_path)
+    np.testing.assert_equal(joblib.load(tmp_path / "results"), expected)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Sends a POSIX signal.")
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_ctrl_c_abandons_a_sweep_and_keeps_the_previous_fit(n_jobs, monkeypatch):
+    small, response = binary_table()
+    model = quick().fit(small, response)
+    expected, kernel, started, outcomes = model.predict(small), chain.run_sweeps, [], []
+
+    def interrupt_once_sampling(*args):
+        if not args[5].fresh_aux:
+            return kernel(*args)
+        with lock:
+            started.append(True)
+            if len(started) == n_jobs:
+                os.kill(os.getpid(), signal.SIGINT)
+        outcomes.append(kernel(*args))
+        return outcomes[-1]
+
+    lock = threading.Lock()
+    monkeypatch.setattr(chain, "run_sweeps", interrupt_once_sampling)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    model.set_params(sampler="neal8", n_aux=1000, n_jobs=n_jobs)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            model.fit(*datasets.make_luts(3000, random_state=0))
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    while len(outcomes) < len(started):
+        time.sleep(0.01)
+    assert outcomes == [False] * n_jobs, "Every running sweep must end unfinished."
+    np.testing.assert_array_equal(model.predict(small), expected)
+
+
+def test_command_line(tmp_path, monkeypatch, capsys):
+    from rpms_sklearn.__main__ import _main
+
+    monkeypatch.setattr(sys, "argv", ["", "--n-iter", "100", "--out", str(tmp_path)])
+    _main()
+    lines = capsys.readouterr().out.splitlines()
+    scores = {line[:16].strip(): line.split()[-1] for line in lines if line.startswith("  ")}
+    assert float(scores["RPMS"]) < float(scores["Base rate"]) - 0.02
+    assert any("stands out by" in line and "diabetes" in line for line in lines)
+    assert len(list(tmp_path.glob("*.png"))) == 9
+
+
+@pytest.mark.slow
+def test_with_no_writable_folder(tmp_path):
+    # Files in place of the folders stop even a superuser.
+    package = tmp_path / "rpms_sklearn"
+    shutil.copytree(
+        Path(rpms_sklearn.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for source in package.rglob("__init__.py"):
+        source.with_name("__pycache__").touch()
+    code = """
+        import rpms_sklearn
+        model = rpms_sklearn.RPMSRegressor(n_iter=40, verbose=1).fit([[0], [1]] * 9, [0, 5] * 9)
+        print(rpms_sklearn.__file__, round(model.predict_proba([[1]], 2)[0, 1]))
+    """
+    result = run(code, tmp_path, HOME=os.devnull, XDG_CACHE_HOME=os.devnull, NUMBA_CACHE_DIR="")
+    assert result.stdout == f"{package / '__init__.py'} 1\n"
+    assert "Compiling" in result.stderr
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.slow
+def test_parallel_search_from_an_empty_cache(tmp_path):
+    code = """
+        from sklearn.model_selection import GridSearchCV
+        from rpms_sklearn import RPMSRegressor, datasets, make_brier_scorer
+        model, grid = RPMSRegressor(n_iter=40, random_state=0), {"noise": ["shared", "cluster"]}
+        search = GridSearchCV(model, grid, scoring=make_brier_scorer(), n_jobs=2, error_score="raise")
+        print(search.fit(*datasets.make_luts(100, random_state=0)).predict([[0] * 34])[0], search.best_params_["noise"])
+    """
+    mean, noise = run(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).stdout.split()
+    model = RPMSRegressor(n_iter=40, random_state=0, noise=noise)
+    expected = model.fit(*datasets.make_luts(100, random_state=0)).predict([[0] * 34])[0]
+    assert float(mean) == pytest.approx(expected)
+    assert list(tmp_path.rglob("*.nbi"))

@@ -1,0 +1,60 @@
+"""docs/api.md lists every public name, and nothing else is public."""
+
+import ast
+import dataclasses
+import inspect
+import pkgutil
+import re
+from pathlib import Path
+
+from sklearn.base import BaseEstimator, RegressorMixin
+
+import rpms_sklearn
+from rpms_sklearn import ClusterSummary, CredibleBall, RPMSRegressor, datasets, plotting
+
+PAGE = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+
+
+def documented(heading):
+    """Return the names in the first column of a section's table."""
+    section = PAGE.split(f"## {heading}\n")[1].split("\n#")[0]
+    cells = re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)
+    return {name for cell in cells for name in re.findall(r"`(\w+)[^`]*`", cell)}
+
+
+def public(names):
+    return {name for name in names if not name.startswith("_")}
+
+
+def test_modules():
+    for module in (rpms_sklearn, datasets, plotting):
+        assert documented(f"`{module.__name__}`") == set(module.__all__) == public(dir(module))
+        assert public(m.name for m in pkgutil.iter_modules(module.__path__)) <= set(module.__all__)
+
+
+def test_estimators(mixed):
+    model = mixed[0]
+    parameters = inspect.signature(RPMSRegressor).parameters
+    assert documented("Parameters") == set(parameters)
+    assert all(p.kind == p.KEYWORD_ONLY for p in parameters.values())
+    assert all(
+        re.search(rf"^\s*{name} :", RPMSRegressor.__doc__, re.MULTILINE) for name in parameters
+    )
+    assert documented("Fitted attributes") == public(vars(model)) - set(parameters)
+    methods = public(dir(RPMSRegressor)) - set(dir(BaseEstimator)) - set(dir(RegressorMixin))
+    assert documented("Methods") == {name for name in methods if not name.endswith("_request")}
+
+
+def test_results():
+    for kind in (ClusterSummary, CredibleBall):
+        names = {field.name for field in dataclasses.fields(kind)} | set(dir(kind))
+        assert documented(f"`{kind.__name__}`") == public(names)
+
+
+def test_imports_point_one_way():
+    layers = ["_compiled", "_model", "_sampler", "_posterior"]
+    for depth, layer in enumerate(layers):
+        for path in (Path(rpms_sklearn.__file__).parent / layer).glob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                if isinstance(node, ast.ImportFrom) and node.level == 2:
+                    assert node.module.partition(".")[0] in [*layers[:depth], "_typing"], path

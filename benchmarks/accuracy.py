@@ -61,9 +61,7 @@ def main() -> None:
             )
     print()
     for model, values in ratios.items():
-        print(
-            f"{model}: Brier ratio to the forest, mean {np.mean(values):.4f}, worst {max(values):.4f}"
-        )
+        print(f"{model} ÷ forest: mean {np.mean(values):.4f}, worst {max(values):.4f}")
 
 
 if __name__ == "__main__":

@@ -40,7 +40,7 @@ _SHARED_DOC = """
         probability of its own in predictions.
     threshold : float, default=None
         Default for `predict_proba`. None is the median of the training y.
-    n_iter : int, default=2000
+    n_iter : int, default=1000
         Sweeps of each chain in one call of `fit`, burn-in included.
     burn_in : int, default=None
         Sweeps to discard from the start of each chain. None is half of the first `n_iter`.
@@ -48,11 +48,11 @@ _SHARED_DOC = """
     max_draws : int, default=1000
         Most states kept for prediction and summaries, over all chains, evenly spaced.
     init_clusters : "auto", int or list of int, default="auto"
-        Clusters at the start, for all chains or for each. "auto" is 5 to 20, by chain.
+        Clusters at the start, for all chains or for each. "auto" is 4 to 16, by chain.
     sampler : {{"fast", "neal8"}}, default="fast"
         Both have the same posterior. "neal8" is the paper's algorithm, and far slower.
     n_aux : int, default=None
-        Auxiliary clusters of the allocation step. None is 3 for "fast" and 100 for "neal8".
+        Auxiliary clusters of the allocation step. None is 2 for "fast" and 100 for "neal8".
     cluster_moves : {{"all", "split-merge", "none"}}, default="all"
         Which moves of whole clusters the "fast" sampler makes. Fewer give quicker sweeps and
         the same posterior, but chains then agree less often.
@@ -110,7 +110,7 @@ class _MixtureRegressor(PredictionMethods, AnalysisMethods):
         concentration_prior: Pair | float = (1.0, 1.0),
         ties: str = "auto",
         threshold: float | None = None,
-        n_iter: int = 2000,
+        n_iter: int = 1000,
         burn_in: int | None = None,
         n_chains: int = 4,
         max_draws: int = 1000,
@@ -174,7 +174,7 @@ class RPMSRegressor(_MixtureRegressor):
         profile_prior: Pair | str = "auto",
         ties: str = "auto",
         threshold: float | None = None,
-        n_iter: int = 2000,
+        n_iter: int = 1000,
         burn_in: int | None = None,
         n_chains: int = 4,
         max_draws: int = 1000,

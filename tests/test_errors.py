@@ -89,8 +89,8 @@ def test_bad_data(table, response, message):
 def test_limits_name_the_remedy():
     with pytest.raises(ValueError, match=r"kept draws would need.*Lower max_draws"):
         RPMSRegressor(n_iter=10**7, max_draws=10**8).fit(X, y)
+    codes = pd.DataFrame({"code": np.arange(30_000)})
     with pytest.raises(ValueError, match="widest column is 'code'"):
-        codes = pd.DataFrame({"code": np.arange(30_000)})
         RPMSRegressor(covariate_types="categorical").fit(codes, codes.code)
     with pytest.raises(ValueError, match="'x0' is binary, but it has 80 values"):
         RPMSRegressor(covariate_types="binary").fit(y[:, None], y)

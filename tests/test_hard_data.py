@@ -205,3 +205,39 @@ def test_any_table(estimator, n_rows, kinds, response, missing, seed, params):
     assert not np.isnan(model.predict_log_density(X, y)).any()
     assert model.sample_coef(X).shape == (n_rows, len(model.term_names_), 1)
     assert len(model.brier_posterior(X, y)) <= params["max_draws"]
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_ties_that_arithmetic_has_blurred(dtype):
+    rng = np.random.default_rng(0)
+    X, before = rng.random((500, 2)) < 0.5, rng.normal(6, 1, 500).round(1)
+    after = (before + X[:, 0] + rng.normal(0, 0.4, 500)).round(1)
+    change = after.astype(dtype) - before.astype(dtype)
+    clean = change.astype(float).round(1)
+    assert len(np.unique(change)) > 2 * len(np.unique(clean))
+    found, expected = (
+        quick(n_iter=400).fit(X, y).predict_log_density(X, y) for y in (change, clean)
+    )
+    assert found.mean() == pytest.approx(expected.mean(), abs=0.02)
+
+
+def test_a_column_of_mostly_zeros_keeps_its_doses():
+    rng = np.random.default_rng(0)
+    dose = np.r_[np.arange(10, 130, 10), np.zeros(988)]
+    model = quick(SSPRegressor).fit(dose[:, None], dose / 10 + rng.normal(size=1000))
+    np.testing.assert_allclose(model.predict([[40], [120]]), [4, 12], rtol=0.15)
+
+
+def test_a_tick_box_of_ones_and_blanks():
+    X, y = binary_table(200, 2)
+    model = quick().fit(np.where(X, X, np.nan), y)
+    ticked, blank = model.predict([[1, 1], [np.nan, 1]])
+    assert ticked - blank == pytest.approx(2, abs=0.3)
+    with pytest.warns(UserWarning, match="'0' in column 'x0'"):
+        assert model.predict([[0, 1]])[0] == blank
+
+
+def test_a_large_offset_without_centring_is_pointed_out():
+    X, y = binary_table()
+    with pytest.warns(UserWarning, match="costs precision"):
+        quick(standardize=False).fit(X, y + 1e7)

@@ -130,8 +130,9 @@ def test_parallel_search_from_an_empty_cache(tmp_path):
         from sklearn.model_selection import GridSearchCV
         from rpms_sklearn import RPMSRegressor, datasets, make_brier_scorer
         model, grid = RPMSRegressor(n_iter=40, random_state=0), {"noise": ["shared", "cluster"]}
-        search = GridSearchCV(model, grid, scoring=make_brier_scorer(), n_jobs=2, error_score="raise")
-        print(search.fit(*datasets.make_luts(100, random_state=0)).predict([[0] * 34])[0], search.best_params_["noise"])
+        search = GridSearchCV(model, grid, scoring=make_brier_scorer(), n_jobs=2)
+        search.set_params(error_score="raise").fit(*datasets.make_luts(100, random_state=0))
+        print(search.predict([[0] * 34])[0], search.best_params_["noise"])
     """
     mean, noise = run(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).stdout.split()
     model = RPMSRegressor(n_iter=40, random_state=0, noise=noise)

@@ -1,41 +1,44 @@
 """The exponential and the Normal tail, on lanes."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import erfcx
 
+from .._typing import Array
 from . import lanes
 from .decorators import inline
 from .lanes import Lanes
 
 _LOG_2 = math.log(2.0)
-_EXP_SERIES = tuple(1.0 / math.factorial(power) for power in range(10, -1, -1))
 
 
-def _tail_series() -> tuple[float, ...]:
-    """Interpolate exp(z²/2) P(Z > z) / t, which is smooth in t = 4 / (4 + z), at 2t - 1."""
-
-    def scaled_tail(x: np.ndarray) -> np.ndarray:
-        t = (x + 1) / 2
-        return np.asarray(erfcx((4 / t - 4) / math.sqrt(2)) / (2 * t))
-
-    series = Chebyshev.interpolate(scaled_tail, 18).convert(kind=Polynomial)
+def _series(function: Callable[[Array], Array], degree: int, reach: float) -> tuple[float, ...]:
+    """Interpolate on [-reach, reach]. Return the coefficients, highest power first."""
+    series = Chebyshev.interpolate(function, degree, (-reach, reach)).convert(kind=Polynomial)
     return tuple(float(coefficient) for coefficient in series.coef[::-1])
 
 
-_TAIL_SERIES = _tail_series()
+def _scaled_tail(x: Array) -> Array:
+    """Return exp(z²/2) P(Z > z) / t, which is smooth in x = 2t - 1, where t = 4 / (4 + z)."""
+    t = (x + 1) / 2
+    return np.asarray(erfcx((4 / t - 4) / math.sqrt(2)) / (2 * t))
+
+
+_EXP_SERIES = _series(np.exp, 8, _LOG_2 / 2)
+_TAIL_SERIES = _series(_scaled_tail, 18, 1.0)
 
 
 @inline
 def exp(x: Lanes) -> Lanes:
-    """Return exp(x) for x <= 0, to 12 digits. Anything below exp(-700) counts as that."""
+    """Return exp(x) for x <= 0, to 11 digits. Anything below exp(-700) counts as that."""
     x = lanes.maximum(x, lanes.full(-700.0))
     whole, power = lanes.split_power(x * (1.0 / _LOG_2))
     rest = x - whole * _LOG_2
-    result = lanes.full(0.0)
-    for coefficient in _EXP_SERIES:
+    result = lanes.full(_EXP_SERIES[0])
+    for coefficient in _EXP_SERIES[1:]:
         result = result * rest + coefficient
     return result * power
 

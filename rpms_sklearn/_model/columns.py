@@ -88,7 +88,8 @@ class Column:
                 for index, count in enumerate(self.counts[1:]):
                     yield Entries(rows, first + index, count / (sum(self.counts) or 1))
         if self.has_missing:
-            yield Entries(np.flatnonzero(unknown & ~unseen), first + self.n_value_terms, 1.0)
+            missing = unknown if self.kind == "constant" else unknown & ~unseen
+            yield Entries(np.flatnonzero(missing), first + self.n_value_terms, 1.0)
 
     def statistics(self, values: Array, first: int) -> Iterator[Entries]:
         """Yield the sufficient statistics of the known values."""
@@ -111,8 +112,9 @@ class Column:
 
     def _binary_codes(self, numbers: Array) -> Array:
         known = [key if isinstance(key, float) else np.nan for key in self.keys]
-        if self.kind == "constant":  # It has no effect, so any number will do.
-            return np.zeros(len(numbers))
+        if self.kind == "constant":
+            # Without gaps it has no effect. With gaps it is a tick box, and the value matters.
+            return np.where(np.isin(numbers, known) | (not self.has_missing), 0.0, -1.0)
         # The slack lets a scaled column match after a trip through float32.
         slack = np.nan_to_num(1e-4 * abs(known[1] - known[0]))
         is_level = [np.abs(numbers - value) <= slack for value in known]

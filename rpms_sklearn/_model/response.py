@@ -16,6 +16,8 @@ from .scaling import centre_and_scale, fences
 _PILE_SHARE = 0.05
 # Responses more than this many central ranges beyond the central range are drawn in.
 _WILD_REACH = 5.0
+# Values this close, relative to the usual gap between values, differ only by rounding.
+_ROUNDING = 1e-4
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,15 @@ class Response:
     def learn(cls, y: Array, *, standardize: bool, centre: bool, ties: bool) -> "Response":
         """Describe the training response."""
         origin, unit, limits = 0.0, 1.0, (-np.inf, np.inf)
+        mean, spread = centre_and_scale(y)
+        if abs(mean) > 1e4 * spread and not (standardize and centre):
+            warnings.warn(
+                f"y has mean {mean:g} but a spread of only {spread:g}, which costs precision. "
+                "Subtract a constant from y, or set standardize=True and fit_intercept=True.",
+                UserWarning,
+                stacklevel=4,
+            )
         if standardize:
-            mean, spread = centre_and_scale(y)
             origin, unit = (mean, spread) if centre else (0.0, float(np.hypot(mean, spread)))
             limits = fences(y, _WILD_REACH)
             if (wild := y[(y < limits[0]) | (y > limits[1])]).size:
@@ -46,7 +55,7 @@ class Response:
                     UserWarning,
                     stacklevel=4,
                 )
-        values, counts = np.unique(np.clip(y, *limits), return_counts=True)
+        values, counts = _count_values(np.clip(y, *limits))
         gaps = np.diff(values) if len(values) > 1 else np.array([unit])
         middles = values[:-1] + np.diff(values) / 2
         lower = np.append(values[0] - gaps[0] / 2, middles)
@@ -64,8 +73,9 @@ class Response:
 
     def find_tie(self, y: Array) -> Array:
         """Return the index in ``tied`` of each y, or -1."""
-        index = np.searchsorted(self.tied, y)
-        return np.where(np.append(self.tied, np.nan)[index] == y, index, -1)
+        index = np.searchsorted(self.lower, y, side="right") - 1
+        gap = np.abs(np.append(self.tied, np.nan)[index] - y)
+        return np.where(gap <= _ROUNDING * np.append(self.width, 0.0)[index], index, -1)
 
     def intervals(self, y: Array) -> tuple[Array, Array]:
         """Return the bounds of the latent value behind each y, on the model's scale."""
@@ -101,3 +111,13 @@ class Response:
     def _locate(self, y: Array) -> tuple[Array, Array]:
         index = np.searchsorted(self.lower, y, side="right") - 1
         return index, (index >= 0) & (y <= np.append(self.upper, np.nan)[index])
+
+
+def _count_values(y: Array) -> tuple[Array, Array]:
+    """Count the distinct values. Where arithmetic has blurred one, its lowest form is kept."""
+    values, counts = np.unique(y, return_counts=True)
+    low, high = fences(y, 0.0)
+    firsts = np.flatnonzero(
+        np.diff(values, prepend=-np.inf) > _ROUNDING * (high - low) / len(values)
+    )
+    return values[firsts], np.add.reduceat(counts, firsts)

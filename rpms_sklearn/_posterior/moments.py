@@ -35,6 +35,9 @@ class Atoms(NamedTuple):
 def make_atoms(response: Response, root_precision: Array) -> Atoms:
     """Prepare for ``moments``."""
     value, lower, upper = map(response.to_model, (response.tied, response.lower, response.upper))
+    # Rounding within a very narrow interval changes nothing, and there may be many of those.
+    matters = (upper - lower) * np.median(root_precision) > 1e-3
+    value, lower, upper = value[matters], lower[matters], upper[matters]
     level = np.floor(-_STEPS * np.log2(root_precision))
     spread = 2.0 ** (level / _STEPS)
     blend = ((root_precision * spread) ** -2 - 1.0) / (2.0 ** (2 / _STEPS) - 1.0)

@@ -15,6 +15,9 @@ from .sweep import MAIN_TRACES, Moves, run_sweeps
 from .workspace import make_workspace
 
 _SPARE_SLOTS = 16
+# A random start can leave small clusters that the posterior does not favour, so a chain's
+# first sweeps make this many times as many tries among small clusters.
+_EARLY_SWEEPS, _EARLY_EFFORT = 400, 6
 _CALL_SECONDS = 0.05  # Long enough that the cost of calling a kernel does not show.
 
 
@@ -66,11 +69,12 @@ def advance(
     if chain.n_sweeps == 0:
         stepper.run(1, Moves())  # Gives the first partition its parameters.
     traces, snapshots, partitions = [], {}, {}
-    stops = np.union1d(np.append(plan.snapshots, plan.n_sweeps), plan.partitions)
+    stops = np.union1d(np.append(plan.snapshots, [plan.n_sweeps, _EARLY_SWEEPS]), plan.partitions)
     done, batch = chain.n_sweeps, 1
     while done < plan.n_sweeps and not stop[0]:
         n_sweeps = min(batch, int(stops[np.searchsorted(stops, done, side="right")]) - done)
-        traces.append(stepper.run(n_sweeps, moves))
+        effort = _EARLY_EFFORT if done < _EARLY_SWEEPS else 1
+        traces.append(stepper.run(n_sweeps, moves._replace(n_small=effort * moves.n_small)))
         done += n_sweeps
         if _contains(plan.snapshots, done):
             snapshots[done] = _snapshot(stepper.state, prior)

@@ -40,10 +40,12 @@ def fill_tile(data: Data, state: State, tile: Tile, rows: Array, n_slots: int) -
         row, result = rows[position], tile.likelihood[position]
         top = lanes.full(-math.inf)
         for first in range(0, n_slots, SLOT_GROUP):
-            means = _dot(data.terms, row, state.coef, first)
-            profiles = _dot(data.statistics, row, state.natural, first)
+            means = _dot(data.terms, row, state.coef, first, n_slots)
+            profiles = _dot(data.statistics, row, state.natural, first, n_slots)
             for part in range(3):
                 slot, error = first + part * lanes.WIDTH, state.y[row] - means[part]
+                if slot >= n_slots:
+                    break
                 value = (
                     lanes.load(tile.log_constant, slot)
                     + lanes.load(tile.auxiliary, slot) * data.log_prior_predictive[row]
@@ -85,12 +87,16 @@ def pick_slot(tile: Tile, position: int, n_slots: int, point: float, skipped: in
 
 
 @inline
-def _dot(matrix: Rows, row: int, table: Array, first: int) -> tuple[Lanes, Lanes, Lanes]:
+def _dot(
+    matrix: Rows, row: int, table: Array, first: int, n_slots: int
+) -> tuple[Lanes, Lanes, Lanes]:
     """Multiply a sparse row by one group of the table's columns."""
     a = b = c = lanes.full(0.0)
     for entry in range(matrix.starts[row], matrix.starts[row + 1]):
         value, line = matrix.values[entry], table[matrix.indices[entry]]
         a = a + value * lanes.load(line, first)
-        b = b + value * lanes.load(line, first + lanes.WIDTH)
-        c = c + value * lanes.load(line, first + 2 * lanes.WIDTH)
+        if n_slots > first + lanes.WIDTH:
+            b = b + value * lanes.load(line, first + lanes.WIDTH)
+        if n_slots > first + 2 * lanes.WIDTH:
+            c = c + value * lanes.load(line, first + 2 * lanes.WIDTH)
     return a, b, c

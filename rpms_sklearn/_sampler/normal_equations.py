@@ -120,18 +120,19 @@ def draw_active(rng: Generator, block: Block, size: int, coef: Array) -> None:
     The swept matrix holds their means and minus their covariance. Each is drawn in turn,
     and the rest are conditioned on it.
     """
-    matrix = block.matrix
-    for a in range(size):
-        coef[block.terms[a]] = 0.0
-        if not block.active[a]:
-            continue
+    matrix, order, n_active = block.matrix, block.order, 0
+    for index in range(size):
+        coef[block.terms[index]] = 0.0
+        order[n_active] = index
+        n_active += block.active[index]
+    for position in range(n_active):
+        a = order[position]
         variance = abs(matrix[a, a]) + 1e-300
         deviation = draw_normal(rng) * math.sqrt(variance)
         coef[block.terms[a]] = matrix[a, size] + deviation
-        matrix[a, size] = -deviation  # The row operation below then moves the means too.
-        for b in range(a + 1, size):
-            if block.active[b]:
-                factor = matrix[a, b] / variance
-                for start in range(b - b % lanes.WIDTH, size + 1, lanes.WIDTH):
-                    value = lanes.load(matrix[b], start) + factor * lanes.load(matrix[a], start)
-                    lanes.store(matrix[b], start, value)
+        for later in range(position + 1, n_active):
+            b = order[later]
+            factor = matrix[a, b] / variance
+            matrix[b, size] -= factor * deviation
+            for c in order[later:n_active]:
+                matrix[b, c] += factor * matrix[a, c]

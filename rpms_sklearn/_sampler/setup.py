@@ -11,7 +11,7 @@ from .state import random_partition
 from .sweep import Moves, run_sweeps
 
 _CLUSTER_MOVES = {
-    "all": Moves(n_split_merge=48, n_gather_scatter=2, n_small=24),
+    "all": Moves(n_split_merge=48, n_gather_scatter=1, n_small=16),
     "split-merge": Moves(n_split_merge=48),
     "none": Moves(),
 }
@@ -21,14 +21,14 @@ def choose_moves(params: Mapping[str, Any]) -> Moves:
     """Decide what a sweep consists of."""
     if params["sampler"] == "neal8":
         return Moves(n_aux=int(params["n_aux"] or 100), fresh_aux=True)
-    return _CLUSTER_MOVES[params["cluster_moves"]]._replace(n_aux=int(params["n_aux"] or 3))
+    return _CLUSTER_MOVES[params["cluster_moves"]]._replace(n_aux=int(params["n_aux"] or 2))
 
 
 def start_chains(params: Mapping[str, Any], data: Data, prior: Prior, entropy: int) -> list[Chain]:
     """Give each chain its own random numbers and its own random partition."""
     n_rows, n_chains, setting = len(data.y), params["n_chains"], params["init_clusters"]
     if isinstance(setting, str):
-        counts = np.minimum(np.linspace(20, 5, n_chains).astype(int), n_rows)
+        counts = np.minimum(np.linspace(16, 4, n_chains).astype(int), n_rows)
     else:
         counts = np.broadcast_to(setting, n_chains)
     generators = map(np.random.default_rng, np.random.SeedSequence(entropy).spawn(n_chains))

@@ -23,10 +23,6 @@ _BLUR = 0.15  # The share of rows that such a cut misplaces, so that the fits ca
 # A merge that the covariates oppose by more than this many nats is seldom pursued. The
 # chance has a floor, or the reverse of a merge, however good a split, would be as rare.
 _SCREEN, _LEAST_LOG_CHANCE = 16.0, -4.0
-# More clusters mean more pairs to try, and cheaper tries. With fewer than this many, most
-# tries are skipped: equally often in both directions, so that the ratio is unchanged.
-_BUSY_CLUSTERS = 30
-_LEAST_EFFORT = 1 / 24
 # Chains most often disagree on small groups, and those are cheap to try. A *small* try has at
 # least this many rows on each side, and at most this many in all.
 _SMALL = (3, 100)
@@ -55,7 +51,7 @@ def update_by_split_merge(
         spare = state.n_clusters[0]
         splitting = rng.random() < _SPLIT_SHARE
         n_when_split = spare + splitting
-        if not small and rng.random() > max((n_when_split / _BUSY_CLUSTERS) ** 4, _LEAST_EFFORT):
+        if rng.random() > _effort(n_when_split, small):
             continue
         fewest, most = _SMALL if small else (1, len(state.labels))
         chosen = draw_index(rng, spare)
@@ -168,6 +164,15 @@ def _value(terms: Rows, y: Array, row: int, term: int) -> float:
         if terms.indices[entry] == term:
             return float(terms.values[entry])
     return 0.0
+
+
+@inline
+def _effort(n_clusters: int, small: bool) -> float:
+    """Return the chance that a try is made: more clusters mean more, and cheaper, moves to try.
+
+    It depends on the count in the split state, so it is the same in both directions.
+    """
+    return max((n_clusters / 15) ** 2 if small else (n_clusters / 31) ** 5, 1 / 24)
 
 
 @inline

@@ -43,6 +43,7 @@ class Block(NamedTuple):
     spare_row: Array
     terms: Array  # The term in each row of ``matrix``.
     active: Array
+    order: Array  # Scratch: the rows that are active.
     log_odds: Array  # (n_terms,): the part of the odds of inclusion that no data change.
     log_spike: Array  # (n_terms,): log r.
 
@@ -119,6 +120,7 @@ def make_workspace(data: Data, state: State, stop: Array) -> Workspace:
             spare_row=aligned_zeros((side,)),
             terms=np.zeros(side, np.uint32),
             active=np.zeros(side, np.bool_),
+            order=np.zeros(side, np.uint32),
             log_odds=np.zeros(n_terms),
             log_spike=np.zeros(n_terms),
         ),

@@ -14,7 +14,7 @@ ONE_MOVE = {
     "single rows": Moves(n_aux=1),
     "split-merge": Moves(n_split_merge=128),
     # Small tries cannot reach every partition, so they get the least help that does.
-    "small split-merge": Moves(n_split_merge=32, n_small=16),
+    "small split-merge": Moves(n_split_merge=32, n_small=160),
     "gather-scatter": Moves(n_gather_scatter=24),
 }
 

@@ -21,7 +21,7 @@ Z_LIMIT = 4.5
 
 EVERYTHING = dict.fromkeys(["mixed", "intercept", "learn_mean", "cluster_noise", "ties"], True)
 WIDE = {"n_binary": 70, "intercept": True, "cluster_noise": True}
-FAST, NEAL8 = Moves(2, False, 64, 4, 8), Moves(3, True)
+FAST, NEAL8 = Moves(2, False, 48, 4, 64), Moves(3, True)
 SPLIT_MERGE, GATHER_SCATTER = Moves(n_split_merge=256), Moves(n_gather_scatter=48)
 SETTINGS = {
     "paper-fast": ({}, FAST),
@@ -32,7 +32,7 @@ SETTINGS = {
     "options-gather_scatter": (EVERYTHING, GATHER_SCATTER),
     "fixed_concentration-fast": ({"mixed": True, "fixed_concentration": 0.6}, FAST),
     "two_blocks-cluster_moves": (WIDE, Moves(0, False, 128, 16)),
-    "small_tries": (EVERYTHING | {"n_rows": 16}, Moves(n_small=24)),
+    "small_tries": (EVERYTHING | {"n_rows": 16}, Moves(n_small=200)),
     "many_rows-fast": ({"n_rows": 40, "learn_mean": True, "cluster_noise": True}, FAST),
 }
 

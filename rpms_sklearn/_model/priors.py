@@ -16,7 +16,7 @@ INTERCEPT_PRECISION = (1.0, 0.02)
 CLUSTER_NOISE_SHAPE = 4.0
 # The "auto" profile prior counts as this many rows at a frequency of a half. Towards 0 and 1
 # it counts as more, up to the limit, which gives every column's log odds about the same spread.
-PROFILE_STRENGTH, MOST_PROFILE_STRENGTH = 3.0, 10.0
+PROFILE_STRENGTH, MOST_PROFILE_STRENGTH = 1.5, 10.0
 NORMAL_MEAN_COUNT = 0.5
 NORMAL_PRECISION = (1.5, 0.4)
 

@@ -15,9 +15,9 @@ from .sweep import MAIN_TRACES, Moves, run_sweeps
 from .workspace import make_workspace
 
 _SPARE_SLOTS = 16
-# A random start can leave small clusters that the posterior does not favour, so a chain's
+# Small clusters are the last to settle after a random start, so a chain's
 # first sweeps make this many times as many tries among small clusters.
-_EARLY_SWEEPS, _EARLY_EFFORT = 400, 6
+_EARLY_SWEEPS, _EARLY_EFFORT = 300, 8
 _CALL_SECONDS = 0.05  # Long enough that the cost of calling a kernel does not show.
 
 

@@ -54,7 +54,7 @@ _SHARED_DOC = """
     n_aux : int, default=None
         Auxiliary clusters of the allocation step. None is 2 for "fast" and 100 for "neal8".
     cluster_moves : {{"all", "split-merge", "none"}}, default="all"
-        Which moves of whole clusters the "fast" sampler makes. Fewer give quicker sweeps and
+        What the "fast" sampler does beyond one pass over the rows. Less gives quicker sweeps and
         the same posterior, but chains then agree less often.
     warm_start : bool, default=False
         Continue the previous chains for `n_iter` more sweeps, on the same data and prior.

@@ -25,7 +25,8 @@ def update_allocations(
     """Redraw every label in turn.
 
     P(s_i = j) ∝ n_j p(x_i | ζ_j) p(y_i | x_i, β_j, λ_j), where n_j counts the other rows;
-    for each of the M auxiliaries it is (α / M) p0(x_i) p(y_i | x_i, β_m, λ_m).
+    for each of the M auxiliaries it is (α / M) p0(x_i) p(y_i | x_i, β_m, λ_m). With no
+    auxiliaries, a row that is alone stays, so that the number of clusters is unchanged.
     """
     tile, labels = work.tile, state.labels
     aux_weight = state.concentration[0] / n_aux
@@ -44,6 +45,9 @@ def update_allocations(
         if work.stop[0]:
             return
         if tile.weight[labels[rows[0]]] == 1.0:  # Alone: its cluster replaces an auxiliary.
+            if n_aux == 0:
+                n_done += 1
+                continue
             free_slot(tile, draw_weighted(rng, tile.auxiliary))
             _make_auxiliary(state, tile, int(labels[rows[0]]), aux_weight)
 

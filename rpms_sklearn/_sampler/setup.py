@@ -11,7 +11,7 @@ from .state import random_partition
 from .sweep import Moves, run_sweeps
 
 _CLUSTER_MOVES = {
-    "all": Moves(n_split_merge=48, n_gather_scatter=1, n_small=8),
+    "all": Moves(n_split_merge=48, n_gather_scatter=1, n_small=8, n_rescans=5),
     "split-merge": Moves(n_split_merge=48),
     "none": Moves(),
 }

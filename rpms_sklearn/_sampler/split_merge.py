@@ -172,7 +172,7 @@ def _effort(n_clusters: int, small: bool) -> float:
 
     It depends on the count in the split state, so it is the same in both directions.
     """
-    return max((n_clusters / 15) ** 2 if small else (n_clusters / 36) ** 5, 1 / 24)
+    return max((n_clusters / 15) ** 2 if small else min((n_clusters / 36) ** 5, 1 / 4), 1 / 24)
 
 
 @inline

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
 from numpy.random import Generator
 
 from .._compiled import inline, kernel, step
@@ -33,6 +34,7 @@ class Moves(NamedTuple):
     n_split_merge: int = 0
     n_gather_scatter: int = 0
     n_small: int = 0  # Further split-merge tries, among small clusters only.
+    n_rescans: int = 0  # Most further passes over rows and profiles, at a fixed cluster count.
 
 
 @kernel
@@ -51,6 +53,10 @@ def run_sweeps(
     """
     groups = work.groups
     for sweep in range(len(trace)):
+        for _ in range(_count_rescans(moves, state.n_clusters[0])):
+            update_allocations(rng, data, prior, state, work, np.int64(0))
+            regroup(data.statistics, state, groups, work.all_rows)
+            update_profiles(rng, prior.profile, state, groups)
         if moves.fresh_aux:
             update_allocations_neal8(rng, data, prior, state, work, moves.n_aux)
         elif moves.n_aux:
@@ -73,6 +79,15 @@ def run_sweeps(
         draw_prior_regression(rng, prior, state, state.n_clusters[0])
         _record(state, groups, trace[sweep])
     return True
+
+
+@inline
+def _count_rescans(moves: Moves, n_clusters: int) -> int:
+    """Many clusters overlap, and drift only as fast as rows and profiles take turns.
+
+    The number of passes may depend on the cluster count, because they leave that as it is.
+    """
+    return int(moves.n_rescans * min(n_clusters / 40, 1.0) ** 3)
 
 
 @step

@@ -13,8 +13,9 @@ CASES = json.loads((Path(__file__).parents[1] / "data" / "exact_posterior.json")
 ONE_MOVE = {
     "single rows": Moves(n_aux=1),
     "split-merge": Moves(n_split_merge=128),
-    # Small tries cannot reach every partition, so they get the least help that does.
+    # These two cannot reach every partition, so they get a little help.
     "small split-merge": Moves(n_split_merge=32, n_small=160),
+    "rescans": Moves(n_split_merge=32, n_rescans=4000),
     "gather-scatter": Moves(n_gather_scatter=24),
 }
 

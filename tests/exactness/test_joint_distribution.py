@@ -32,6 +32,7 @@ SETTINGS = {
     "options-gather_scatter": (EVERYTHING, GATHER_SCATTER),
     "fixed_concentration-fast": ({"mixed": True, "fixed_concentration": 0.6}, FAST),
     "two_blocks-cluster_moves": (WIDE, Moves(0, False, 128, 16)),
+    "rescans": (EVERYTHING, Moves(n_split_merge=24, n_rescans=4000)),
     "small_tries": (EVERYTHING | {"n_rows": 16}, Moves(n_small=200)),
     "many_rows-fast": ({"n_rows": 40, "learn_mean": True, "cluster_noise": True}, FAST),
 }

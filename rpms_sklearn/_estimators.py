@@ -22,9 +22,9 @@ _SHARED_DOC = """
         and categories are categorical, and other numbers are continuous.
     slab_mean : "learn" or float, default="learn"
         Mean of a covariate's non-zero coefficients. Learning it lets clusters share an effect.
-    slab_precision_prior : (shape, rate), default=(1.0, 0.01)
+    slab_precision_prior : (shape, rate), default=(1.0, 0.02)
         Gamma prior on the precision of a covariate's non-zero coefficients.
-    sparsity_prior : (a, b), default=(1.0, 0.15)
+    sparsity_prior : (a, b), default=(2.0, 0.2)
         Beta prior on each covariate's π. A coefficient is zero with probability π w.
     spike_weight_prior : (a, b), default=(1.0, 0.1)
         Sets w = a / (a + b).
@@ -48,7 +48,8 @@ _SHARED_DOC = """
     max_draws : int, default=1000
         Most states kept for prediction and summaries, over all chains, evenly spaced.
     init_clusters : "auto", int or list of int, default="auto"
-        Clusters at the start, for all chains or for each. "auto" is 4 to 16, by chain.
+        Clusters at the start, for all chains or for each. "auto" differs by chain: from 16
+        to 4 for RPMS, and from 1 to 4 for SSP.
     sampler : {{"fast", "neal8"}}, default="fast"
         Both have the same posterior. "neal8" is the paper's algorithm, and far slower.
     n_aux : int, default=None
@@ -102,8 +103,8 @@ class _MixtureRegressor(PredictionMethods, AnalysisMethods):
         standardize: bool = True,
         covariate_types: _Types = "auto",
         slab_mean: float | str = "learn",
-        slab_precision_prior: Pair = (1.0, 0.01),
-        sparsity_prior: Pair = (1.0, 0.15),
+        slab_precision_prior: Pair = (1.0, 0.02),
+        sparsity_prior: Pair = (2.0, 0.2),
         spike_weight_prior: Pair = (1.0, 0.1),
         noise: str = "cluster",
         noise_precision_prior: Pair = (1.0, 1.0),
@@ -165,8 +166,8 @@ class RPMSRegressor(_MixtureRegressor):
         standardize: bool = True,
         covariate_types: _Types = "auto",
         slab_mean: float | str = "learn",
-        slab_precision_prior: Pair = (1.0, 0.01),
-        sparsity_prior: Pair = (1.0, 0.15),
+        slab_precision_prior: Pair = (1.0, 0.02),
+        sparsity_prior: Pair = (2.0, 0.2),
         spike_weight_prior: Pair = (1.0, 0.1),
         noise: str = "cluster",
         noise_precision_prior: Pair = (1.0, 1.0),

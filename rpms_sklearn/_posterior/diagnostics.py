@@ -3,9 +3,9 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from arviz_stats.base import array_stats
 
 from .._model.problem import Problem
 from .._sampler.sweep import MAIN_TRACES
@@ -44,9 +44,9 @@ def rhat(trace: Array, method: str = "rank") -> float:
         trace = trace[0, n_sweeps % 2 :].reshape(2, -1)
     with np.errstate(divide="ignore", invalid="ignore"):
         if method == "classic":
-            return float(array_stats.rhat(trace.astype(float), method="identity"))
+            return float(_array_stats().rhat(trace.astype(float), method="identity"))
         # The rank R-hat is the larger of these; with few distinct values the second is NaN.
-        parts = [array_stats.rhat(trace.astype(float), method=m) for m in ("z_scale", "folded")]
+        parts = [_array_stats().rhat(trace.astype(float), method=m) for m in ("z_scale", "folded")]
     return float(np.fmax(*parts))
 
 
@@ -55,7 +55,7 @@ def ess(trace: Array) -> float:
     if trace.shape[1] < _FEWEST_SWEEPS or (trace == trace[:, :1]).all():
         return math.nan
     with np.errstate(divide="ignore", invalid="ignore"):
-        return float(array_stats.ess(trace.astype(float), method="bulk"))
+        return float(_array_stats().ess(trace.astype(float), method="bulk"))
 
 
 def disagreement(rhats: Mapping[str, float]) -> str | None:
@@ -70,6 +70,13 @@ def disagreement(rhats: Mapping[str, float]) -> str | None:
         "selection may depend on the seed; predictions average over the chains and suffer less. "
         "Raise n_iter, or continue these chains with set_params(warm_start=True).fit(X, y)."
     )
+
+
+def _array_stats() -> Any:
+    # Imported late, because it loads xarray and pandas wherever those are installed.
+    from arviz_stats.base import array_stats
+
+    return array_stats
 
 
 def _log_jacobian(problem: Problem) -> float:

@@ -67,7 +67,7 @@ def advance(
     began = time.perf_counter()
     stepper = Stepper(chain, data, prior, moves, stop)
     if chain.n_sweeps == 0:
-        stepper.run(1, Moves())  # Gives the first partition its parameters.
+        stepper.run(5, Moves())  # Gives the first partition its parameters.
     traces, snapshots, partitions = [], {}, {}
     stops = np.union1d(np.append(plan.snapshots, [plan.n_sweeps, _EARLY_SWEEPS]), plan.partitions)
     done, batch = chain.n_sweeps, 1

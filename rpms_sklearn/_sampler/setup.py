@@ -28,7 +28,9 @@ def start_chains(params: Mapping[str, Any], data: Data, prior: Prior, entropy: i
     """Give each chain its own random numbers and its own random partition."""
     n_rows, n_chains, setting = len(data.y), params["n_chains"], params["init_clusters"]
     if isinstance(setting, str):
-        counts = np.minimum(np.linspace(16, 4, n_chains).astype(int), n_rows)
+        # Without profiles, many clusters would explain y by its level and be slow to go.
+        first = 16 if len(prior.profile.continuous) else 1
+        counts = np.minimum(np.linspace(first, 4, n_chains).astype(int), n_rows)
     else:
         counts = np.broadcast_to(setting, n_chains)
     generators = map(np.random.default_rng, np.random.SeedSequence(entropy).spawn(n_chains))

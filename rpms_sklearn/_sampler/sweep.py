@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
 from numpy.random import Generator
 
 from .._compiled import inline, kernel, step
@@ -54,7 +53,7 @@ def run_sweeps(
     groups = work.groups
     for sweep in range(len(trace)):
         for _ in range(_count_rescans(moves, state.n_clusters[0])):
-            update_allocations(rng, data, prior, state, work, np.int64(0))
+            update_allocations(rng, data, prior, state, work, 0)
             regroup(data.statistics, state, groups, work.all_rows)
             update_profiles(rng, prior.profile, state, groups)
         if moves.fresh_aux:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import ClassifierTags, Tags
+from sklearn.utils import ClassifierTags, RegressorTags, Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _storage
@@ -118,8 +118,11 @@ class BaseMixtureRegressor(RegressorMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
-        # Not a classifier, but the checks look here for the width of predict_proba.
+        # Not a classifier, but the checks on sparse input look here for the width of
+        # predict_proba. They then reduce every y to one row against the rest, on which a
+        # good score is not to be had.
         tags.classifier_tags = ClassifierTags(multi_class=False)
+        tags.regressor_tags = RegressorTags(poor_score=True)
         return tags
 
     def __getstate__(self) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import pytest
 import sklearn
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
+from sklearn.datasets import make_regression
 from sklearn.feature_selection import SelectFromModel
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
@@ -30,6 +31,12 @@ QUARTILES = [0.25, 0.5, 0.75]
 )
 def test_estimator_checks(estimator, check):
     check(estimator)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_the_score_that_the_checks_skip(estimator):
+    X, y = make_regression(200, 10, n_informative=1, bias=5, noise=20, random_state=42)
+    assert quick(estimator, n_iter=30).fit(X, y).score(X, y) > 0.75
 
 
 def brier(probability, y, thresholds):

@@ -40,7 +40,7 @@ def growth() -> None:
     figure = Figure((8, 3.2), layout="constrained")
     series = {
         "Rows (34 columns)": {
-            n: cost_per_cluster(*datasets.make_luts(n, random_state=0), max(3 * 10**6 // n, 30))
+            n: cost_per_cluster(*datasets.make_luts(n, random_state=0), max(2 * 10**6 // n, 15))
             for n in ROWS
         },
         "Sparse columns (2,000 rows)": {
@@ -65,11 +65,12 @@ def growth() -> None:
 
 
 def million_rows() -> str:
-    # The shortest run that keeps the default 1,000 draws. Memory does not grow with more sweeps.
+    # The shortest run that keeps as many partitions as any can. The draws themselves take
+    # about 20 kB each, so memory hardly grows with more sweeps.
     X, y = datasets.make_luts(1_000_000, random_state=0)
-    model = RPMSRegressor(n_iter=250, burn_in=0, n_jobs=2, random_state=0).fit(X, y)
+    model = RPMSRegressor(n_iter=25, burn_in=0, n_jobs=2, random_state=0).fit(X, y)
     model.predict_proba(X[:20_000])
-    return "Fit 1,000,000 × 34 with 4 chains and 1,000 draws; predict 20,000 rows"
+    return "Fit 1,000,000 × 34 with 4 chains of 25 sweeps; predict 20,000 rows"
 
 
 def thousand_columns() -> str:
@@ -80,7 +81,9 @@ def thousand_columns() -> str:
 
 def large_summary() -> str:
     X, y = datasets.make_luts(100_000, random_state=0)
-    model = RPMSRegressor(n_iter=350, burn_in=100, n_jobs=2, random_state=0).fit(X, y)
+    model = RPMSRegressor(
+        n_iter=300, burn_in=50, cluster_moves="split-merge", n_jobs=2, random_state=0
+    ).fit(X, y)
     return (
         f"Fit 100,000 × 34; summarise 1,000 draws ({seconds(model.summarize_clusters):.0f} CPU s)"
     )

@@ -74,7 +74,7 @@ _CLUSTERS = (
     (11, ("urgency", "stress", "voiding")),
     (5, ("urgency", "stress", "voiding", "pain")),
 )
-_COMMON_LOG_ODDS = 3.5
+_COMMON_LOG_ODDS = 4.5
 _N_EFFECTS = 3
 
 

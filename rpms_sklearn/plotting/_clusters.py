@@ -116,7 +116,7 @@ def plot_similarity(
     matrix = model.posterior_similarity(order[np.arange(n_shown) * len(order) // n_shown])
     ax = get_axes(ax, (6.2, 5.2))
     image = ax.imshow(matrix, cmap=COLOR_MAP, vmin=0, vmax=1, extent=(0, len(order), len(order), 0))
-    ax.set(xlabel="Rows, by cluster", ylabel="Rows, by cluster")
+    ax.set(xlabel="Rows, by cluster", ylabel="Rows, by cluster", aspect="auto")
     ax.figure.colorbar(image, ax=ax, label="Probability of sharing a cluster")
     return ax
 

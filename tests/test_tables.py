@@ -118,6 +118,7 @@ def test_names_and_types(mixed):
         ([1, 2, 2, 3], {"grade": "categorical"}, ["grade=1", "grade=3"]),
         ([1, 2, 2, 3], ["categorical"], ["grade=1", "grade=3"]),
         (["01", "02", "02", "03"], "auto", ["grade=01", "grade=03"]),
+        (["1.5", "02", "2", "."], {0: "auto"}, ["grade", "grade (missing)"]),
         (["1", "2", "2", "3+"], "auto", ["grade=1", "grade=3+"]),
         (["None", "mild", "mild", "severe"], "auto", ["grade=None", "grade=severe"]),
         (["f", "m", "m", "f"], {0: "binary"}, ["grade=m"]),
@@ -144,10 +145,11 @@ DAYS = pd.date_range("2020-01-01", periods=6).repeat(10)
         ],
         ([f"P{i:04d}" for i in range(60)], "identifier.*Drop"),
         (pd.Categorical([f"P{i}" for i in range(60)]), "identifier.*Drop"),
+        ([f"P{i // 2}" for i in range(60)], "identifier.*Drop"),
         ([f"{i:05d}" for i in range(60)], "identifier.*Drop"),
         *[
             ([f.format(i % 15) for i in range(60)], "looks like numbers.*Convert")
-            for f in ("{},5", "{} mg", "${}", "{}%", "1,{:03d}")
+            for f in ("{},5", "{} mg", "${}", "{}%", "1,{:03d}", "1{:02d}/80")
         ],
         (["<0.5", *(str(i % 20) for i in range(59))], "'<0.5' is not a plain number"),
         ([np.inf, *range(59)], "infinity"),

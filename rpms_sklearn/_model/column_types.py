@@ -20,7 +20,7 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 # A number with separators, a sign of currency or comparison, or a unit.
-_DRESSED_NUMBER = re.compile(r"[-+(<>=≤≥~$€£¥'\s]*\d[\d.,'’\s]*(e[-+]?\d+)?[^\d]{0,8}[23]?", re.I)
+_DRESSED_NUMBER = re.compile(r"[-+(<>=≤≥~$€£¥'\s]*\d[\d.,/'’\s]*(e[-+]?\d+)?[^\d]{0,8}[23]?", re.I)
 _PADDED_CODE = re.compile(r"0\d+")
 # With this few levels, a categorical reading loses little even if they are numbers.
 _FEW_LEVELS = 10
@@ -59,7 +59,9 @@ def interpret(cells: Cells, name: str, requested: str) -> Cells:
         return cells
     if requested == "continuous":
         return as_numbers(cells, f"Column {name!r}")
-    is_code = any(_PADDED_CODE.fullmatch(label) for label in cells.labels)
+    is_code = any(map(_PADDED_CODE.fullmatch, cells.labels)) and not any(
+        isinstance(key, float) and key % 1 for key in cells.keys
+    )
     has_numbers = any(isinstance(key, float) for key in cells.keys)
     if has_numbers and not (cells.declared or is_code or words(cells)):
         return as_numbers(cells, name)
@@ -85,7 +87,7 @@ def _refuse_if_not_categories(levels: Levels, name: str) -> None:
             "Convert it to numbers, with a decimal point, no units or thousands separators, and "
             f"NaN for a missing value. {override}"
         )
-    if len(labels) == n_seen >= _FEW_LEVELS or len(labels) > max(2 * _FEW_LEVELS, n_seen / 2):
+    if len(labels) == n_seen >= _FEW_LEVELS or len(labels) >= max(2 * _FEW_LEVELS, n_seen / 2):
         raise ValueError(
             f"Column {name!r} looks like an identifier or free text: it has {len(labels)} "
             f"different values in {n_seen} rows. Drop it. {override}"

@@ -75,7 +75,8 @@ def test_pipeline_after_scaler(estimator, routing):
         probability = pipeline.predict_proba(X, threshold=1.0)
         np.testing.assert_array_equal(probability, plain.predict_proba(X, 1.0))
         np.testing.assert_array_equal(pipeline.predict(X, return_std=True), plain.predict(X, True))
-        scores = cross_val_score(pipeline, X, y, cv=2, scoring=make_brier_scorer())
+        # scikit-learn 1.6.0 needs the empty params when routing is on.
+        scores = cross_val_score(pipeline, X, y, cv=2, scoring=make_brier_scorer(), params={})
     np.testing.assert_array_equal(
         scores, cross_val_score(plain, X, y, cv=2, scoring=make_brier_scorer())
     )

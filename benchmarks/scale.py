@@ -1,7 +1,8 @@
-"""Growth in rows and columns, and peak memory. Writes docs/images/scale.png."""
+"""Growth in rows and columns, and peak memory. Takes "growth" or "memory", or runs both."""
 
 import multiprocessing
 import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
@@ -75,7 +76,7 @@ def million_rows() -> str:
 
 def thousand_columns() -> str:
     X, y = sparse_table(1000)
-    RPMSRegressor(n_iter=500, n_jobs=2, random_state=0).fit(X, y).predict_proba(X)
+    RPMSRegressor(n_iter=300, burn_in=50, n_jobs=2, random_state=0).fit(X, y).predict_proba(X)
     return "Fit 2,000 × 1,000 sparse with 4 chains and 1,000 draws; predict"
 
 
@@ -95,11 +96,15 @@ def report_peak(task: Callable[[], str]) -> None:
     print_row(description, f"{int(kilobytes) * 1024 / 1e9:.2f}")
 
 
-if __name__ == "__main__":
-    warm_up()
-    growth()
+def memory() -> None:
     print_row("In a fresh process (Linux)", "Peak GB", header=True)
     for task in (thousand_columns, large_summary, million_rows):
         process = multiprocessing.get_context("spawn").Process(target=report_peak, args=(task,))
         process.start()
         process.join()
+
+
+if __name__ == "__main__":
+    warm_up()
+    for part in sys.argv[1:] or ("growth", "memory"):
+        {"growth": growth, "memory": memory}[part]()

@@ -62,7 +62,7 @@ def _main() -> None:
 def _parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m rpms_sklearn", description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("rpms_figures"), help="folder for figures")
-    parser.add_argument("--n-iter", type=int, default=6000, help="sweeps of each chain")
+    parser.add_argument("--n-iter", type=int, default=4000, help="sweeps of each chain")
     parser.add_argument("--seed", type=int, default=0, help="seed of the split and the chains")
     options = parser.parse_args()
     if options.n_iter < 1 or not 0 <= options.seed < 2**32:

@@ -83,7 +83,7 @@ def thousand_columns() -> str:
 def large_summary() -> str:
     X, y = datasets.make_luts(100_000, random_state=0)
     model = RPMSRegressor(
-        n_iter=300, burn_in=50, cluster_moves="split-merge", n_jobs=2, random_state=0
+        n_iter=300, burn_in=50, cluster_moves="none", n_jobs=2, random_state=0
     ).fit(X, y)
     return (
         f"Fit 100,000 × 34; summarise 1,000 draws ({seconds(model.summarize_clusters):.0f} CPU s)"

@@ -62,6 +62,14 @@ def fits() -> None:
     compare(rows, [("fit", "forest"), *pairs, ("one core (wall)", "two cores (wall)")])
 
 
+def long_chains() -> None:
+    X, y = split_response(workload())
+    one, two = (
+        seconds(RPMSRegressor.paper(n_jobs=n, random_state=0).fit, X, y, wall=True) for n in (1, 2)
+    )
+    print(f"A `paper()` fit takes {one:.1f} s on one core, {two:.1f} s on two: {one / two:.2f}x.")
+
+
 def vector_instructions() -> None:
     """Count the fused multiply-adds of the hot loops, in freshly compiled code."""
     code = """
@@ -88,5 +96,6 @@ if __name__ == "__main__":
     warm_up()
     sweeps()
     fits()
+    long_chains()
     if platform.machine() == "x86_64":
         vector_instructions()

@@ -61,3 +61,11 @@ def test_parameters_reach_the_sampler_in_their_stated_order():
     assert np.mean(coef == 0) == pytest.approx(2 / 7 * 3 / 4, abs=0.04)
     assert coef[coef != 0].mean() == pytest.approx(1.5, abs=0.08)
     assert model.summarize_clusters().profiles[0, 0] == pytest.approx(2 / 12)
+
+
+def test_concentration_keeps_its_prior_where_the_mixture_weight_matters():
+    # With one row and a small rate, an error in ξ moves the mean by a tenth.
+    model = SSPRegressor.paper(
+        concentration_prior=(8, 0.2), n_iter=5000, max_draws=4, random_state=0
+    )
+    assert model.fit([[0]], [1.0]).trace_["concentration"].mean() == pytest.approx(40, rel=0.02)

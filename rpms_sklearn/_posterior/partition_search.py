@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from .._compiled import kernel, lanes, step
+from .._compiled import inline, kernel, lanes, step
+from .._compiled.lanes import WIDTH
 from .._typing import Array
 from .partition_loss import Loss, Sample, by_size, expected_losses_of_draws
 
@@ -20,12 +21,15 @@ _ROWS_PER_CALL = 20_000
 
 
 class _Search(NamedTuple):
-    """An estimate, crossed with every draw. A line is one cluster of one draw."""
+    """An estimate, crossed with every draw. A line is one cluster of one draw.
+
+    The estimate's clusters sit in slots, and the slots in blocks of WIDTH.
+    """
 
     labels: Array  # -1 for a row that is not placed.
     size: Array  # (n_slots,)
-    shared: Array  # (n_lines, n_slots): n_kl.
-    gain: Array  # (n_lines, n_slots): weight × [f(n_kl + 1) - f(n_kl)].
+    shared: Array  # (n_blocks, n_lines, WIDTH): n_kl.
+    gain: Array  # (n_blocks, n_lines, WIDTH): weight × [f(n_kl + 1) - f(n_kl)].
     drawn: Array  # (n_rows, n_draws): each row's cluster in each draw.
     first_line: Array  # (n_draws + 1,)
     weight: Array  # (n_draws,)
@@ -43,13 +47,13 @@ def minimize_loss(
     n_rows = sample.labels.shape[1]
     limit = min(max_clusters or max(MOST_CLUSTERS, int(sample.n_clusters.max())), n_rows)
     ranking = np.lexsort((expected_losses_of_draws(sample, loss), sample.n_clusters > limit))
-    n_slots = math.ceil(limit / lanes.WIDTH) * lanes.WIDTH
+    n_blocks = math.ceil(limit / WIDTH)
     first_line = np.append(0, np.cumsum(sample.n_clusters)).astype(np.uint64)
     search = _Search(
         labels=np.full(n_rows, -1),
-        size=np.zeros(n_slots, np.uint32),
-        shared=np.zeros((first_line[-1], n_slots), np.uint32),
-        gain=np.zeros((first_line[-1], n_slots)),  # Both losses have f(0) = f(1) = 0.
+        size=np.zeros(n_blocks * WIDTH, np.uint32),
+        shared=np.zeros((n_blocks, first_line[-1], WIDTH), np.uint32),
+        gain=np.zeros((n_blocks, first_line[-1], WIDTH)),  # Both losses have f(0) = f(1) = 0.
         drawn=np.ascontiguousarray(sample.labels.T),
         first_line=first_line,
         weight=sample.weight,
@@ -105,34 +109,52 @@ def _place(search: _Search, loss: Loss, rows: Array) -> float:
 @kernel
 def _place_each(search: _Search, loss: Loss, rows: Array, tolerance: float) -> float:
     """Move each row in turn to its best cluster, and return the change in loss."""
-    size, f, total = search.size, loss.f, 0.0
-    gains, n_open = np.zeros(len(size)), 1
-    for slot in range(search.limit):
-        if size[slot] > 0:
-            n_open = min(slot + 2, search.limit)
+    size, f, both = search.size, loss.f, loss.apart + loss.together
+    gains, lines, total = np.zeros(WIDTH), np.zeros(len(search.weight), np.uint64), 0.0
     for row in rows:
-        own, drawn = search.labels[row], search.drawn[row]
-        for start in range(0, n_open, lanes.WIDTH):
-            lanes.store(gains, start, lanes.full(0.0))
-        kept = 0.0  # What the row gains in its own cluster, not counting itself.
-        for draw in range(len(drawn)):
-            line = search.first_line[draw] + drawn[draw]
-            for start in range(0, n_open, lanes.WIDTH):
-                value = lanes.load(gains, start) + lanes.load(search.gain[line], start)
-                lanes.store(gains, start, value)
-            if own >= 0:
-                n = search.shared[line, own]
-                kept += search.weight[draw] * (f[n] - f[n - 1])
-        best, least, both = own, math.inf, loss.apart + loss.together
+        for draw in range(len(lines)):
+            lines[draw] = search.first_line[draw] + search.drawn[row, draw]
+        own = search.labels[row]
+        best, least = own, math.inf
         if own >= 0:
-            least = loss.together * (f[size[own]] - f[size[own] - 1]) - both * kept - tolerance
-        for slot in range(n_open):
-            cost = loss.together * (f[size[slot] + 1] - f[size[slot]]) - both * gains[slot]
-            if slot != own and cost < least:
-                best, least = slot, cost
+            least = _cost_of_staying(search, loss, lines, own) - tolerance
+        for block in range(len(search.gain)):
+            slots, largest = range(block * WIDTH, min((block + 1) * WIDTH, search.limit)), 0
+            for slot in slots:
+                if size[slot] == 0 and least > 0.0:
+                    best, least = slot, 0.0
+                elif slot != own:
+                    largest = max(largest, size[slot])
+            # At best, all of a cluster is with the row in every draw. Most cannot win even so.
+            if largest == 0 or -loss.apart * (f[largest + 1] - f[largest]) >= least:
+                continue
+            _sum_lines(search.gain[block], lines, gains)
+            for slot in slots:
+                cost = loss.together * (f[size[slot] + 1] - f[size[slot]])
+                cost -= both * gains[slot % WIDTH]
+                if slot != own and cost < least:
+                    best, least = slot, cost
         total += _move(search, loss, row, best)
-        n_open = min(max(n_open, best + 2), search.limit)
     return total
+
+
+@inline
+def _cost_of_staying(search: _Search, loss: Loss, lines: Array, slot: int) -> float:
+    """Return what a row adds to the loss in its present cluster."""
+    shared, size, f = search.shared[slot // WIDTH, :, slot % WIDTH], search.size[slot], loss.f
+    gain = 0.0
+    for draw in range(len(lines)):
+        n = shared[lines[draw]]
+        gain += search.weight[draw] * (f[n] - f[n - 1])
+    return float(loss.together * (f[size] - f[size - 1]) - (loss.apart + loss.together) * gain)
+
+
+@inline
+def _sum_lines(table: Array, lines: Array, result: Array) -> None:
+    total = lanes.full(0.0)
+    for line in lines:
+        total = total + lanes.load(table[line], 0)
+    lanes.store(result, 0, total)
 
 
 @kernel
@@ -155,11 +177,13 @@ def _move(search: _Search, loss: Loss, row: int, target: int) -> float:
             continue
         total += loss.together * (f[search.size[slot] + change] - f[search.size[slot]])
         search.size[slot] += change
+        block, lane = divmod(slot, WIDTH)
+        shared, gain = search.shared[block, :, lane], search.gain[block, :, lane]
         for draw in range(len(search.weight)):
             line, weight = search.first_line[draw] + search.drawn[row, draw], search.weight[draw]
-            n = search.shared[line, slot] + change
+            n = shared[line] + change
             total -= (loss.apart + loss.together) * weight * (f[n] - f[n - change])
-            search.shared[line, slot], search.gain[line, slot] = n, weight * (f[n + 1] - f[n])
+            shared[line], gain[line] = n, weight * (f[n + 1] - f[n])
     return float(total)
 
 
@@ -167,16 +191,18 @@ def _move(search: _Search, loss: Loss, row: int, target: int) -> float:
 def _best_merge(search: _Search, loss: Loss) -> tuple[float, int, int]:
     """Return the least change in loss that a merge makes, and the two clusters."""
     size, f = search.size, loss.f
-    gains, present = np.zeros((len(size), len(size))), np.zeros(len(size), np.int64)
+    gains = np.zeros((len(size), len(size)))
+    present, counts = np.zeros(len(size), np.uint32), np.zeros(len(size), np.uint32)
     for draw in range(len(search.weight)):
         for line in range(search.first_line[draw], search.first_line[draw + 1]):
-            count, n_present = search.shared[line], 0
+            n_present = 0
             for a in range(len(size)):
-                if count[a] > 0:
+                count = search.shared[a // WIDTH, line, a % WIDTH]
+                if count > 0:
                     for b in present[:n_present]:
-                        gain = f[count[a] + count[b]] - f[count[a]] - f[count[b]]
+                        gain = f[count + counts[b]] - f[count] - f[counts[b]]
                         gains[a, b] += search.weight[draw] * gain
-                    present[n_present] = a
+                    present[n_present], counts[a] = a, count
                     n_present += 1
     best = (0.0, 0, 0)
     for a in range(len(size)):

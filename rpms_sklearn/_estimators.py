@@ -90,7 +90,8 @@ _SHARED_DOC = """
 _PROFILE_DOC = """
     profile_prior : "auto" or (a, b), default="auto"
         Beta prior on a binary covariate's frequency in a cluster; a categorical one has b for
-        its commonest level and a for each other. "auto" centres it on the overall frequency."""
+        its commonest level and a for each other. "auto" centres it on the overall frequency,
+        and in wide or sparse tables makes it strong for columns that go with nothing else."""
 
 _Types = str | Sequence[str] | Mapping[Any, str]
 

@@ -2,18 +2,20 @@
 
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
+from ._model.priors import make_prior
 from ._model.problem import Problem
 from ._parameters import draw_entropy
 from ._posterior.draws import Draws, Partitions
 from ._sampler.chain import Chain
+from ._sampler.moves import choose_moves
 from ._sampler.runner import History, Schedule, run_chains
-from ._sampler.setup import choose_moves, compile_sweep, is_sweep_ready, start_chains
+from ._sampler.setup import compile_sweep, is_sweep_ready, start_chains
 from ._sampler.sweep import MAIN_TRACES
 from ._typing import Array
 
@@ -36,6 +38,8 @@ class Fit:
 
 def fit_chains(problem: Problem, params: Mapping[str, Any], previous: Fit | None) -> Fit:
     """Run ``n_iter`` sweeps of new chains, or that many more of a previous fit's."""
+    if previous:
+        problem = _keep_weak_prior(problem, params, previous.problem)
     data, prior, n_iter = problem.data, problem.prior, int(params["n_iter"])
     done, burn_in = (
         (previous.chains[0].n_sweeps, previous.burn_in) if previous else (0, n_iter // 2)
@@ -113,6 +117,12 @@ def _check_request(problem: Problem, params: Mapping[str, Any], schedule: Schedu
                 f"{what} would need about {n_bytes / 2**30:,.1f} GiB of memory; the limit is "
                 f"{MAX_BYTES / 2**30:g} GiB. {advice}"
             )
+
+
+def _keep_weak_prior(problem: Problem, params: Mapping[str, Any], old: Problem) -> Problem:
+    """Continue a stored fit whose "auto" profile prior was not strengthened, under that prior."""
+    weak = make_prior(params, problem.encoder, problem.data.y)
+    return replace(problem, prior=weak) if _same(weak, old.prior) else problem
 
 
 def _check_continuation(

@@ -72,7 +72,7 @@ def test_more_columns_than_rows(estimator):
     X, y = binary_table(500, 90)
     model = quick(estimator, n_iter=400).fit(X[:60], y[:60])
     assert_sound(model, X[:60])
-    assert model.score(X[60:], y[60:]) > 0.3
+    assert model.score(X[60:], y[60:]) > 0.6
 
 
 def test_many_zeros():

@@ -1,4 +1,4 @@
-"""The exponential and the Normal tail, on lanes."""
+"""The exponential and the Normal tail, on lanes, and a quick logarithm."""
 
 import math
 from collections.abc import Callable
@@ -29,6 +29,7 @@ def _scaled_tail(x: Array) -> Array:
 
 _EXP_SERIES = _series(np.exp, 8, _LOG_2 / 2)
 _TAIL_SERIES = _series(_scaled_tail, 18, 1.0)
+_LOG_SERIES = _series(lambda x: np.log(1.5 + x), 4, 0.5)
 
 
 @inline
@@ -54,3 +55,14 @@ def normal_tail(z: Lanes) -> tuple[Lanes, Lanes]:
     bell = exp(-0.5 * z * z)
     tail = series * t * bell
     return lanes.where_positive(z, tail, 1.0 - tail), bell * (1.0 / math.sqrt(2.0 * math.pi))
+
+
+@inline
+def rough_log(x: float) -> float:
+    """Return log(x) to within 1e-4, for x > 1e-300. It is for steering proposals only."""
+    bits = np.float64(x).view(np.int64)
+    rest = np.int64(bits & (2**52 - 1)) * 2.0**-52 - 0.5  # x = (1.5 + rest) × 2 ** exponent
+    result = 0.0
+    for coefficient in _LOG_SERIES:
+        result = result * rest + coefficient
+    return float(result + ((bits >> 52) - 1023) * _LOG_2)

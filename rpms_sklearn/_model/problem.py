@@ -9,6 +9,7 @@ from .arrays import Data, Prior
 from .encoding import Encoder
 from .prior_predictive import log_prior_predictive
 from .priors import make_prior
+from .profile_strength import strengthen
 from .response import Response
 from .tables import TableReader
 
@@ -40,6 +41,8 @@ def make_problem(table: TableReader, y: Array, params: Mapping[str, Any]) -> Pro
     scaled, lower, upper = response.encode(y)
     prior = make_prior(params, encoder, scaled)
     terms, statistics = encoder.encode(table)
+    if isinstance(params.get("profile_prior"), str):
+        prior = prior._replace(profile=strengthen(prior.profile, statistics, scaled))
     log_p0 = log_prior_predictive(statistics, prior.profile)
     return Problem(
         encoder, response, y, Data(terms, statistics, log_p0, scaled, lower, upper), prior

@@ -5,8 +5,8 @@ from numpy.random import Generator
 
 from .._model.problem import Problem
 from .._sampler.chain import start_chain
+from .._sampler.moves import Moves
 from .._sampler.runner import History, Schedule, run_chains
-from .._sampler.sweep import Moves
 from .._typing import Array
 from .draws import Draws
 

@@ -10,8 +10,9 @@ from numpy.random import Generator
 from .._compiled import writable
 from .._model.arrays import Data, Prior
 from .._typing import Array
+from .moves import Moves
 from .state import State, initial_state, with_slots
-from .sweep import MAIN_TRACES, Moves, run_sweeps
+from .sweep import MAIN_TRACES, run_sweeps
 from .workspace import make_workspace
 
 _SPARE_SLOTS = 16
@@ -96,7 +97,7 @@ class Stepper:
         self.rng, self.data, self.prior = copy.deepcopy(chain.rng), writable(data), writable(prior)
         n_slots = int(chain.state.n_clusters[0]) + moves.n_aux + _SPARE_SLOTS
         self.state = with_slots(chain.state, n_slots)
-        self.work = make_workspace(self.data, self.state, stop)
+        self.work = make_workspace(self.state, stop)
 
     def run(self, n_sweeps: int, moves: Moves) -> Array:
         """Sweep, and return the trace."""
@@ -109,7 +110,7 @@ class Stepper:
             # Replaying the same random numbers with more room leaves no mark on the chain.
             self.rng.bit_generator.state = rng_before
             self.state = with_slots(before, 2 * len(self.state.size))
-            self.work = make_workspace(self.data, self.state, self.work.stop)
+            self.work = make_workspace(self.state, self.work.stop)
         return trace
 
 

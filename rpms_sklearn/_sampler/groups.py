@@ -1,6 +1,7 @@
 """Bookkeeping: which rows each cluster has, and the sums of their statistics."""
 
 from .._compiled import inline, step
+from .._compiled.prefetch import prefetch
 from .._model.arrays import Rows
 from .._typing import Array
 from .state import State
@@ -24,6 +25,17 @@ def add_row(matrix: Rows, row: int, vector: Array) -> None:
 
 
 @inline
+def read_ahead(matrix: Rows, rows: Array, position: int) -> None:
+    """Start fetching the rows that a loop over ``rows`` will soon reach."""
+    if position + 8 < len(rows):
+        prefetch(matrix.starts, rows[position + 8])
+        entry = int(matrix.starts[rows[position + 4]])
+        prefetch(matrix.indices, entry)
+        prefetch(matrix.values, entry)
+        prefetch(matrix.values, entry + 7)
+
+
+@inline
 def fill(vector: Array, value: float) -> None:
     """Set every entry. Slice assignment does the same, but is slow to compile."""
     for index in range(len(vector)):
@@ -34,8 +46,9 @@ def fill(vector: Array, value: float) -> None:
 def sum_rows(matrix: Rows, rows: Array, total: Array) -> None:
     """Set ``total`` to the sum of the given rows."""
     fill(total, 0.0)
-    for row in rows:
-        add_row(matrix, row, total)
+    for position in range(len(rows)):
+        read_ahead(matrix, rows, position)
+        add_row(matrix, rows[position], total)
 
 
 @step

@@ -13,7 +13,7 @@ from .._compiled import inline, step
 from .._model.arrays import Data, Prior, Rows
 from .._typing import Array
 from .base_measure import spike_probability
-from .groups import add_row, dot, fill
+from .groups import add_row, dot, fill, read_ahead
 from .profiles import LOG_2PI, estimate_profile
 from .state import State
 from .workspace import Guide
@@ -45,6 +45,8 @@ def allocate_sides(
     for side in range(n_fits):
         _fade(guide, side)
     for position in range(len(rows)):
+        read_ahead(data.terms, rows, position)
+        read_ahead(data.statistics, rows, position)
         row, side = rows[position], position
         if position >= n_fits:
             log_part, square = _weight(data, state, guide, 0, row)

@@ -13,9 +13,9 @@ from .variates import draw_gamma, draw_truncated_normal
 
 
 @step
-def update_ties(rng: Generator, data: Data, state: State, all_rows: Array) -> None:
+def update_ties(rng: Generator, data: Data, state: State) -> None:
     """Draw each tied y_i ~ Normal(x_i β_j, precision λ_j), inside its interval."""
-    for row in all_rows:
+    for row in range(len(state.y)):
         lower, upper, j = data.lower[row], data.upper[row], state.labels[row]
         if lower < upper:
             mean, root = dot(data.terms, row, state.coef[:, j]), math.sqrt(state.precision[j])
@@ -24,10 +24,10 @@ def update_ties(rng: Generator, data: Data, state: State, all_rows: Array) -> No
 
 
 @step
-def sum_squared_errors(data: Data, state: State, all_rows: Array, squared_error: Array) -> None:
+def sum_squared_errors(data: Data, state: State, squared_error: Array) -> None:
     """Set each cluster's Σ (y_i - x_i β_j)²."""
     fill(squared_error, 0.0)
-    for row in all_rows:
+    for row in range(len(state.y)):
         j = state.labels[row]
         error = state.y[row] - dot(data.terms, row, state.coef[:, j])
         squared_error[j] += error * error

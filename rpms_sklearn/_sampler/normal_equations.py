@@ -7,14 +7,16 @@ left out: their posterior is their prior. Only the upper triangle is kept up to 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from .._compiled import inline, lanes, step
+from .._compiled.prefetch import prefetch
 from .._model.arrays import Rows
 from .._typing import Array
-from .groups import fill
+from .groups import fill, read_ahead
 from .state import State
 from .variates import draw_normal
 from .workspace import Block
@@ -33,7 +35,10 @@ def accumulate(
     for index in range(last - first + 1):
         fill(gram[index], 0.0)
     squares = 0.0
-    for row in rows:
+    for position in range(len(rows)):
+        read_ahead(terms, rows, position)
+        prefetch(y, rows[min(position + 8, len(rows) - 1)])
+        row = rows[position]
         start, stop, residual = starts[row], starts[row + 1], y[row]
         while start < stop and indices[start] < first:
             residual -= values[start] * coef[indices[start]]
@@ -42,13 +47,34 @@ def accumulate(
             stop -= one
             if indices[stop] < len(coef):
                 residual -= values[stop] * coef[indices[stop]]
-        for a in range(start, stop):
-            value, line = values[a], gram[indices[a] - shift]
-            line[response] += value * residual
-            for b in range(a, stop):
-                line[indices[b] - shift] += value * values[b]
+        _add_products(terms, start, stop, shift, residual, response, gram)
         squares += residual * residual
     gram[response, response] = squares
+
+
+@inline
+def _add_products(
+    terms: Rows, start: Any, stop: Any, shift: Any, residual: float, response: Any, gram: Array
+) -> None:
+    """Add one row's entries, times each other and times its residual, two lines at a time."""
+    indices, values, one = terms.indices, terms.values, np.uint64(1)
+    while start + one < stop:
+        u, v, first = values[start], values[start + one], indices[start] - shift
+        upper, lower = gram[first], gram[indices[start + one] - shift]
+        upper[first] += u * u
+        upper[response] += u * residual
+        lower[response] += v * residual
+        entry = start + one
+        while entry < stop:
+            column, value = indices[entry] - shift, values[entry]
+            upper[column] += u * value
+            lower[column] += v * value
+            entry += one
+        start += one + one
+    if start < stop:
+        u, first = values[start], indices[start] - shift
+        gram[first, first] += u * u
+        gram[first, response] += u * residual
 
 
 @step

@@ -9,6 +9,7 @@ import math
 from numpy.random import Generator
 
 from .._compiled import inline, step
+from .._compiled.special import rough_log
 from .._model.arrays import ProfilePrior
 from .._typing import Array
 from .state import State
@@ -71,11 +72,11 @@ def estimate_profile(prior: ProfilePrior, counts: Array, size: float, natural: A
         total = reference = _reference_count(prior, counts, column, seen)
         for level in range(start, stop):
             count = prior.level_counts[level] + max(counts[level], 0.0)
-            natural[level] = math.log(count / reference)
+            natural[level] = rough_log(count / reference)
             total += count
-        # Logs are most of the cost. The slope of log stands in for it at a missing value.
-        natural[missing + column] = 1.0 - reference / total
-        product *= reference / total
+        # The slope of log stands in for it at a missing value.
+        share = reference / total
+        natural[missing + column], product = 1.0 - share, product * share
         if product < 1e-100:
             offset, product = offset + math.log(product), 1.0
     return offset + math.log(product)

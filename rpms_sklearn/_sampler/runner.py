@@ -12,7 +12,8 @@ from joblib import Parallel, delayed
 from .._model.arrays import Data, Prior
 from .._typing import Array
 from .chain import Chain, Plan, Snapshot, Stretch, advance
-from .sweep import Moves
+from .moves import Moves
+from .row_order import reorder_chain, reorder_data, working_order
 
 # Partitions are kept for fewer draws where they would hold more labels than this.
 MAX_LABELS = 100_000_000
@@ -56,12 +57,14 @@ def run_chains(
     """
     n_partitions = min(schedule.max_draws, max(MAX_LABELS // len(data.y), len(histories)))
     n_partitions *= schedule.keep_partitions
+    order = working_order(data)
+    data, back = reorder_data(data, order), np.argsort(order)
     results, plans, traces = [], [], []
     for index, old in enumerate(histories):
         share = [len(range(index, n, len(histories))) for n in (schedule.max_draws, n_partitions)]
         snapshots, new_snapshots = _thin(old.snapshots, old.chain.n_sweeps, schedule, share[0])
         partitions, new_partitions = _thin(old.partitions, old.chain.n_sweeps, schedule, share[1])
-        results.append(History(old.chain, old.trace, snapshots, partitions))
+        results.append(History(reorder_chain(old.chain, order), old.trace, snapshots, partitions))
         plans.append(Plan(schedule.n_sweeps, new_snapshots, new_partitions))
         traces.append([old.trace] if len(old.trace) else [])
 
@@ -82,11 +85,12 @@ def run_chains(
                     traces[i].append(stretch.trace[n_burnt:].copy())
                     results[i].chain = chain
                     results[i].snapshots |= stretch.snapshots
-                    results[i].partitions |= stretch.partitions
+                    results[i].partitions |= {s: p[back] for s, p in stretch.partitions.items()}
                     on_progress(len(stretch.trace))
         finally:
             stop[0] = True
     for result, pieces in zip(results, traces, strict=True):
+        result.chain = reorder_chain(result.chain, back)
         result.trace = np.concatenate(pieces)[schedule.burn_in - schedule.n_sweeps :]
     return results
 

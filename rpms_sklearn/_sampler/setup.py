@@ -7,21 +7,9 @@ import numpy as np
 
 from .._model.arrays import Data, Prior
 from .chain import Chain, Stepper, start_chain
+from .moves import Moves
 from .state import random_partition
-from .sweep import Moves, run_sweeps
-
-_CLUSTER_MOVES = {
-    "all": Moves(n_split_merge=48, n_gather_scatter=1, n_small=8, n_rescans=5),
-    "split-merge": Moves(n_split_merge=48),
-    "none": Moves(),
-}
-
-
-def choose_moves(params: Mapping[str, Any]) -> Moves:
-    """Decide what a sweep consists of."""
-    if params["sampler"] == "neal8":
-        return Moves(n_aux=int(params["n_aux"] or 100), fresh_aux=True)
-    return _CLUSTER_MOVES[params["cluster_moves"]]._replace(n_aux=int(params["n_aux"] or 2))
+from .sweep import run_sweeps
 
 
 def start_chains(params: Mapping[str, Any], data: Data, prior: Prior, entropy: int) -> list[Chain]:

@@ -1,7 +1,6 @@
 """The sweep: every update in turn, in the one kernel that Python calls."""
 
 import math
-from typing import NamedTuple
 
 from numpy.random import Generator
 
@@ -14,6 +13,7 @@ from .coefficients import load_prior_odds, update_coefficients
 from .gather_scatter import update_by_gather_scatter
 from .groups import regroup
 from .hyperparameters import update_concentration, update_slab, update_sparsity
+from .moves import Moves
 from .neal8 import update_allocations_neal8
 from .noise import sum_squared_errors, update_noise, update_ties
 from .profiles import LOG_2PI, update_profiles
@@ -23,17 +23,6 @@ from .workspace import Groups, Workspace, must_leave
 
 # A row of a trace holds these, then each term's sparsity, then each term's slab precision.
 MAIN_TRACES = ("n_clusters", "concentration", "noise_precision", "log_likelihood")
-
-
-class Moves(NamedTuple):
-    """How the partition moves in a sweep. The defaults leave it fixed."""
-
-    n_aux: int = 0  # Auxiliaries of the single-row moves; 0 turns those moves off.
-    fresh_aux: bool = False  # Draw them anew for every row, as the paper does.
-    n_split_merge: int = 0
-    n_gather_scatter: int = 0
-    n_small: int = 0  # Further split-merge tries, among small clusters only.
-    n_rescans: int = 0  # Most further passes over rows and profiles, at a fixed cluster count.
 
 
 @kernel
@@ -62,7 +51,7 @@ def run_sweeps(
             update_allocations(rng, data, prior, state, work, moves.n_aux)
         regroup(data.statistics, state, groups, work.all_rows)
         load_prior_odds(prior, state, work.block)
-        update_by_split_merge(rng, data, prior, state, work, moves.n_split_merge, moves.n_small)
+        update_by_split_merge(rng, data, prior, state, work, moves)
         update_by_gather_scatter(rng, data, prior, state, work, moves.n_gather_scatter)
         if must_leave(state, work):
             return False
@@ -71,8 +60,8 @@ def run_sweeps(
         update_coefficients(rng, data, prior, state, groups, work.block)
         update_sparsity(rng, prior, state)
         update_slab(rng, prior.slab, state)
-        update_ties(rng, data, state, work.all_rows)
-        sum_squared_errors(data, state, work.all_rows, groups.squared_error)
+        update_ties(rng, data, state)
+        sum_squared_errors(data, state, groups.squared_error)
         update_noise(rng, prior, state, groups.squared_error)
         # The first spare slot holds the new cluster of the predictive distribution.
         draw_prior_regression(rng, prior, state, state.n_clusters[0])

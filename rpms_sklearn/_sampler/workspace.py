@@ -6,7 +6,6 @@ import numpy as np
 
 from .._compiled import inline
 from .._compiled.lanes import WIDTH
-from .._model.arrays import Data
 from .._typing import Array
 from .state import State, aligned_zeros
 
@@ -16,7 +15,7 @@ N_RANKS = 256  # Grades of similarity to an anchor row.
 
 
 class Groups(NamedTuple):
-    """Cluster j has rows ``rows[starts[j]:starts[j + 1]]``."""
+    """Cluster j has rows ``rows[starts[j]:starts[j + 1]]``, ascending after ``regroup``."""
 
     rows: Array
     starts: Array
@@ -66,9 +65,10 @@ GUIDE_SUMMARY = np.dtype(
 class Proposal(NamedTuple):
     """The rows that a cluster-level move may reassign."""
 
-    rows: Array
+    members: Array  # Ascending.
+    rows: Array  # In the order in which they are given sides.
     side: Array  # By row.
-    by_side: Array  # ``rows``, with side 0 first.
+    by_side: Array  # Side 0 first.
     trial: Array  # By row: its side in a launch.
     score: Array  # By row.
     rank_starts: Array
@@ -82,7 +82,7 @@ class Workspace(NamedTuple):
     block: Block
     guide: Guide
     proposal: Proposal
-    all_rows: Array  # In the order in which they are visited.
+    all_rows: Array  # 0, 1, ..., n_rows - 1
     stop: Array  # Another thread sets this to abandon the sweep.
     full: Array  # Set once the slots have run out.
 
@@ -95,7 +95,7 @@ def must_leave(state: State, work: Workspace) -> bool:
     return bool(work.full[0] or work.stop[0])
 
 
-def make_workspace(data: Data, state: State, stop: Array) -> Workspace:
+def make_workspace(state: State, stop: Array) -> Workspace:
     """Allocate scratch space to match ``state``."""
     n_rows, (n_terms, n_slots), n_statistics = len(state.y), state.coef.shape, len(state.natural)
     side = (min(n_terms, BLOCK_TERMS) // WIDTH + 1) * WIDTH
@@ -132,6 +132,7 @@ def make_workspace(data: Data, state: State, stop: Array) -> Workspace:
             summary=np.zeros(2, GUIDE_SUMMARY),
         ),
         Proposal(
+            members=np.zeros(n_rows, np.uint32),
             rows=np.zeros(n_rows, np.uint32),
             side=np.zeros(n_rows, np.uint32),
             by_side=np.zeros(n_rows, np.uint32),
@@ -139,14 +140,7 @@ def make_workspace(data: Data, state: State, stop: Array) -> Workspace:
             score=np.zeros(n_rows),
             rank_starts=np.zeros(N_RANKS + 1, np.int64),
         ),
-        all_rows=_visiting_order(data),
+        all_rows=np.arange(n_rows, dtype=np.uint32),
         stop=stop,
         full=np.zeros(1, np.bool_),
     )
-
-
-def _visiting_order(data: Data) -> Array:
-    """Sort nearby rows by length, so that the processor can predict where their loops end."""
-    lengths = np.diff(data.terms.starts).astype(np.int64)
-    stretch = np.arange(len(lengths)) // 4096
-    return np.argsort(stretch * 2**16 + lengths, kind="stable").astype(np.uint32)

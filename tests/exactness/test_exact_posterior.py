@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 
 import rpms_sklearn
-from rpms_sklearn._sampler.sweep import Moves
+from rpms_sklearn._sampler.moves import Moves
 
 CASES = json.loads((Path(__file__).parents[1] / "data" / "exact_posterior.json").read_text())
 ONE_MOVE = {
     "single rows": Moves(n_aux=1),
     "split-merge": Moves(n_split_merge=128),
+    "sampled launch": Moves(n_split_merge=128, launch_rows=3),
     # These two cannot reach every partition, so they get a little help.
     "small split-merge": Moves(n_split_merge=32, n_small=160),
     "rescans": Moves(n_split_merge=32, n_rescans=4000),

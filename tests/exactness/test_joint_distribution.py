@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from scipy.special import betainc, expit, gammainc, ndtr
 
+from rpms_sklearn._sampler.moves import Moves
 from rpms_sklearn._sampler.state import with_slots
-from rpms_sklearn._sampler.sweep import Moves, run_sweeps
+from rpms_sklearn._sampler.sweep import run_sweeps
 from rpms_sklearn._sampler.workspace import make_workspace
 
 from . import generative as g
@@ -33,6 +34,7 @@ SETTINGS = {
     "fixed_concentration-fast": ({"mixed": True, "fixed_concentration": 0.6}, FAST),
     "two_blocks-cluster_moves": (WIDE, Moves(0, False, 128, 16)),
     "rescans": (EVERYTHING, Moves(n_split_merge=24, n_rescans=4000)),
+    "sampled_launch": (EVERYTHING | {"n_rows": 16}, Moves(n_split_merge=256, launch_rows=4)),
     "small_tries": (EVERYTHING | {"n_rows": 16}, Moves(n_small=200)),
     "many_rows-fast": ({"n_rows": 40, "learn_mean": True, "cluster_noise": True}, FAST),
 }
@@ -59,7 +61,7 @@ def simulate(model, moves, rng):
         state = with_slots(model.draw_state(rng), model.n_rows + 8)
         for _ in range(N_STEPS):
             data, terms, statistics = model.draw_data(rng, state, prior)
-            work = work or make_workspace(data, state, np.zeros(1, dtype=bool))
+            work = work or make_workspace(state, np.zeros(1, dtype=bool))
             assert run_sweeps(rng, data, prior, state, work, moves, trace)
             labels, j = state.labels, state.labels[0]
             error = state.y - (terms * state.coef[:, labels].T).sum(axis=1)

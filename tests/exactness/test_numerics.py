@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 from rpms_sklearn._compiled import lanes
-from rpms_sklearn._compiled.special import exp, normal_tail
+from rpms_sklearn._compiled.special import exp, normal_tail, rough_log
 from rpms_sklearn._sampler.variates import draw_log_gamma, draw_truncated_normal
 
 
@@ -36,6 +36,12 @@ def test_special_functions():
     expected = [np.exp(-x * x / 2), special.ndtr(-x), stats.norm.pdf(x)]
     np.testing.assert_allclose(on_lanes(x), expected, rtol=1e-11)
     np.testing.assert_allclose(on_lanes(np.repeat([-np.inf, np.inf], 4))[1], [1] * 4 + [0] * 4)
+
+
+def test_rough_log():
+    x = np.exp(np.linspace(-690, 690, 5001))
+    compiled = numba.njit(lambda value: rough_log(value))
+    np.testing.assert_allclose([compiled(value) for value in x], np.log(x), rtol=0, atol=1e-4)
 
 
 @pytest.mark.parametrize(

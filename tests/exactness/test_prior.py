@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rpms_sklearn import RPMSRegressor, SSPRegressor
-from rpms_sklearn._sampler.sweep import Moves
+from rpms_sklearn._sampler.moves import Moves
 
 
 def chinese_restaurant(n_rows, alpha):

@@ -1,0 +1,65 @@
+"""Many unrelated columns must not break a table into tiny clusters."""
+
+import numpy as np
+import pytest
+
+from rpms_sklearn import RPMSRegressor, datasets
+from rpms_sklearn._model.priors import make_prior
+from rpms_sklearn._model.problem import make_problem
+from rpms_sklearn._model.tables import TableReader
+
+from .helpers import binary_table, quick
+
+
+def strengthening(X, y, **settings):
+    """Return the factor by which each column's profile prior was strengthened."""
+    params = RPMSRegressor(**settings).get_params()
+    problem = make_problem(TableReader(X), y, params)
+    weak = make_prior(params, problem.encoder, problem.data.y).profile
+    return problem.prior.profile.reference_counts / weak.reference_counts
+
+
+def noise(n_rows, n_columns, frequency):
+    rng = np.random.default_rng(0)
+    return (rng.random((n_rows, n_columns)) < frequency).astype(float), rng.normal(size=n_rows)
+
+
+def test_sparse_columns_leave_few_clusters():
+    X, error = noise(500, 200, 0.03)
+    model = quick(n_iter=300).fit(X, 2 * X[:, 0] + error / 2)
+    assert model.trace_["n_clusters"].mean() < 15
+
+
+def test_a_column_that_marks_the_clusters_only_through_y_is_kept():
+    X, error = noise(800, 100, 0.15)
+    X[:, :2] = np.random.default_rng(1).random((800, 2)) < 0.5
+    y = 4 * (X[:, 0] - 0.5) * (X[:, 1] - 0.5) + error / 2
+    assert quick(n_iter=300).fit(X[:300], y[:300]).score(X[300:], y[300:]) > 0.7
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+def test_only_unrelated_columns_are_switched_off(gaps):
+    symptoms, y = datasets.make_luts(1000, random_state=0)
+    X, size = noise(1000, 300, 0.05)
+    X = np.column_stack([size, size > 1, symptoms, X])
+    if gaps:
+        X[::4, 100:] = np.nan
+    switched_off = strengthening(X, y) > 1000
+    assert not switched_off[:2].any()
+    assert switched_off[2:36].mean() < 0.15
+    assert switched_off[36:].mean() > 0.95
+
+
+def test_ordinary_tables_and_stated_priors_are_left_alone():
+    assert strengthening(*datasets.load_nhanes(return_X_y=True)).max() == 1
+    assert strengthening(*binary_table()).max() == 1
+    assert strengthening(*binary_table(60, 90), profile_prior=(1, 2)).max() == 1
+
+
+def test_a_fit_under_the_weak_prior_continues_under_it(monkeypatch):
+    X, y = binary_table(20, 90)
+    assert strengthening(X, y).max() > 1
+    with monkeypatch.context() as patch:
+        patch.setattr("rpms_sklearn._model.problem.strengthen", lambda prior, *_: prior)
+        model, long = (quick(n_iter=n, burn_in=0, warm_start=True).fit(X, y) for n in (10, 20))
+    np.testing.assert_equal(model.fit(X, y).trace_, long.trace_)

@@ -18,7 +18,8 @@ def run_fold(
     model: str, X: pd.DataFrame, y: np.ndarray, train: np.ndarray, test: np.ndarray
 ) -> tuple[Forecast, float]:
     with warnings.catch_warnings(action="ignore"):
-        warm_up()
+        if model == "RPMS":
+            warm_up()
         began = time.process_time()
         forecaster = MODELS[model](X.iloc[train], y[train], np.quantile(y, QUARTILES))
         fit_seconds = time.process_time() - began

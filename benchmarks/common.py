@@ -1,5 +1,6 @@
 """The workload, timing and printing."""
 
+import functools
 import time
 import warnings
 from collections.abc import Callable, Iterable
@@ -45,8 +46,9 @@ def sweep_seconds(model: RPMSRegressor, X: Any, y: Any, n_sweeps: int, **params:
     return (times[1] - times[0]) / n_sweeps
 
 
+@functools.cache
 def warm_up() -> None:
-    """Compile or load every kernel that is timed."""
+    """Compile or load every kernel that is timed, once in each process."""
     X, y = split_response(workload()[:50])
     model = RPMSRegressor(n_iter=8).fit(X, y)
     model.predict(X), model.predict_proba(X), model.predict_quantiles(X, [0.5])

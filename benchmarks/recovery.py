@@ -18,7 +18,7 @@ def main() -> None:
     planted = (coef[labels] != 0)[present]
     columns = ("Worst R-hat", "Test Brier", "Precision", "Recall", "Selected on noise")
     print_row("Seed", *columns, "Adjusted Rand", "Right signs", header=True)
-    for seed in range(3):
+    for seed in range(5):
         model = RPMSRegressor(n_jobs=-1, random_state=seed).fit(X, y)
         selected, summary = (model.predict_inclusion(X) > 0.5)[present], model.summarize_clusters()
         found = [np.bincount(summary.labels[labels == j]).argmax() for j in range(9)]

@@ -12,7 +12,7 @@ from rpms_sklearn import RPMSRegressor
 from .common import print_row, seconds, split_response, sweep_seconds, warm_up, workload
 from .peers import make_forest
 
-N_ROUNDS = 3
+N_ROUNDS = 5
 
 
 def compare(rows: dict[str, list[float]], pairs: list[tuple[str, str]]) -> None:

@@ -6,6 +6,7 @@ import warnings
 import joblib
 import numpy as np
 import pytest
+from arviz_stats.base import array_stats
 from distributed import Client, LocalCluster
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
@@ -157,6 +158,14 @@ def test_log_likelihood_is_of_y_and_x_in_the_users_units():
     assert model.trace_["log_likelihood"][0, -1] == pytest.approx(
         log_y.sum() + log_x.sum(), rel=1e-6
     )
+
+
+@pytest.mark.parametrize("shape", [(4, 500), (3, 101), (2, 5)])
+@pytest.mark.parametrize("decimals", [0, 9])
+def test_diagnostics_are_those_of_arviz(shape, decimals):
+    trace = np.random.default_rng(0).normal(size=shape).cumsum(axis=1).round(decimals)
+    assert diagnostics.rhat(trace) == pytest.approx(array_stats.rhat(trace, method="rank"))
+    assert diagnostics.ess(trace) == pytest.approx(array_stats.ess(trace, method="bulk"))
 
 
 def test_rhat_of_stuck_and_drifting_chains():

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from .._model.problem import Problem
 from .._sampler.sweep import MAIN_TRACES
@@ -46,7 +47,11 @@ def rhat(trace: Array, method: str = "rank") -> float:
         if method == "classic":
             return float(_array_stats().rhat(trace.astype(float), method="identity"))
         # The rank R-hat is the larger of these; with few distinct values the second is NaN.
-        parts = [_array_stats().rhat(trace.astype(float), method=m) for m in ("z_scale", "folded")]
+        even = _even_length(trace)
+        parts = [
+            _array_stats().rhat(_normal_scores(values), method="split")
+            for values in (even, np.abs(even - np.median(even)))
+        ]
     return float(np.fmax(*parts))
 
 
@@ -55,7 +60,7 @@ def ess(trace: Array) -> float:
     if trace.shape[1] < _FEWEST_SWEEPS or (trace == trace[:, :1]).all():
         return math.nan
     with np.errstate(divide="ignore", invalid="ignore"):
-        return float(_array_stats().ess(trace.astype(float), method="bulk"))
+        return float(_array_stats().ess(_normal_scores(_even_length(trace)), method="mean"))
 
 
 def disagreement(rhats: Mapping[str, float]) -> str | None:
@@ -70,6 +75,19 @@ def disagreement(rhats: Mapping[str, float]) -> str | None:
         "selection may depend on the seed; predictions average over the chains and suffer less. "
         "Raise n_iter, or continue these chains with set_params(warm_start=True).fit(X, y)."
     )
+
+
+def _even_length(trace: Array) -> Array:
+    """Drop the middle sweep if there is one, as splitting each chain in two will."""
+    half = trace.shape[1] // 2
+    return np.hstack([trace[:, :half], trace[:, -half:]])
+
+
+def _normal_scores(values: Array) -> Array:
+    """Rank-normalise. ArviZ's own way is several times slower, and a fit has many traces."""
+    _, index, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = np.cumsum(counts) - (counts - 1) / 2
+    return np.asarray(ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[index].reshape(values.shape))
 
 
 def _array_stats() -> Any:

@@ -83,9 +83,11 @@ def advance(
             smallest_type = np.min_scalar_type(stepper.state.n_clusters[0])
             partitions[done] = stepper.state.labels.astype(smallest_type)
         elapsed = time.perf_counter() - began
-        if elapsed > seconds:
+        pace = max(elapsed, 1e-6) / (done - chain.n_sweeps)
+        # A chain that is nearly done goes on, so that other workers need not wait for its stub.
+        if elapsed > seconds and pace * (plan.n_sweeps - done) > seconds / 3:
             break
-        batch = max(1, int(_CALL_SECONDS * (done - chain.n_sweeps) / max(elapsed, 1e-6)))
+        batch = max(1, int(_CALL_SECONDS / pace))
     trace = np.concatenate(traces) if traces else np.empty((0, 0))
     return Chain(stepper.rng, stepper.state, done), Stretch(trace, snapshots, partitions)
 

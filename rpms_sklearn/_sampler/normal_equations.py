@@ -47,13 +47,13 @@ def accumulate(
             stop -= one
             if indices[stop] < len(coef):
                 residual -= values[stop] * coef[indices[stop]]
-        _add_products(terms, start, stop, shift, residual, response, gram)
+        _add_pairs(terms, start, stop, shift, residual, response, gram)
         squares += residual * residual
     gram[response, response] = squares
 
 
 @inline
-def _add_products(
+def _add_pairs(
     terms: Rows, start: Any, stop: Any, shift: Any, residual: float, response: Any, gram: Array
 ) -> None:
     """Add one row's entries, times each other and times its residual, two lines at a time."""

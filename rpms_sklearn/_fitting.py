@@ -120,7 +120,10 @@ def _check_request(problem: Problem, params: Mapping[str, Any], schedule: Schedu
 
 
 def _keep_weak_prior(problem: Problem, params: Mapping[str, Any], old: Problem) -> Problem:
-    """Continue a stored fit whose "auto" profile prior was not strengthened, under that prior."""
+    """Continue a stored fit whose "auto" profile prior was not strengthened, under that prior.
+
+    The data serve for both, since p0(x) depends on the prior's centre and not on its strength.
+    """
     weak = make_prior(params, problem.encoder, problem.data.y)
     return replace(problem, prior=weak) if _same(weak, old.prior) else problem
 

@@ -30,7 +30,33 @@ def test_sparse_columns_leave_few_clusters():
     assert model.trace_["n_clusters"].mean() < 15
 
 
-def test_a_column_that_marks_the_clusters_only_through_y_is_kept():
+@pytest.mark.parametrize(
+    "response",
+    [
+        lambda x, error: 4 * x[0] * x[1] + error / 2,
+        lambda x, error: 4 * x[0] * x[1] + 5 * x[2] + error / 2,
+        lambda x, error: 10 * x[0] + 2 * x[0] * x[1] + error / 2,
+        lambda x, error: 10 ** x[0] * error,
+    ],
+    ids=["interaction", "behind another effect", "with its own effect", "spread"],
+)
+def test_a_column_that_marks_the_clusters_only_through_y_is_spared(response):
+    X, error = noise(300, 100, 0.15)
+    X[:, :3] = np.random.default_rng(1).random((300, 3)) < 0.5
+    factor = strengthening(X, response(X.T - 0.5, error))
+    assert factor[0] == 1
+    assert np.median(factor) > 1000
+
+
+def test_so_is_one_that_marks_them_by_its_reference_level():
+    (X, error), rng = noise(600, 100, 0.05), np.random.default_rng(1)
+    marked, dose = rng.random(600) < 0.5, rng.normal(size=600)
+    X = np.column_stack([marked * rng.integers(1, 21, 600), dose, X])
+    y = np.where(marked, 2, -2) * dose + error / 2
+    assert strengthening(X, y, covariate_types={0: "categorical"})[0] == 1
+
+
+def test_an_interaction_is_predicted_among_unrelated_columns():
     X, error = noise(800, 100, 0.15)
     X[:, :2] = np.random.default_rng(1).random((800, 2)) < 0.5
     y = 4 * (X[:, 0] - 0.5) * (X[:, 1] - 0.5) + error / 2

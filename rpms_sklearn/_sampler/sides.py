@@ -23,22 +23,25 @@ def line_up(
 
     ``proposal.members`` has them in order. ``proposal.rows`` has an anchor for each side, then a
     random sample up to position ``n_launch``, then the rest. Given the anchors, neither list
-    tells the sides. Most rows of a large cluster stay in order, which is far quicker to read.
+    tells the sides, provided that ``groups`` is as ``regroup`` left it, with rows ascending.
+    Most rows of a large cluster stay in order, which is far quicker to read.
     """
     ours = groups.rows[groups.starts[left] : groups.starts[left + 1]]
     theirs = groups.rows[groups.starts[right] : groups.starts[right + (right != left)]]
     n_rows, n_ours, n_theirs = len(ours) + len(theirs), 0, 0
     first = draw_index(rng, len(ours))
-    second = draw_index(rng, len(theirs) or len(ours) - 1)
-    anchors = ours[first], theirs[second] if len(theirs) else ours[second + (second >= first)]
     rows, position = proposal.rows, 2
-    rows[0], rows[1] = anchors
+    if left == right:
+        second = draw_index(rng, len(ours) - 1)
+        rows[0], rows[1] = ours[first], ours[second + (second >= first)]
+    else:
+        rows[0], rows[1] = ours[first], theirs[draw_index(rng, len(theirs))]
     for index in range(n_rows):
         side = n_ours == len(ours) or (n_theirs < len(theirs) and theirs[n_theirs] < ours[n_ours])
         row = theirs[n_theirs] if side else ours[n_ours]
         n_ours, n_theirs = n_ours + (not side), n_theirs + side
         proposal.members[index], proposal.side[row] = row, side
-        if row not in anchors:
+        if row != rows[0] and row != rows[1]:
             rows[position] = row
             position += 1
     for index in range(2, min(n_launch, n_rows)):

@@ -74,8 +74,8 @@ def update_by_split_merge(
 
         log_ratio += gain + _log_pursuit(gain) + _log_pick_ratio(n_when_split, n_left, n_rows)
         for index in range(3):
-            rows, slot = parts[index], slots[index]
-            log_weight = propose_regression(rng, data.terms, prior, state, work.block, rows, slot)
+            part, slot = parts[index], slots[index]
+            log_weight = propose_regression(rng, data.terms, prior, state, work.block, part, slot)
             log_ratio += -log_weight if slot == whole else log_weight
         if (log_ratio if splitting else -log_ratio) > -draw_exponential(rng):
             for row in members:

@@ -52,6 +52,7 @@ def run_sweeps(
         regroup(data.statistics, state, groups, work.all_rows)
         load_prior_odds(prior, state, work.block)
         update_by_split_merge(rng, data, prior, state, work, moves)
+        # This must come second, as it leaves the clusters' rows out of order.
         update_by_gather_scatter(rng, data, prior, state, work, moves.n_gather_scatter)
         if must_leave(state, work):
             return False

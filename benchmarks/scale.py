@@ -1,4 +1,4 @@
-"""Growth in rows and columns, and peak memory (on Linux). Takes "growth" or "memory", or runs both."""
+"""Growth in rows and columns, and peak memory (on Linux). Takes "growth" or "memory"."""
 
 import multiprocessing
 import re

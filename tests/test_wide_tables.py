@@ -82,6 +82,11 @@ def test_ordinary_tables_and_stated_priors_are_left_alone():
     assert strengthening(*binary_table(60, 90), profile_prior=(1, 2)).max() == 1
 
 
+def test_the_strengths_are_those_that_stored_fits_have():
+    """A stored fit continues only if its prior comes out the same, or is the weak one."""
+    assert np.log(strengthening(*binary_table(60, 90))).sum() == pytest.approx(715.40174)
+
+
 def test_a_fit_under_the_weak_prior_continues_under_it(monkeypatch):
     X, y = binary_table(20, 90)
     assert strengthening(X, y).max() > 1

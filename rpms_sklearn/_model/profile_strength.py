@@ -18,7 +18,7 @@ from .arrays import ProfilePrior, Rows
 from .associations import Associations, find_associations
 
 _CLUSTERS = 10.0  # The k at which a column's v is matched to its correlations.
-_HARMLESS_PRESSURE = 4.0  # What the columns that pass for related by chance may add up to.
+_HARMLESS_PRESSURE = 5.0  # An α of 3: what unrelated columns may add up to.
 _HARMFUL_PRESSURE = 32.0  # An α of 10. Where there is less to relieve, nothing is changed.
 _SAFE_SHARE = 0.7  # Of the cost of many clusters, that one may cost for the columns spared.
 
@@ -45,9 +45,7 @@ def strengthen(prior: ProfilePrior, statistics: Rows, y: Array) -> ProfilePrior:
     factor = np.where(prior.continuous, 1.0, np.maximum(matched / strength, 1.0))
     doubtful = _by_promise(found, n_columns)
     doubtful = doubtful[factor[doubtful] > 1.0]
-    bearable = _SAFE_SHARE * _cost_of_many_clusters(pressure[doubtful].cumsum())
-    is_safe = np.logical_and.accumulate(cost[doubtful].cumsum() <= bearable)
-    factor[doubtful[is_safe]] = 1.0
+    factor[doubtful[: _count_bearable(cost[doubtful], pressure[doubtful])]] = 1.0
     if np.sum(pressure - weight / (factor * strength + 1.0) ** 2) < _HARMFUL_PRESSURE:
         return prior
     return prior._replace(
@@ -71,6 +69,13 @@ def _cost_of_many_clusters(pressure: Array | float) -> Array:
     In nats, those are what α costs in the prior, and in correlations that are not there.
     """
     return np.asarray(1.5 * pressure ** (2 / 3))
+
+
+def _count_bearable(cost: Array, pressure: Array) -> int:
+    """Return how many of the leading columns could be unrelated without harm."""
+    cost, pressure = cost.cumsum(), pressure.cumsum()
+    is_outweighed = cost <= _SAFE_SHARE * _cost_of_many_clusters(pressure)
+    return int(np.logical_and.accumulate(is_outweighed | (pressure <= _HARMLESS_PRESSURE)).sum())
 
 
 def _matched_strength(found: Associations, n_rows: int, n_columns: int, pressure: float) -> Array:

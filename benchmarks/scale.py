@@ -33,7 +33,7 @@ def time_sweeps(X: object, y: np.ndarray, n_sweeps: int) -> tuple[float, float]:
     """Run a default chain, and then as many sweeps again. Return their mean time and count."""
     model = RPMSRegressor(n_chains=1, n_iter=n_sweeps, max_draws=1, random_state=0).fit(X, y)
     # Through `fit`, reading the table and diagnosing its traces would blur the time.
-    problem, sweep = model._fit.problem, moves.choose_moves(model.get_params())
+    problem, sweep = model._fit.problem, moves.choose_moves(model.get_params(), len(y))
     order = row_order.working_order(problem.data)
     start = row_order.reorder_chain(model._fit.chains[0], order)
     data = row_order.reorder_data(problem.data, order)

@@ -62,7 +62,7 @@ def fit_chains(problem: Problem, params: Mapping[str, Any], previous: Fit | None
     if params["verbose"] and not is_sweep_ready():
         print("Compiling the sampler, or loading it; only the first time is slow.", file=sys.stderr)
     compile_sweep(histories[0].chain, data, prior)
-    moves, total = choose_moves(params), n_iter * len(histories)
+    moves, total = choose_moves(params, len(data.y)), n_iter * len(histories)
     with tqdm(total=total, desc="Sampling", unit="sweep", disable=not params["verbose"]) as bar:
         histories = run_chains(
             histories, data, prior, moves, schedule, params["n_jobs"], bar.update

@@ -16,6 +16,8 @@ class Moves(NamedTuple):
     launch_rows: int = 2048  # A split is worked out on a sample of at most this many rows.
 
 
+# Clusters drift ever more slowly as rows are added, and a few more passes cannot make up for it.
+_MOST_RESCANNED_ROWS = 50_000
 _CLUSTER_MOVES = {
     "all": Moves(n_split_merge=48, n_gather_scatter=1, n_small=8, n_rescans=5),
     "split-merge": Moves(n_split_merge=48),
@@ -23,8 +25,10 @@ _CLUSTER_MOVES = {
 }
 
 
-def choose_moves(params: Mapping[str, Any]) -> Moves:
-    """Decide from the estimator's parameters."""
+def choose_moves(params: Mapping[str, Any], n_rows: int) -> Moves:
+    """Decide from the estimator's parameters and the size of the table."""
     if params["sampler"] == "neal8":
         return Moves(n_aux=int(params["n_aux"] or 100), fresh_aux=True)
-    return _CLUSTER_MOVES[params["cluster_moves"]]._replace(n_aux=int(params["n_aux"] or 2))
+    moves = _CLUSTER_MOVES[params["cluster_moves"]]
+    n_rescans = min(moves.n_rescans, _MOST_RESCANNED_ROWS // n_rows)
+    return moves._replace(n_aux=int(params["n_aux"] or 2), n_rescans=n_rescans)

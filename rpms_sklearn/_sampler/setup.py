@@ -11,13 +11,16 @@ from .moves import Moves
 from .state import random_partition
 from .sweep import run_sweeps
 
+_MANY_TERMS = 200
+
 
 def start_chains(params: Mapping[str, Any], data: Data, prior: Prior, entropy: int) -> list[Chain]:
     """Give each chain its own random numbers and its own random partition."""
     n_rows, n_chains, setting = len(data.y), params["n_chains"], params["init_clusters"]
     if isinstance(setting, str):
-        # Without profiles, many clusters would explain y by its level and be slow to go.
-        first = 16 if len(prior.profile.continuous) else 1
+        # Without profiles, many clusters would explain y by its level and be slow to go. With
+        # very many terms, spare clusters are slow to merge.
+        first = 16 if len(prior.profile.continuous) and len(prior.slab.shape) <= _MANY_TERMS else 1
         counts = np.minimum(np.linspace(first, 4, n_chains).astype(int), n_rows)
     else:
         counts = np.broadcast_to(setting, n_chains)

@@ -4,6 +4,7 @@ import multiprocessing
 import re
 import sys
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from .common import MAIN_TRACES, print_row, warm_up
 
 ROWS = (1341, 10_000, 100_000, 1_000_000)
 COLUMNS = (10, 30, 100, 300, 1000)
+N_ROUNDS = 10
 
 
 def sparse_table(n_columns: int, frequent: float = 0.15) -> tuple[sparse.csr_array, np.ndarray]:
@@ -29,8 +31,8 @@ def sparse_table(n_columns: int, frequent: float = 0.15) -> tuple[sparse.csr_arr
     return sparse.csr_array(X), group / 3 + 2 * X[np.arange(2000), group] + rng.normal(size=2000)
 
 
-def time_sweeps(X: object, y: np.ndarray, n_sweeps: int) -> tuple[float, float]:
-    """Run a default chain, and then as many sweeps again. Return their mean time and count."""
+def make_timer(X: object, y: np.ndarray, n_sweeps: int) -> Callable[[], tuple[float, float]]:
+    """Run a default chain. The result runs on, and gives the mean sweep time and cluster count."""
     model = RPMSRegressor(n_chains=1, n_iter=n_sweeps, max_draws=1, random_state=0).fit(X, y)
     # Through `fit`, reading the table and diagnosing its traces would blur the time.
     problem, sweep = model._fit.problem, moves.choose_moves(model.get_params(), len(y))
@@ -38,19 +40,30 @@ def time_sweeps(X: object, y: np.ndarray, n_sweeps: int) -> tuple[float, float]:
     start = row_order.reorder_chain(model._fit.chains[0], order)
     data = row_order.reorder_data(problem.data, order)
     stepper = chain.Stepper(start, data, problem.prior, sweep, np.zeros(1, dtype=bool))
-    began = time.process_time()
-    trace = stepper.run(n_sweeps, sweep)
-    return (time.process_time() - began) / n_sweeps, trace[:, 0].mean()
+
+    def timer() -> tuple[float, float]:
+        began = time.process_time()
+        trace = stepper.run(n_sweeps // N_ROUNDS, sweep)
+        return (time.process_time() - began) / len(trace), trace[:, 0].mean()
+
+    return timer
+
+
+def time_in_turn(timers: dict[int, Callable[[], tuple[float, float]]]) -> dict[int, np.ndarray]:
+    """Take turns, so that changes in the machine's speed touch all sizes alike."""
+    rounds = [[timer() for timer in timers.values()] for _ in range(N_ROUNDS)]
+    return dict(zip(timers, np.mean(rounds, axis=0), strict=True))
 
 
 def growth() -> None:
     figure = Figure((8, 3.2), layout="constrained")
+    by_rows = {
+        n: make_timer(*datasets.make_luts(n, random_state=0), max(10**7 // n, 60)) for n in ROWS
+    }
+    by_columns = {d: make_timer(*sparse_table(d), 400) for d in COLUMNS}
     series = {
-        "Rows (34 columns)": {
-            n: time_sweeps(*datasets.make_luts(n, random_state=0), max(10**7 // n, 50))
-            for n in ROWS
-        },
-        "Sparse columns (2,000 rows)": {d: time_sweeps(*sparse_table(d), 400) for d in COLUMNS},
+        "Rows (34 columns)": time_in_turn(by_rows),
+        "Sparse columns (2,000 rows)": time_in_turn(by_columns),
     }
     for ax, (label, results) in zip(figure.subplots(1, 2), series.items(), strict=True):
         sizes, costs = np.array(list(results)), np.array([t / k for t, k in results.values()])

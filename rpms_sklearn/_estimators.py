@@ -49,7 +49,7 @@ _SHARED_DOC = """
         Most states kept for prediction and summaries, over all chains, evenly spaced.
     init_clusters : "auto", int or list of int, default="auto"
         Clusters at the start, for all chains or for each. "auto" differs by chain: from 16
-        to 4 for RPMS, and from 1 to 4 for SSP.
+        to 4, or from 1 to 4 for SSP and for tables with over 200 terms.
     sampler : {{"fast", "neal8"}}, default="fast"
         Both have the same posterior. "neal8" is the paper's algorithm, and far slower.
     n_aux : int, default=None

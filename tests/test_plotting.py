@@ -59,6 +59,22 @@ def test_odd_names_in_titles_and_legends(forty):
     draw(plotting.plot_traces(model, [f"sparsity[{ODD_NAMES[0]}]"]))
 
 
+def test_long_legends_stay_inside_their_axes(forty):
+    model, X = forty
+    models = dict.fromkeys(X.columns[2:4], model)
+    figures = [
+        plotting.plot_coefficients(models, X[:1]),
+        plotting.plot_brier(models, X[:20], np.arange(20)),
+        plotting.plot_cluster_count(models),
+        plotting.plot_predictive(models, X[:1], labels=X.columns[4:5]),
+    ]
+    for axes in figures:
+        draw(axes)
+        for ax in np.ravel(axes):
+            box = ax.get_legend().get_window_extent()
+            assert all(ax.get_window_extent().contains(*corner) for corner in box.corners())
+
+
 def test_figures_show_the_models_numbers(mixed):
     model, X, y = mixed
     models, summary = [model, quick(SSPRegressor).fit(X, y)], model.summarize_clusters()

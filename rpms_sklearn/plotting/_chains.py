@@ -28,8 +28,7 @@ def plot_cluster_count(models: Models, *, ax: Axes = None) -> Axes:
         entries[label] = ax.bar(places, counts / counts.sum(), width, color=color)
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.set(xlabel="Number of clusters", ylabel="Posterior probability")
-    ax.margins(y=0.2)
-    add_legend(ax, entries, ncols=len(entries), loc="upper right")
+    add_legend(ax, entries)
     return ax
 
 

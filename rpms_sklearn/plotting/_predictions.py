@@ -60,9 +60,9 @@ def plot_coefficients(
                 panel, 0.0, float(np.mean(coef == 0)), color
             )
         panel.set_title(textwrap.fill(term, 36), fontsize=10, parse_math=False)
-        panel.set(xlabel="Coefficient", ylim=(0, panel.get_ylim()[1] * (1.1 + 0.13 * len(named))))
+        panel.set(xlabel="Coefficient", ylim=(0, None))
         panel.locator_params(axis="x", nbins=5)
-        add_legend(panel, entries, loc="upper left", fontsize=9)
+        add_legend(panel, entries)
     axes[0].set_ylabel("Probability")
     return axes
 
@@ -102,9 +102,8 @@ def plot_predictive(
             masses = "".join(f", P({value:g}) = {mass[row]:.2f}" for value, mass in piles.items())
             style = LINE_STYLES[index % len(LINE_STYLES)]
             (entries[f"{name}, {label}{masses}"],) = ax.plot(grid, density[row], style, color=color)
-    ax.set(xlabel="y", ylabel="Predictive density")
-    ax.set_ylim(0, ax.get_ylim()[1] * (1.0 + 0.09 * len(entries)))
-    add_legend(ax, entries, loc="upper right", fontsize=9)
+    ax.set(xlabel="y", ylabel="Predictive density", ylim=(0, None))
+    add_legend(ax, entries)
     return ax
 
 

@@ -43,8 +43,7 @@ def plot_brier(
         left.axvline(value, color="black", linestyle="--", linewidth=1) for value in thresholds
     ]
     left.set(xlabel="y", ylabel="Density")
-    left.margins(y=0.15)
-    add_legend(left, {"thresholds": lines[0]}, loc="upper right")
+    add_legend(left, {"thresholds": lines[0]})
 
     width, entries = 0.7 / len(named), {}
     for index, ((label, model), color) in enumerate(zip(named.items(), colors(), strict=False)):
@@ -65,8 +64,7 @@ def plot_brier(
     ticks = [f"{level:.0%}\n(y > {t:.3g})" for level, t in zip(levels, thresholds, strict=True)]
     right.set_xticks(range(len(levels)), ticks)
     right.set(xlabel="Threshold", ylabel="Brier score (whiskers: 95%)")
-    right.margins(y=0.2)
-    add_legend(right, entries, ncols=len(entries), loc="upper right")
+    add_legend(right, entries)
     return axes
 
 
@@ -111,5 +109,5 @@ def plot_calibration(
         )
         (entries[label],) = ax.plot(predicted, seen, color=color, marker="os^D"[index % 4])
     ax.set(xlabel=f"Predicted P(y > {cut:.3g})", ylabel="Observed share", aspect="equal")
-    add_legend(ax, entries, loc="upper left")
+    add_legend(ax, entries, make_room=False)
     return ax

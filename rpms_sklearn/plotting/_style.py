@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -58,12 +59,21 @@ def labelled(models: Models) -> dict[str, Model]:
     return result
 
 
-def add_legend(ax: Axes, entries: Mapping[str, Any], **options: Any) -> None:
-    """Add a legend from label to artist."""
+def add_legend(ax: Axes, entries: Mapping[str, Any], *, make_room: bool = True) -> None:
+    """Add a legend from label to artist, wrapped to fit, and raise the y axis to clear it."""
+    width, height = ax.get_window_extent().size * 72 / ax.figure.dpi / _LARGEST_FONT
     # Labels are set afterwards, since matplotlib hides those that start with an underscore.
-    legend = ax.legend(list(entries.values()), [" "] * len(entries), frameon=False, **options)
+    artists, blanks = list(entries.values()), [" "] * len(entries)
+    legend = ax.legend(artists, blanks, frameon=False, loc="upper left", fontsize=_LARGEST_FONT)
+    n_lines = 0
     for text, label in zip(legend.get_texts(), entries, strict=True):
-        text.set(text=label, parse_math=False)
+        lines = textwrap.wrap(label, max(int((width - 3.5) / 0.55), 10))
+        text.set(text="\n".join(lines), parse_math=False)
+        n_lines += len(lines)
+    if make_room:
+        low, high = ax.get_ylim()
+        share = min((1.2 * n_lines + 0.5 * len(entries) + 0.5) / height, 0.7)
+        ax.set_ylim(low, low + (high - low) / (1.0 - share))
 
 
 def set_labels(axis: Any, labels: Sequence[str]) -> None:

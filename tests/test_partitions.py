@@ -60,6 +60,22 @@ def test_search_finds_the_optimum(name, costs, limit):
 
 
 @pytest.mark.parametrize("name", ["binder", "vi"])
+@pytest.mark.parametrize("costs", [(1, 1), (1, 3), (1.5, 1)])
+def test_no_move_of_one_row_helps_among_many_clusters(name, costs):
+    rng = np.random.default_rng(0)
+    groups = np.repeat(np.arange(14), [12, 6, 4, 3, 3, 2, 2, 2, 2, 2, 2, 2, 2, 2])
+    draws = np.where(rng.random((10, 46)) < 0.55, groups, rng.integers(20, size=(10, 46)))
+    sample, loss = partition_loss.make_sample(draws), partition_loss.make_loss(name, 46, costs)
+    found = minimize_loss(sample, loss, None, 1, rng)
+    assert found.max() >= 8
+    moved = np.array(
+        [np.where(row, label, found) for row in np.eye(46) for label in range(found.max() + 2)]
+    )
+    least = naive_losses(name, moved, draws, costs).mean(axis=1).min()
+    assert naive_losses(name, found[None], draws, costs).mean() == pytest.approx(least)
+
+
+@pytest.mark.parametrize("name", ["binder", "vi"])
 def test_loss_and_credible_ball(name):
     rng = np.random.default_rng(0)
     model = quick().fit(rng.random((40, 4)) < 0.5, rng.normal(size=40))

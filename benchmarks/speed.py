@@ -84,6 +84,7 @@ with tempfile.TemporaryDirectory() as os.environ["NUMBA_CACHE_DIR"]:
 """
     assembly = subprocess.check_output([sys.executable, "-W", "ignore", "-c", code], text=True)
     functions = re.findall(r"^(_ZN\S+):\n(.*?)^\.Lfunc_end", assembly, re.MULTILINE | re.DOTALL)
+    print()
     print_row("Function", "Vector multiply-adds", "Scalar ones", header=True)
     for name in ("fill_tile", "toggle", "_add_products", "_normalize", "tail"):
         body = "".join(text for symbol, text in functions if name in symbol)

@@ -2,7 +2,7 @@
 
 A weak profile prior expects clusters to differ in every column. Where they do not, each large
 cluster pays for learning so, column by column, and a row on its own pays nothing. With enough
-such columns the posterior prefers hundreds of clusters, in which no regression can be learnt.
+such columns the posterior prefers hundreds of clusters, in which no regression can be learned.
 
 With a prior that counts as s rows, a share v = 1 / (s + 1) of a level's variance lies between
 clusters. Given k clusters, two levels then have a mean squared correlation of v v' / k.

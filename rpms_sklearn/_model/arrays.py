@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .._typing import Array, Pair
 
 
@@ -41,6 +43,17 @@ class ProfilePrior(NamedTuple):
     reference_counts: Array  # Dirichlet parameter of each column's reference level.
     mean_count: float  # Continuous: mean ~ Normal(0, precision mean_count * precision).
     precision: Pair  # Continuous: precision ~ Gamma(shape, rate).
+
+    @property
+    def owner(self) -> Array:
+        """The column of each statistic, but for those of missing values. Not for kernels."""
+        return np.repeat(np.arange(len(self.continuous)), np.diff(self.starts))
+
+    @property
+    def strength(self) -> Array:
+        """The sum of each discrete column's Dirichlet parameters. Not for kernels."""
+        levels = np.bincount(self.owner, self.level_counts, len(self.continuous))
+        return np.asarray(self.reference_counts + levels)
 
 
 class SlabPrior(NamedTuple):

@@ -56,7 +56,7 @@ def _levels(statistics: Rows, prior: ProfilePrior) -> tuple[sparse.csc_array, Ar
     table = sparse.csr_array(
         (values, indices.astype(int), starts.astype(int)), (n_rows, prior.starts[-1] + n_columns)
     ).tocsc()
-    owner = np.repeat(np.arange(n_columns), widths)
+    owner = prior.owner
     listed = np.union1d(np.flatnonzero(~prior.continuous[owner]), prior.starts[:-1])
     # The sum of a categorical column's indicators stands for its reference level.
     categorical = np.flatnonzero(~prior.continuous & (widths > 1))

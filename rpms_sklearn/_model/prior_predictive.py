@@ -16,8 +16,7 @@ def log_prior_predictive(statistics: Rows, prior: ProfilePrior) -> Array:
     log_student = math.lgamma(shape + 0.5) - math.lgamma(shape) + shape * math.log(rate)
     log_student += 0.5 * math.log(prior.mean_count / (prior.mean_count + 1.0) / (2.0 * math.pi))
 
-    column = np.repeat(np.arange(len(prior.continuous)), np.diff(prior.starts))
-    totals = prior.reference_counts + np.bincount(column, prior.level_counts, len(prior.continuous))
+    column, totals = prior.owner, prior.strength
     shares = np.where(prior.continuous, log_student, np.log(prior.reference_counts / totals))
     log_odds = np.log(prior.level_counts / prior.reference_counts[column])
     linear = np.append(np.where(prior.continuous[column], 0.0, log_odds), -shares)

@@ -30,8 +30,7 @@ def strengthen(prior: ProfilePrior, statistics: Rows, y: Array) -> ProfilePrior:
     The likeliest to mark clusters all the same are spared, as many as the table can bear.
     """
     n_rows, n_columns = len(y), len(prior.continuous)
-    owner = np.repeat(np.arange(n_columns), np.diff(prior.starts))
-    strength = prior.reference_counts + np.bincount(owner, prior.level_counts, n_columns)
+    owner, strength = prior.owner, prior.strength
     # A column's pressure, n Σ v² / 2 over its levels, is how hard it pushes α up if unrelated.
     weight = 0.5 * n_rows * np.diff(prior.starts) * ~prior.continuous
     pressure = weight / (strength + 1.0) ** 2

@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from scipy import sparse
 
 from rpms_sklearn import RPMSRegressor, datasets
-from rpms_sklearn._sampler import chain, moves, row_order
+from rpms_sklearn._sampler import chain
+from rpms_sklearn._sampler.flat import moves, row_order
 
 from .common import MAIN_TRACES, print_row, warm_up
 

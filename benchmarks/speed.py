@@ -76,8 +76,9 @@ def vector_instructions() -> None:
 import os, tempfile
 with tempfile.TemporaryDirectory() as os.environ["NUMBA_CACHE_DIR"]:
     from rpms_sklearn import RPMSRegressor
-    from rpms_sklearn._posterior import mixture, normal_mixture
-    from rpms_sklearn._sampler.sweep import run_sweeps
+    from rpms_sklearn._posterior.predictive import mixture
+    from rpms_sklearn._posterior.predictive import normal_mixture
+    from rpms_sklearn._sampler.flat.sweep import run_sweeps
     RPMSRegressor(n_iter=8).fit([[0], [1]], [0, 1]).predict_proba([[0]])
     for kernel in (run_sweeps, mixture._add_products, mixture._normalize, normal_mixture.tails):
         print(*kernel.inspect_asm().values())

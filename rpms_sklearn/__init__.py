@@ -1,10 +1,10 @@
 """Dirichlet-process mixtures of sparse regressions, as scikit-learn estimators."""
 
 from . import datasets, plotting
-from ._estimators import RPMSRegressor, SSPRegressor
-from ._posterior.partition_uncertainty import CredibleBall
-from ._scoring import make_brier_scorer
-from ._summary import ClusterSummary
+from ._estimators.regressors import RPMSRegressor, SSPRegressor
+from ._estimators.scoring import make_brier_scorer
+from ._posterior.partitions.summary import ClusterSummary
+from ._posterior.partitions.uncertainty import CredibleBall
 
 __version__ = "0.1.0"
 __all__ = [

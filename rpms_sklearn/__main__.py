@@ -14,7 +14,7 @@ from sklearn.model_selection import train_test_split
 
 from . import ClusterSummary, RPMSRegressor, SSPRegressor, datasets, plotting
 from ._posterior.diagnostics import disagreement
-from ._sampler.sweep import MAIN_TRACES
+from ._sampler.flat.sweep import MAIN_TRACES
 from ._typing import Array
 
 _Models = dict[str, RPMSRegressor | SSPRegressor]

@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pandas as pd
 
-from rpms_sklearn import _storage
+from rpms_sklearn._estimators import storage
 
 from .helpers import ESTIMATORS, quick
 from .test_storage import STORED, answers
@@ -17,7 +17,7 @@ if __name__ == "__main__":
     for estimator in ESTIMATORS:
         for name, make in (("default", estimator), ("paper", estimator.paper)):
             model = quick(make, n_iter=60, max_draws=20).fit(X, y)
-            path = STORED / f"v{_storage.FORMAT_VERSION}_{estimator.__name__}_{name}.pickle"
+            path = STORED / f"v{storage.FORMAT_VERSION}_{estimator.__name__}_{name}.pickle"
             with path.open("xb") as file:  # Never replace what a release wrote.
                 pickle.dump(model, file, protocol=4)
             expected = {key: np.asarray(v).tolist() for key, v in answers(model, X[:8]).items()}

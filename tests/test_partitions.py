@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy.stats import entropy
 
-from rpms_sklearn._posterior import partition_loss
-from rpms_sklearn._posterior.partition_search import minimize_loss
+from rpms_sklearn._posterior.partitions import loss as partition_loss
+from rpms_sklearn._posterior.partitions.search import minimize_loss
 
 from .helpers import mixed_table, quick
 

@@ -52,9 +52,11 @@ def test_results():
 
 
 def test_imports_point_one_way():
-    layers = ["_compiled", "_model", "_sampler", "_posterior"]
+    layers = ["_compiled", "_tables", "_model", "_sampler", "_posterior", "_estimators"]
+    package = Path(rpms_sklearn.__file__).parent
     for depth, layer in enumerate(layers):
-        for path in (Path(rpms_sklearn.__file__).parent / layer).glob("*.py"):
+        for path in (package / layer).rglob("*.py"):
+            to_top = len(path.relative_to(package).parts)
             for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-                if isinstance(node, ast.ImportFrom) and node.level == 2:
-                    assert node.module.partition(".")[0] in [*layers[:depth], "_typing"], path
+                if isinstance(node, ast.ImportFrom) and node.level == to_top:
+                    assert node.module.partition(".")[0] not in layers[depth:], path

@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 
-from rpms_sklearn import RPMSRegressor, _storage, make_brier_scorer
+from rpms_sklearn import RPMSRegressor, make_brier_scorer
+from rpms_sklearn._estimators import storage
 
 from .helpers import assert_same_traces
 
@@ -32,7 +33,7 @@ def answers(model, X):
 
 
 def test_the_current_format_has_stored_models():
-    assert len(list(STORED.glob(f"v{_storage.FORMAT_VERSION}_*.pickle"))) >= 2
+    assert len(list(STORED.glob(f"v{storage.FORMAT_VERSION}_*.pickle"))) >= 2
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*.pickle")), ids=lambda path: path.stem)
@@ -72,7 +73,7 @@ def test_round_trip(mixed, tmp_path, mmap_mode):
 
 def test_a_newer_format_is_refused(mixed, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(_storage, "FORMAT_VERSION", _storage.FORMAT_VERSION + 1)
+        patch.setattr(storage, "FORMAT_VERSION", storage.FORMAT_VERSION + 1)
         stream = pickle.dumps(mixed[0])
     with pytest.raises(ValueError, match=r"newer rpms_sklearn.*Upgrade"):
         pickle.loads(stream)

@@ -6,7 +6,7 @@ import pytest
 from rpms_sklearn import RPMSRegressor, datasets
 from rpms_sklearn._model.priors import make_prior
 from rpms_sklearn._model.problem import make_problem
-from rpms_sklearn._model.tables import TableReader
+from rpms_sklearn._tables.reader import TableReader
 
 from .helpers import binary_table, quick
 

@@ -55,7 +55,7 @@ def _build_digest() -> str:
     """Fingerprint everything that ends up inside a kernel."""
     package = Path(__file__).parent.parent
     digest = hashlib.sha256(str(numba.config.BOUNDSCHECK).encode())  # type: ignore[attr-defined]
-    for path in sorted(package.glob("_*/*.py")):
+    for path in sorted(package.glob("_*/**/*.py")):
         source = path.read_bytes()
         if any(mark in source for mark in (b"_compiled", b"NamedTuple", b"numba")):
             digest.update(source)

@@ -1,1 +1,1 @@
-"""From a table to arrays: column types, encoding, the response and the priors."""
+"""The priors, the outcome as intervals on a latent scale, and the arrays that kernels read."""

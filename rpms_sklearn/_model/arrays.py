@@ -4,18 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._tables.rows import Rows
 from .._typing import Array, Pair
-
-
-class Rows(NamedTuple):
-    """A sparse matrix by rows, with ascending indices in each.
-
-    The integers are unsigned, which spares kernels the test for a negative index.
-    """
-
-    starts: Array  # uint64
-    indices: Array  # uint16
-    values: Array  # float64
 
 
 class Data(NamedTuple):

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._tables.rows import Rows
 from .._typing import Array
-from .arrays import ProfilePrior, Rows
+from .arrays import ProfilePrior
 
 _MOST_PARTNERS = 2000  # In a wider table, each level is compared with this many others.
 _MOST_PAIRS = 1_000_000  # Correlations that are held at once.

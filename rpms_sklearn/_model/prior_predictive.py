@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from .._tables.rows import Rows
 from .._typing import Array
-from .arrays import ProfilePrior, Rows
+from .arrays import ProfilePrior
 
 _BATCH_ROWS = 20_000
 

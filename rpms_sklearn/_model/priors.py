@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .._tables.encoding import Encoder
+from .._tables.scaling import centre_and_scale
 from .._typing import Array, Pair
 from .arrays import Prior, ProfilePrior, SlabPrior
-from .encoding import Encoder
-from .scaling import centre_and_scale
 
 # The fixed parts of the prior, for a response and continuous columns of unit scale.
 SLAB_MEAN_VARIANCE = 0.25

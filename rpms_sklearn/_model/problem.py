@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from .._tables.encoding import Encoder
+from .._tables.reader import TableReader
 from .._typing import Array
 from .arrays import Data, Prior
-from .encoding import Encoder
 from .prior_predictive import log_prior_predictive
 from .priors import make_prior
 from .profile_strength import strengthen
 from .response import Response
-from .tables import TableReader
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,9 @@ import math
 import numpy as np
 from scipy.special import gammaln, ndtri
 
+from .._tables.rows import Rows
 from .._typing import Array
-from .arrays import ProfilePrior, Rows
+from .arrays import ProfilePrior
 from .associations import Associations, find_associations
 
 _CLUSTERS = 10.0  # The k at which a column's v is matched to its correlations.

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._tables.scaling import centre_and_scale, fences
 from .._typing import Array, Pair
-from .scaling import centre_and_scale, fences
 
 # A lowest or highest value that this share of the rows has is a floor or a ceiling.
 _PILE_SHARE = 0.05

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._model.problem import Problem
-from .._sampler.sweep import MAIN_TRACES
+from .._sampler.flat.sweep import MAIN_TRACES
 from .._typing import Array
 
 RHAT_LIMIT = 1.1

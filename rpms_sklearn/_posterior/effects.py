@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._model.encoding import Encoder
 from .._model.problem import Problem
+from .._tables.encoding import Encoder
 from .._typing import Array
 from .draws import Draws
 

@@ -10,10 +10,10 @@ from numpy.random import Generator
 from .._compiled import writable
 from .._model.arrays import Data, Prior
 from .._typing import Array
-from .moves import Moves
-from .state import State, initial_state, with_slots
-from .sweep import MAIN_TRACES, run_sweeps
-from .workspace import make_workspace
+from .flat.moves import Moves
+from .flat.state import State, initial_state, with_slots
+from .flat.sweep import MAIN_TRACES, run_sweeps
+from .flat.workspace import make_workspace
 
 _SPARE_SLOTS = 16
 # Small clusters are the last to settle after a random start, so a chain's

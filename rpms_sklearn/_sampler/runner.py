@@ -12,8 +12,8 @@ from joblib import Parallel, delayed
 from .._model.arrays import Data, Prior
 from .._typing import Array
 from .chain import Chain, Plan, Snapshot, Stretch, advance
-from .moves import Moves
-from .row_order import reorder_chain, reorder_data, working_order
+from .flat.moves import Moves
+from .flat.row_order import reorder_chain, reorder_data, working_order
 
 # Partitions are kept for fewer draws where they would hold more labels than this.
 MAX_LABELS = 100_000_000

@@ -7,8 +7,8 @@ from scipy.optimize import brentq
 from scipy.special import expit
 from sklearn.utils import Bunch
 
+from .._estimators.parameters import check_integer, draw_entropy, is_number
 from .._optional import require
-from .._parameters import check_integer, draw_entropy, is_number
 from .._typing import Array, Seed
 
 # The paper's symptoms and their frequencies, by class.

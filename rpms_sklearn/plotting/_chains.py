@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._sampler.sweep import MAIN_TRACES
+from .._sampler.flat.sweep import MAIN_TRACES
 from ._style import Axes, Model, Models, add_legend, colors, get_axes, labelled
 
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._parameters import check_integer
-from .._posterior.cluster_data import term_totals
-from .._summary import ClusterSummary
+from .._estimators.parameters import check_integer
+from .._posterior.partitions.cluster_data import term_totals
+from .._posterior.partitions.summary import ClusterSummary
 from .._typing import Array
 from ._style import COLOR_MAP, Axes, Model, get_axes, label_width, labelled, set_labels
 

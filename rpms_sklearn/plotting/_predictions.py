@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._model.tables import TableReader
-from .._posterior.predictive import Predictive
+from .._posterior.predictive.distribution import Predictive
+from .._tables.reader import TableReader
 from .._typing import Array, Table
 from ._style import LINE_STYLES, Axes, Models, add_legend, colors, get_axes, labelled
 

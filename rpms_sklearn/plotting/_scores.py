@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._model.tables import TableReader, read_response
-from .._parameters import check_integer, check_numbers
+from .._estimators.parameters import check_integer, check_numbers
+from .._tables.reader import TableReader, read_response
 from .._typing import Table
 from ._style import Axes, Models, add_legend, colors, get_axes, labelled
 

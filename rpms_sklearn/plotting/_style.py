@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._estimators import RPMSRegressor, SSPRegressor
+from .._estimators.regressors import RPMSRegressor, SSPRegressor
 from .._optional import require
 
 Axes = Any

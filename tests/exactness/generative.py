@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rpms_sklearn._model.arrays import Data, Prior, ProfilePrior, Rows, SlabPrior
+from rpms_sklearn._model.arrays import Data, Prior, ProfilePrior, SlabPrior
 from rpms_sklearn._model.prior_predictive import log_prior_predictive
-from rpms_sklearn._sampler.state import State
+from rpms_sklearn._sampler.flat.state import State
+from rpms_sklearn._tables.rows import Rows
 
 CONCENTRATION = (3.0, 1.7)
 SPARSITY = (2.5, 1.2)

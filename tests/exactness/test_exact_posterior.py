@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import rpms_sklearn
-from rpms_sklearn._sampler.moves import Moves
+from rpms_sklearn._sampler.flat.moves import Moves
 
 CASES = json.loads((Path(__file__).parents[1] / "data" / "exact_posterior.json").read_text())
 ONE_MOVE = {
@@ -48,5 +48,5 @@ def test_sampler(case, sampler):
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["model"])
 @pytest.mark.parametrize("move", ONE_MOVE)
 def test_move_on_its_own(case, move, monkeypatch):
-    monkeypatch.setattr("rpms_sklearn._fitting.choose_moves", lambda *_: ONE_MOVE[move])
+    monkeypatch.setattr("rpms_sklearn._estimators.fitting.choose_moves", lambda *_: ONE_MOVE[move])
     check(case)

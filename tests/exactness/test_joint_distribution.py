@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from scipy.special import betainc, expit, gammainc, ndtr
 
-from rpms_sklearn._sampler.moves import Moves
-from rpms_sklearn._sampler.state import with_slots
-from rpms_sklearn._sampler.sweep import run_sweeps
-from rpms_sklearn._sampler.workspace import make_workspace
+from rpms_sklearn._sampler.flat.moves import Moves
+from rpms_sklearn._sampler.flat.state import with_slots
+from rpms_sklearn._sampler.flat.sweep import run_sweeps
+from rpms_sklearn._sampler.flat.workspace import make_workspace
 
 from . import generative as g
 

@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from rpms_sklearn._compiled import lanes
 from rpms_sklearn._compiled.special import exp, normal_tail, rough_log
-from rpms_sklearn._sampler.variates import draw_log_gamma, draw_truncated_normal
+from rpms_sklearn._sampler.updates.variates import draw_log_gamma, draw_truncated_normal
 
 
 @numba.njit

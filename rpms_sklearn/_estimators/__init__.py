@@ -1,0 +1,1 @@
+"""The public estimators: their base, parameters, methods, scoring and storage."""

@@ -1,0 +1,48 @@
+"""A fit in ArviZ's container: InferenceData before version 1, and DataTree since."""
+
+from typing import Any
+
+import numpy as np
+
+from .._optional import require
+from .._posterior.diagnostics import named_traces
+from .._posterior.predictive.distribution import Predictive
+from .._sampler.flat.sweep import MAIN_TRACES
+from .fitting import MAX_BYTES, Fit
+
+
+def to_arviz(fit: Fit, log_likelihood: bool, per_term: bool) -> Any:
+    """Export the kept draws, so that the posterior and the log-likelihood line up."""
+    arviz, xarray = require("arviz", "to_arviz"), require("xarray", "to_arviz")
+    problem, draws = fit.problem, fit.draws
+    by_chain = [np.flatnonzero(draws.chain == chain) for chain in np.unique(draws.chain)]
+    kept = np.array([indices[: min(map(len, by_chain))] for indices in by_chain])
+    traces = named_traces(
+        problem, fit.trace[draws.chain[kept], draws.sweep[kept] - fit.burn_in - 1]
+    )
+
+    dims = ("chain", "draw")
+    coords = {dim: np.arange(size) for dim, size in zip(dims, kept.shape, strict=True)}
+    rows = {"row": np.arange(len(problem.y))}
+    posterior = xarray.Dataset({name: (dims, traces[name]) for name in MAIN_TRACES}, coords)
+    for name in ("sparsity", "slab_precision") if per_term else ():
+        keys = [key for key in traces if key.startswith(f"{name}[")]
+        posterior.coords["term"] = [key[len(name) + 1 : -1] for key in keys]
+        posterior[name] = ((*dims, "term"), np.stack([traces[key] for key in keys], axis=-1))
+    groups = {
+        "posterior": posterior,
+        "observed_data": xarray.Dataset({"y": ("row", np.array(problem.y))}, rows),
+    }
+    if log_likelihood:
+        if (n_bytes := 8 * draws.n_draws * len(problem.y)) > MAX_BYTES:
+            raise ValueError(
+                f"The pointwise log-likelihood would need {n_bytes / 2**30:,.1f} GiB; the limit is "
+                f"{MAX_BYTES / 2**30:g} GiB. Pass log_likelihood=False, or lower max_draws."
+            )
+        predictive = Predictive(problem, draws, problem.data.terms, problem.data.statistics)
+        values = predictive.log_density_by_draw(np.clip(problem.y, *problem.response.limits))
+        variables = {"y": ((*dims, "row"), values.T[kept])}
+        groups["log_likelihood"] = xarray.Dataset(variables, coords | rows)
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xarray.DataTree.from_dict(groups)

@@ -1,0 +1,1 @@
+"""From the drawn partitions to one, and what holds in its clusters."""

@@ -1,0 +1,34 @@
+"""Sample again with the partition held fixed, as the paper does for its summaries."""
+
+import numpy as np
+from numpy.random import Generator
+
+from ..._model.problem import Problem
+from ..._sampler.chain import start_chain
+from ..._sampler.flat.moves import Moves
+from ..._sampler.runner import History, Schedule, run_chains
+from ..._typing import Array
+from ..draws import Draws
+
+_N_CHAINS = 2
+_BURN_IN = 100
+_MOST_NUMBERS = 10_000_000  # Draws × clusters × parameters that are kept.
+
+
+def sample_given_partition(
+    problem: Problem, labels: Array, n_sweeps: int, rng: Generator, n_jobs: int | None
+) -> Draws:
+    """Return draws in which component j is always cluster j of ``labels``."""
+    data, prior, encoder = problem.data, problem.prior, problem.encoder
+    per_draw = (int(labels.max()) + 2) * (encoder.n_terms + int(encoder.statistic_starts[-1]))
+    max_draws = min(n_sweeps, max(_MOST_NUMBERS // per_draw, 100))
+    schedule = Schedule(_BURN_IN + n_sweeps // _N_CHAINS, _BURN_IN, max_draws, False)
+    chains = [History(start_chain(child, data, prior, labels)) for child in rng.spawn(_N_CHAINS)]
+    histories = run_chains(chains, data, prior, Moves(), schedule, n_jobs)
+    return Draws.stack([history.snapshots for history in histories])
+
+
+def by_cluster(draws: Draws, values: Array) -> Array:
+    """Reshape (..., n_components) to (n_clusters, ..., n_draws), without the new cluster."""
+    split = values.reshape(*values.shape[:-1], draws.n_draws, draws.starts[1])
+    return np.moveaxis(split, -1, 0)[:-1]

@@ -1,0 +1,1 @@
+"""Updates and building blocks that both models use."""

@@ -1,0 +1,148 @@
+"""From a whole table to the two sparse matrices that the model reads."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from .cells import as_levels
+from .column_types import requested_types
+from .columns import Column, Entries, learn_column
+from .reader import TableReader
+from .rows import Rows
+
+# Indices are 16 bits wide, and a term brings up to three statistics.
+MAX_TERMS = 20_000
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """The columns of the training table, and their places among terms and statistics."""
+
+    columns: list[Column]
+    header: list[str] | None
+    intercept: bool  # If so, it is term 0.
+    profiled: bool  # RPMS models the covariates; SSP does not.
+
+    @classmethod
+    def learn(
+        cls,
+        table: TableReader,
+        covariate_types: Any,
+        *,
+        standardize: bool,
+        intercept: bool,
+        profiled: bool,
+    ) -> "Encoder":
+        """Describe the training table."""
+        _check_width(table.n_columns, "X has that many columns. Select some first.")
+        types = requested_types(covariate_types, table.names)
+        columns = [
+            learn_column(table.column(index), name, types[index], standardize, intercept)
+            for index, name in enumerate(table.names)
+        ]
+        encoder = cls(columns, table.header, intercept, profiled)
+        widest = max(columns, key=lambda column: column.n_value_terms)
+        _check_width(
+            len(encoder.term_names),
+            f"Drop columns or merge rare levels; the widest column is {widest.name!r}.",
+        )
+        return encoder
+
+    @cached_property
+    def term_names(self) -> list[str]:
+        """The names of the terms, without the intercept."""
+        return [name for column in self.columns for name in column.term_names]
+
+    @cached_property
+    def term_starts(self) -> Array:
+        """Column c owns terms ``term_starts[c]:term_starts[c + 1]``."""
+        return np.cumsum([int(self.intercept), *(len(c.term_names) for c in self.columns)])
+
+    @property
+    def n_terms(self) -> int:
+        """The number of terms, with the intercept."""
+        return int(self.term_starts[-1])
+
+    @cached_property
+    def profile_columns(self) -> list[Column]:
+        """The columns that have a profile."""
+        return [column for column in self.columns if self.profiled and column.n_statistics]
+
+    @cached_property
+    def statistic_starts(self) -> Array:
+        """Profile column c owns statistics ``statistic_starts[c]:statistic_starts[c + 1]``."""
+        return np.cumsum([0, *(c.n_statistics for c in self.profile_columns)], dtype=np.int64)
+
+    @cached_property
+    def term_scales(self) -> tuple[Array, Array]:
+        """The origin and the unit of each term. A constant column's unit is infinite."""
+        origins, units = np.zeros(self.n_terms), np.ones(self.n_terms)
+        for column, first in zip(self.columns, self.term_starts, strict=False):
+            origins[first] = column.origin
+            units[first] = np.inf if column.kind == "constant" else column.unit
+        return origins, units
+
+    def encode(self, table: TableReader) -> tuple[Rows, Rows]:
+        """Return the regression's terms and the profile's statistics."""
+        if table.n_columns != len(self.columns):
+            raise ValueError(f"X has {table.n_columns} features, but fit saw {len(self.columns)}.")
+        if None not in (self.header, table.header) and self.header != table.header:
+            raise ValueError(
+                "The columns of X must have the same labels, in the same order, as in fit. "
+                f"Expected {self.header}, got {table.header}."
+            )
+        # Two passes, one to count and one to fill, need no second copy of the result.
+        unseen: dict[str, str] = {}
+        starts = np.zeros((2, table.n_rows + 1), np.int64)
+        for which, entries in self._entries(table, unseen):
+            starts[which, 1:][entries.rows] += 1
+        np.cumsum(starts, axis=1, out=starts)
+        terms, statistics = matrices = [
+            Rows(start.astype(np.uint64), np.empty(start[-1], np.uint16), np.empty(start[-1]))
+            for start in starts
+        ]
+        for which, (rows, indices, values) in self._entries(table, unseen):
+            places = starts[which][rows]
+            matrices[which].indices[places], matrices[which].values[places] = indices, values
+            starts[which][rows] = places + 1
+        if unseen:
+            found = ", ".join(f"{value!r} in column {name!r}" for name, value in unseen.items())
+            warnings.warn(
+                f"Found values that were not seen in fit: {found}. They are treated as unknown.",
+                UserWarning,
+                stacklevel=4,
+            )
+        return terms, statistics
+
+    def _entries(self, table: TableReader, unseen: dict[str, str]) -> Iterator[tuple[int, Entries]]:
+        """Yield (0, terms) and (1, statistics) by ascending index; note the unseen values."""
+        if self.intercept:
+            yield 0, Entries(np.arange(table.n_rows), 0, 1.0)
+        unknown_rows: list[Array] = []
+        for index, column in enumerate(self.columns):
+            cells = table.column(index)
+            values, is_unseen = column.read(cells)
+            if is_unseen.any():
+                levels = as_levels(cells)
+                unseen[column.name] = levels.labels[levels.codes[is_unseen.argmax()]]
+            for entries in column.terms(values, is_unseen, self.term_starts[index]):
+                yield 0, entries
+            if self.profiled and column.n_statistics:
+                for entries in column.statistics(values, self.statistic_starts[len(unknown_rows)]):
+                    yield 1, entries
+                unknown_rows.append(np.flatnonzero(np.isnan(values)))
+        for index, rows in enumerate(unknown_rows):
+            yield 1, Entries(rows, self.statistic_starts[-1] + index, 1.0)
+
+
+def _check_width(n_terms: int, advice: str) -> None:
+    if n_terms > MAX_TERMS:
+        raise ValueError(
+            f"The model would have {n_terms:,} terms after encoding; the limit is "
+            f"{MAX_TERMS:,}. {advice}"
+        )

@@ -2,6 +2,8 @@
 
 import contextlib
 import hashlib
+import importlib.util
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -19,12 +21,13 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
 # Counting references to the arrays in the named tuples would cost more than the
 # arithmetic. Without the counts a function cannot allocate, hence the workspace.
 _INNER: dict[str, Any] = {**_OPTIONS, "_nrt": False, "no_cfunc_wrapper": True}
+_RELATIVE_IMPORT = re.compile(r"^from (\.\S*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls: on first use, cached, without the GIL."""
     # Numba's cache watches only the kernel's own file, and ignores bounds checking.
-    function.__qualname__ += f"_{_build_digest()}"
+    function.__qualname__ += f"_{_build_digest(function.__module__)}"
     compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # No writable folder: compile in each process.
         compiled.enable_caching()
@@ -51,12 +54,28 @@ def writable(value: T) -> T:
 
 
 @cache
-def _build_digest() -> str:
-    """Fingerprint everything that ends up inside a kernel."""
-    package = Path(__file__).parent.parent
+def _build_digest(module: str) -> str:
+    """Fingerprint all that can end up inside a module's kernels: the source that it imports."""
+    sources, todo = {}, [module]
+    while todo:
+        if (name := todo.pop()) not in sources:
+            sources[name], imported = _read_module(name)
+            todo += imported
     digest = hashlib.sha256(str(numba.config.BOUNDSCHECK).encode())  # type: ignore[attr-defined]
-    for path in sorted(package.glob("_*/**/*.py")):
-        source = path.read_bytes()
-        if any(mark in source for mark in (b"_compiled", b"NamedTuple", b"numba")):
-            digest.update(source)
+    for name in sorted(sources):
+        digest.update(sources[name].encode())
     return digest.hexdigest()[:10]
+
+
+@cache
+def _read_module(name: str) -> tuple[str, list[str]]:
+    """Return a module's source, if this is one, and the names that it imports from the package."""
+    stem = Path(__file__).parents[2].joinpath(*name.split("."))
+    path, package = stem.with_suffix(".py"), name.rpartition(".")[0]
+    if stem.is_dir():
+        path, package = stem / "__init__.py", name
+    source, imported = path.read_text(encoding="utf-8") if path.is_file() else "", []
+    for relative, members in _RELATIVE_IMPORT.findall(source):
+        parent = importlib.util.resolve_name(relative, package)
+        imported += [parent, *(f"{parent}.{m}" for m in re.findall(r"\b[a-z]\w*", members))]
+    return source, imported

@@ -7,11 +7,19 @@ from scipy import sparse
 from sklearn.exceptions import NotFittedError
 
 from rpms_sklearn import RPMSRegressor
+from rpms_sklearn._estimators.parameters import resolve_structure
 
 from .helpers import binary_table
 
 X, y = binary_table()
 BAD_PARAMETERS = {
+    "link": ["logit", None],
+    "structure": ["deep", None],
+    "rules": ["on", 1, None],
+    "curves": ["auto"],
+    "grouping_features": ["age", 0, [0.5], [True, False], [[0]]],
+    "regression_features": ["age", {"age": 1}],
+    "max_iter": [999, 2000.0],
     "fit_intercept": ["yes", None],
     "standardize": [1],
     "covariate_types": ["ordinal", ["binary"], {"nope": "binary"}, {0: "count"}, 3],
@@ -83,6 +91,46 @@ def test_bad_parameter(name, value):
 def test_bad_data(table, response, message):
     with pytest.raises((ValueError, TypeError), match=message):
         RPMSRegressor().fit(table, response)
+
+
+FLAT_ONLY = {
+    "fit_intercept": False,
+    "standardize": False,
+    "slab_mean": 0.0,
+    "slab_precision_prior": (1, 1),
+    "sparsity_prior": (1, 1),
+    "spike_weight_prior": (1, 1),
+    "sampler": "neal8",
+    "n_aux": 3,
+    "cluster_moves": "none",
+}
+LAYERED_ONLY = {"rules": True, "grouping_features": [0], "regression_features": np.array([0, 1])}
+
+
+def structure(**params):
+    return resolve_structure(RPMSRegressor(**params).get_params())
+
+
+def test_defaults_are_layered_however_they_are_spelled():
+    assert structure() == structure(sparsity_prior=[2, 0.2], **LAYERED_ONLY) == "layered"
+    assert structure(structure="flat", rules=False, curves=False) == "flat"
+    assert RPMSRegressor.paper().structure == "flat"
+
+
+@pytest.mark.usefixtures("no_sampling")
+@pytest.mark.parametrize(("name", "value"), FLAT_ONLY.items())
+def test_a_flat_setting_is_never_ignored(name, value):
+    assert structure(**{name: value}) == "flat"
+    with pytest.raises(ValueError, match=f"flat model has {name}="):
+        RPMSRegressor(structure="layered", **{name: value}).fit(X, y)
+
+
+@pytest.mark.usefixtures("no_sampling")
+@pytest.mark.parametrize(("name", "value"), LAYERED_ONLY.items())
+@pytest.mark.parametrize(("cause", "setting"), [("structure", "flat"), ("n_aux", 3)])
+def test_a_layered_setting_is_never_ignored(name, value, cause, setting):
+    with pytest.raises(ValueError, match=f"layered model has {name}=.*but {cause}="):
+        RPMSRegressor(**{name: value, cause: setting}).fit(X, y)
 
 
 @pytest.mark.usefixtures("no_sampling")

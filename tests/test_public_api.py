@@ -42,6 +42,7 @@ def test_estimators(mixed):
     )
     assert documented("Fitted attributes") == public(vars(model)) - set(parameters)
     methods = public(dir(RPMSRegressor)) - set(dir(BaseEstimator)) - set(dir(RegressorMixin))
+    methods -= set(parameters)
     assert documented("Methods") == {name for name in methods if not name.endswith("_request")}
 
 

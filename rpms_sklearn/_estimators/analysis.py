@@ -13,11 +13,11 @@ from .._posterior.partitions.summary import ClusterSummary, cluster_figures
 from .._tables.reader import read_response
 from .._typing import Array, Pair, Table
 from . import arviz
-from .base import BaseMixtureRegressor
+from .base import BaseMixture
 from .parameters import check_choice, check_integer, check_numbers, is_number, is_pair
 
 
-class AnalysisMethods(BaseMixtureRegressor):
+class AnalysisMethods(BaseMixture):
     """Clusters, the posterior of the Brier score, and further diagnostics."""
 
     n_jobs: int | None

@@ -1,12 +1,13 @@
-"""What both estimators share: fitting, storing and the fitted attributes."""
+"""What all estimators share: fitting, storing and the fitted attributes."""
 
+import dataclasses
 import warnings
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import ClassifierTags, RegressorTags, Tags
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._model.problem import make_problem
@@ -16,29 +17,11 @@ from .._tables.reader import TableReader, read_response
 from .._typing import Array, Table
 from . import storage
 from .fitting import Fit, fit_chains
-from .parameters import check_parameters
-
-PAPER_SETTINGS: dict[str, Any] = {
-    "fit_intercept": False,
-    "standardize": False,
-    "slab_mean": 0.0,
-    "slab_precision_prior": (1.0, 1.0),
-    "sparsity_prior": (1.0, 0.15),
-    "spike_weight_prior": (1.0, 0.15),
-    "noise": "shared",
-    "noise_precision_prior": (1.0, 1.0),
-    "concentration_prior": (1.0, 1.0),
-    "ties": "ignore",
-    "cluster_moves": "split-merge",
-    "n_iter": 10_000,
-    "burn_in": 1_000,
-}
+from .parameters import check_parameters, resolve_structure
 
 
-class BaseMixtureRegressor(RegressorMixin, BaseEstimator):
+class BaseMixture(BaseEstimator):
     """A Dirichlet-process mixture of sparse regressions, with or without profiles."""
-
-    _paper_settings: ClassVar[dict[str, Any]] = PAPER_SETTINGS
 
     threshold: float | None
     _fit: Fit
@@ -51,26 +34,6 @@ class BaseMixtureRegressor(RegressorMixin, BaseEstimator):
     ess_: dict[str, float]
     inclusion_probabilities_: Array
     feature_importances_: Array
-
-    @classmethod
-    def paper(cls, **overrides: Any) -> Self:
-        """Make an estimator with the settings of the published model.
-
-        Parameters
-        ----------
-        **overrides
-            Constructor parameters that replace the paper's. If `n_iter` is given without
-            `burn_in`, a tenth of it is discarded, as in the paper.
-
-        Returns
-        -------
-        estimator
-            An ordinary, unfitted estimator.
-        """
-        settings = cls._paper_settings | overrides
-        if "burn_in" not in overrides and isinstance(settings["n_iter"], int | np.integer):
-            settings["burn_in"] = int(settings["n_iter"]) // 10
-        return cls(**settings)
 
     def fit(self, X: Table, y: Table) -> Self:
         """Sample from the posterior.
@@ -88,8 +51,9 @@ class BaseMixtureRegressor(RegressorMixin, BaseEstimator):
         -------
         self
         """
-        params = self.get_params(deep=False)
+        params = self._settings()
         check_parameters(params)
+        params["structure"] = resolve_structure(params)
         table = TableReader(X)
         response = read_response(y, table.n_rows)
         inputs = BaseEstimator()  # Takes the feature names, so that self is not yet touched.
@@ -118,11 +82,6 @@ class BaseMixtureRegressor(RegressorMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
-        # Not a classifier, but the checks on sparse input look here for the width of
-        # predict_proba. They then reduce every y to one row against the rest, on which a
-        # good score is not to be had.
-        tags.classifier_tags = ClassifierTags(multi_class=False)
-        tags.regressor_tags = RegressorTags(poor_score=True)
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
@@ -141,8 +100,14 @@ class BaseMixtureRegressor(RegressorMixin, BaseEstimator):
         defaults = type(self).__init__.__kwdefaults__ or {}
         self.__dict__ = {**defaults, **state["attributes"]}
         if state["fit"] is not None:
+            if "structure" not in state["attributes"] and hasattr(self, "structure"):
+                self.structure = "flat"  # Format 1 had no other.
             self._fit = storage.restore(state["fit"])
             self.trace_ = diagnostics.named_traces(self._fit.problem, self._fit.trace)
+
+    def _settings(self) -> dict[str, Any]:
+        """Return every setting, those that a subclass does not offer as parameters too."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def _fitted(self) -> Fit:
         check_is_fitted(self)

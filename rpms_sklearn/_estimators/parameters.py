@@ -1,16 +1,20 @@
 """Checks of parameters and arguments, with errors that name the cause."""
 
+import dataclasses
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_random_state
 
 from .._typing import Array, Seed
+from .settings import FlatSettings
 
 _CHOICES = {
+    "structure": ("auto", "layered", "flat"),
+    "link": ("identity", "log"),
     "noise": ("cluster", "shared"),
     "ties": ("auto", "ignore"),
     "cluster_moves": ("all", "split-merge", "none"),
@@ -22,19 +26,20 @@ _PRIOR_PAIRS = (
     "spike_weight_prior",
     "noise_precision_prior",
 )
+_FEATURE_LISTS = ("grouping_features", "regression_features")
 _PAIR = "a pair of positive numbers"
 
 
 def check_parameters(params: Mapping[str, Any]) -> None:
-    """Raise on the first bad constructor parameter. ``covariate_types`` is checked with X."""
-    for name in ("fit_intercept", "standardize", "warm_start"):
+    """Raise on the first bad constructor parameter. What names a column is checked with X."""
+    for name in ("fit_intercept", "standardize", "curves", "warm_start"):
         if not isinstance(params[name], bool | np.bool_):
             raise TypeError(f"{name} must be True or False; got {params[name]!r}.")
     for name, choices in _CHOICES.items():
         check_choice(name, params[name], choices)
     for name in ("n_iter", "n_chains", "max_draws"):
         check_integer(name, params[name], 1)
-    for name, least in (("burn_in", 0), ("n_aux", 1)):
+    for name, least in (("burn_in", 0), ("n_aux", 1), ("max_iter", params["n_iter"])):
         if params[name] is not None:
             check_integer(name, params[name], least)
     if not isinstance(params["verbose"], bool):
@@ -46,6 +51,13 @@ def check_parameters(params: Mapping[str, Any]) -> None:
 
     for name in _PRIOR_PAIRS:
         require(name, is_pair(params[name]), _PAIR)
+    for name in _FEATURE_LISTS:
+        value = params[name]
+        require(name, value is None or _is_feature_list(value), "a list of names or positions")
+    value = params["rules"]
+    require(
+        "rules", isinstance(value, bool | np.bool_) or _is_word(value, "auto"), "'auto' or a bool"
+    )
     value = params["concentration_prior"]
     require("concentration_prior", is_pair(value) or _is_positive(value), f"{_PAIR}, or one")
     value = params.get("profile_prior", "auto")
@@ -63,6 +75,32 @@ def check_parameters(params: Mapping[str, Any]) -> None:
         _is_word(value, "auto") or all(_is_integer(n) and n > 0 for n in counts),
         "'auto', a positive integer, or one for each chain",
     )
+
+
+def resolve_structure(params: Mapping[str, Any]) -> str:
+    """Return "flat" or "layered", from checked parameters. Refuse any that it would ignore."""
+    flat = [
+        field.name
+        for field in dataclasses.fields(FlatSettings)
+        if not np.array_equal(params[field.name], np.asarray(field.default))
+    ]
+    layered = [name for name in _FEATURE_LISTS if params[name] is not None]
+    if params["rules"] and not isinstance(params["rules"], str):
+        layered.append("rules")
+    if params["structure"] == "layered" and flat:
+        raise ValueError(
+            f"Only the flat model has {flat[0]}={params[flat[0]]!r}. Leave {flat[0]} at its "
+            "default, or set structure='flat'."
+        )
+    if params["structure"] != "flat" and not flat:
+        return "layered"
+    if layered:
+        cause = "structure" if params["structure"] == "flat" else flat[0]
+        raise ValueError(
+            f"Only the layered model has {layered[0]}={params[layered[0]]!r}, but "
+            f"{cause}={params[cause]!r} makes this one flat. Leave one of them at its default."
+        )
+    return "flat"
 
 
 def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
@@ -120,6 +158,14 @@ def _is_integer(value: Any) -> bool:
 
 def _is_sequence(value: Any) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1)
+
+
+def _is_feature_list(value: Any) -> bool:
+    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Collection):
+        return False
+    return getattr(value, "ndim", 1) == 1 and all(
+        isinstance(item, str) or _is_integer(item) for item in value
+    )
 
 
 def is_pair(value: Any) -> bool:

@@ -6,11 +6,11 @@ import numpy as np
 
 from .._tables.reader import read_response
 from .._typing import Array, Seed, Table
-from .base import BaseMixtureRegressor
+from .base import BaseMixture
 from .parameters import check_integer, check_numbers, draw_entropy
 
 
-class PredictionMethods(BaseMixtureRegressor):
+class PredictionMethods(BaseMixture):
     """All of these read one predictive distribution, and only ``sample_*`` are random."""
 
     # With metadata routing on, a Pipeline passes on only what was requested.

@@ -1,4 +1,7 @@
-"""Benchmarks. Run each from the repository's root, as in `python -m benchmarks.speed`."""
+"""Benchmarks. Run each from the repository's root, as in `python -m benchmarks.speed`.
+
+Those that time nothing use every core, or as many as LOKY_MAX_CPU_COUNT says.
+"""
 
 import os
 

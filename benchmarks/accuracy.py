@@ -1,68 +1,63 @@
-"""Held-out accuracy on seven real tables, beside three peers. Takes table names, or runs all."""
+"""Held-out accuracy of default fits on real regression tables, beside the best peer."""
 
-import sys
-import time
-import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
-from sklearn.model_selection import KFold
 
-from .common import QUARTILES, brier, print_row, warm_up
-from .peers import LEVELS, MODELS, Forecast
-from .tables import REAL_TABLES, load
+from rpms_sklearn import RPMSRegressor
 
-
-def run_fold(
-    model: str, X: pd.DataFrame, y: np.ndarray, train: np.ndarray, test: np.ndarray
-) -> tuple[Forecast, float]:
-    with warnings.catch_warnings(action="ignore"):
-        if model == "RPMS":
-            warm_up()
-        began = time.process_time()
-        forecaster = MODELS[model](X.iloc[train], y[train], np.quantile(y, QUARTILES))
-        fit_seconds = time.process_time() - began
-        return forecaster(X.iloc[test]), fit_seconds
+from .common import chosen, print_row, print_targets, run_cases, share, watch
+from .peers import best_peer
+from .scoring import N_FOLDS, folds, score, thresholds
+from .tables import REGRESSION, TUNING, load
 
 
-def cross_validate(model: str, X: pd.DataFrame, y: np.ndarray) -> dict[str, float]:
-    folds = list(KFold(5, shuffle=True, random_state=0).split(X))
-    results = Parallel(-1)(delayed(run_fold)(model, X, y, *fold) for fold in folds)
-    forecasts, times = zip(*results, strict=True)
-    mean, exceedance, quantiles = map(np.concatenate, zip(*forecasts, strict=True))
-    held_out = y[np.concatenate([test for _, test in folds])]
-    errors = held_out[:, None] - quantiles
+def run_fold(table: str, fold: int) -> dict[str, Any]:
+    X, y = load(table)
+    train, test = folds(len(y))[fold]
+    model, warned = watch(RPMSRegressor(random_state=0).fit, X.iloc[train], y[train])
+    low, high = model.predict_quantiles(X.iloc[test], [0.05, 0.95]).T
     return {
-        "brier": brier(exceedance, held_out, np.quantile(y, QUARTILES)),
-        "crps": 2 * np.mean(errors * (LEVELS - (errors < 0))),
-        "rmse": np.sqrt(np.mean((held_out - mean) ** 2)),
-        "coverage": np.mean((errors[:, 2] >= 0) & (errors[:, -3] <= 0)),
-        "seconds": np.mean(times),
+        "forecast": model.predict_exceedance(X.iloc[test], thresholds("regression", y, train)),
+        "covered": (low <= y[test]) & (y[test] <= high),
+        "warned": warned,
     }
 
 
+def report(title: str, tables: list[str]) -> None:
+    fits = run_cases(run_fold, ({"table": t, "fold": f} for t in tables for f in range(N_FOLDS)))
+    columns = ("Brier", "Best peer", "÷ best peer", "90% coverage", "Fits that warn")
+    print_row(title, *columns, header=True)
+    ratios, coverages = pd.Series(dtype=float), pd.Series(dtype=float)
+    for table, rows in fits.groupby("table"):
+        ours = score("regression", load(table)[1], list(rows["forecast"]))["brier"]
+        peer, theirs = best_peer(table)
+        ratios[table] = ours / theirs
+        coverages[table] = np.concatenate(list(rows["covered"])).mean()
+        figures = f"{ratios[table]:.3f}", f"{coverages[table]:.1%}", share(rows["warned"])
+        print_row(f"`{table}`", f"{ours:.4f}", peer, *figures)
+    print_targets(
+        (
+            "the best peer is beaten on eight tables in nine",
+            f"{share(ratios < 1)}, with a mean ratio of {ratios.mean():.3f}",
+            9 * sum(ratios < 1) >= 8 * len(ratios),
+        ),
+        ("no ratio is over 1.01", f"{ratios.max():.3f}, `{ratios.idxmax()}`", ratios.max() <= 1.01),
+        (
+            "central 90% intervals cover 87% to 93%",
+            f"{coverages.min():.1%} to {coverages.max():.1%}",
+            coverages.between(0.87, 0.93).all(),
+        ),
+        ("at most one fit in six warns", share(fits["warned"]), fits["warned"].mean() <= 1 / 6),
+    )
+
+
 def main() -> None:
-    ratios: dict[str, list[float]] = {model: [] for model in MODELS}
-    columns = ("Brier", "÷ forest", "CRPS", "RMSE", "90% coverage", "Fit, CPU s")
-    print_row("Table", "Model", *columns, header=True)
-    for name in sys.argv[1:] or REAL_TABLES:
-        scores = {model: cross_validate(model, *load(name)) for model in MODELS}
-        for model, s in scores.items():
-            ratios[model].append(s["brier"] / scores["Forest"]["brier"])
-            print_row(
-                f"`{name}`" if model == "RPMS" else "",
-                model,
-                f"{s['brier']:.4f}",
-                f"{ratios[model][-1]:.3f}",
-                f"{s['crps']:#.4g}",
-                f"{s['rmse']:#.4g}",
-                f"{s['coverage']:.1%}",
-                f"{s['seconds']:.2f}",
-            )
-    print()
-    for model, values in ratios.items():
-        print(f"{model} ÷ forest: mean {np.mean(values):.4f}, worst {max(values):.4f}")
+    names = chosen(__doc__, REGRESSION + TUNING)
+    for title, family in (("Table", REGRESSION), ("Tuning table", TUNING)):
+        if tables := [name for name in names if name in family]:
+            report(title, tables)
 
 
 if __name__ == "__main__":

@@ -1,66 +1,71 @@
-"""The workload, timing and printing."""
+"""Running cases, hearing warnings, timing and printing."""
 
-import functools
+import argparse
 import time
 import warnings
-from collections.abc import Callable, Iterable
-from pathlib import Path
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
-import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
 
-from rpms_sklearn import RPMSRegressor
-
-QUARTILES = (0.25, 0.5, 0.75)
-MAIN_TRACES = ("n_clusters", "concentration", "noise_precision", "log_likelihood")
-
-# The benchmarks report R-hat themselves.
+# The benchmarks count these warnings themselves.
 warnings.simplefilter("ignore", ConvergenceWarning)
 
 
-def workload(suffix: str = "") -> pd.DataFrame:
-    return pd.read_csv(Path(__file__).parent / "data" / f"luts_like{suffix}.csv")
+def chosen(description: str, names: Collection[str], on_request: Collection[str] = ()) -> list[str]:
+    """Return the names given on the command line, or else all but those on request."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(names)}")
+    given = parser.parse_args().names
+    if unknown := [name for name in given if name not in names]:
+        parser.error(f"unknown: {', '.join(unknown)}. Choose from {', '.join(names)}.")
+    return given or [name for name in names if name not in on_request]
 
 
-def split_response(table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
-    return table.drop(columns="y"), table["y"].to_numpy(float)
+def run_parts(description: str, *parts: Callable, on_request: Collection[Callable] = ()) -> None:
+    """Call the functions named on the command line, or else all but those on request."""
+    by_name = {part.__name__: part for part in (*parts, *on_request)}
+    for name in chosen(description, by_name, [part.__name__ for part in on_request]):
+        by_name[name]()
 
 
-def seconds(task: Callable[..., Any], *args: Any, wall: bool = False) -> float:
-    """Return the CPU time of a call, or its wall time."""
-    clock = time.perf_counter if wall else time.process_time
-    began = clock()
+def run_cases(measure: Callable[..., dict[str, Any]], cases: Iterable[dict]) -> pd.DataFrame:
+    """Call `measure(**case)` in parallel. Return a row for each case, with what was measured."""
+    cases = list(cases)
+    results = Parallel(-1)(delayed(measure)(**case) for case in cases)
+    return pd.DataFrame([case | result for case, result in zip(cases, results, strict=True)])
+
+
+def watch(task: Callable[..., Any], *args: Any) -> tuple[Any, bool]:
+    """Return a call's result, and whether it gave a ConvergenceWarning."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = task(*args)
+    return result, any(issubclass(warning.category, ConvergenceWarning) for warning in caught)
+
+
+def seconds(task: Callable[..., Any], *args: Any) -> float:
+    """Return the CPU time of a call, over all of its threads."""
+    began = time.process_time()
     task(*args)
-    return clock() - began
-
-
-def sweep_seconds(model: RPMSRegressor, X: Any, y: Any, n_sweeps: int, **params: Any) -> float:
-    """Return the CPU time of one more sweep of a fitted chain, without the cost of a call."""
-    times = []
-    for n_iter in (1, 1 + n_sweeps):
-        last = model.n_iter_ + n_iter - 1
-        model.set_params(warm_start=True, n_iter=n_iter, burn_in=last, **params)
-        times.append(seconds(model.fit, X, y))
-    return (times[1] - times[0]) / n_sweeps
-
-
-@functools.cache
-def warm_up() -> None:
-    """Compile or load every kernel that is timed, once in each process."""
-    X, y = split_response(workload()[:50])
-    model = RPMSRegressor(n_iter=8).fit(X, y)
-    model.predict(X), model.predict_proba(X), model.predict_quantiles(X, [0.5])
-    model.summarize_clusters()
+    return time.process_time() - began
 
 
 def print_row(*cells: Any, header: bool = False) -> None:
     """Print one row of a Markdown table."""
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    print("\n" * header + "| " + " | ".join(map(str, cells)) + " |", flush=True)
     if header:
         print("|---" * len(cells) + "|")
 
 
-def brier(probability: np.ndarray, y: np.ndarray, thresholds: Iterable[float]) -> float:
-    return float(np.mean((probability - (y[:, None] > np.array(thresholds))) ** 2))
+def print_targets(*targets: tuple[str, Any, bool]) -> None:
+    """Print a line for each target: what it is, the measured figure, and whether it is met."""
+    print()
+    for target, measured, met in targets:
+        print(f"- {'Met' if met else 'NOT MET'}: {target}: {measured}", flush=True)
+
+
+def share(flags: Any) -> str:
+    return f"{int(sum(flags))} of {len(flags)}"

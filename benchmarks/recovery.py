@@ -1,51 +1,96 @@
-"""What a default fit finds of the structure planted in the synthetic workload."""
+"""Synthetic tables: the paper's model, a thousand sparse columns, and sharp curves."""
 
 import numpy as np
-from sklearn.metrics import adjusted_rand_score
+import pandas as pd
+from sklearn.metrics import adjusted_rand_score, r2_score
+from sklearn.neighbors import KNeighborsRegressor
 
 from rpms_sklearn import RPMSRegressor, SSPRegressor, datasets
 
-from .common import MAIN_TRACES, QUARTILES, brier, print_row, split_response, workload
+from .common import print_row, print_targets, run_cases, run_parts, share, watch
+from .scoring import QUARTILES, brier
+from .synthetic import CURVES, sparse_table
+from .tables import DATA, load
 
 
-def main() -> None:
-    (X, y), (X_test, y_test) = split_response(workload()), split_response(workload("_test"))
-    labels, coef = (
-        workload("_labels")["cluster"].to_numpy(),
-        workload("_coef")[X.columns].to_numpy(),
+def fit_luts(seed: int) -> dict[str, float]:
+    (X, y), (X_test, y_test) = load("luts_like"), load("luts_like_test")
+    labels = pd.read_csv(DATA / "luts_like_labels.csv")["cluster"].to_numpy()
+    coef = pd.read_csv(DATA / "luts_like_coef.csv")[X.columns].to_numpy()
+    model, warned = watch(RPMSRegressor(random_state=seed).fit, X, y)
+    groups, clusters = watch(model.summarize_groups)[0], watch(model.summarize_clusters)[0]
+    # Selection is judged on the symptoms that each row has.
+    present, cuts = X.to_numpy() == 1, np.quantile(y, QUARTILES)
+    planted, selected = (coef[labels] != 0)[present], (model.predict_inclusion(X) > 0.5)[present]
+    return {
+        "Brier": brier(model.predict_exceedance(X_test, cuts), y_test, cuts),
+        "Adjusted Rand of groups": adjusted_rand_score(labels, groups.labels),
+        "Adjusted Rand of clusters": adjusted_rand_score(labels, clusters.labels),
+        "Precision": planted[selected].mean(),
+        "Recall": selected[planted].mean(),
+        "counts": f"{groups.n_groups}, {clusters.n_clusters}",
+        "warned": warned,
+    }
+
+
+def luts() -> None:
+    fits = run_cases(fit_luts, ({"seed": seed} for seed in range(4)))
+    scores = fits.drop(columns=["seed", "counts", "warned"])
+    print_row("`luts_like`, seed", *scores, "Groups, clusters", "Warns", header=True)
+    for seed, fit in fits.iterrows():
+        figures = (f"{fit[name]:.{4 if name == 'Brier' else 3}f}" for name in scores)
+        print_row(seed, *figures, fit["counts"], "yes" if fit["warned"] else "no")
+    means = scores.mean()
+    print_targets(
+        ("Brier at most 0.137", f"{means['Brier']:.4f}", means["Brier"] <= 0.137),
+        *(
+            (f"{name} at least 0.8", f"{x:.3f}", x >= 0.8)
+            for name, x in means.drop("Brier").items()
+        ),
     )
-    present, thresholds = X.to_numpy() == 1, np.quantile(y, QUARTILES)
-    planted = (coef[labels] != 0)[present]
-    columns = ("Worst R-hat", "Test Brier", "Precision", "Recall", "Selected on noise")
-    print_row("Seed", *columns, "Adjusted Rand", "Right signs", header=True)
-    for seed in range(5):
-        model = RPMSRegressor(n_jobs=-1, random_state=seed).fit(X, y)
-        selected, summary = (model.predict_inclusion(X) > 0.5)[present], model.summarize_clusters()
-        found = [np.bincount(summary.labels[labels == j]).argmax() for j in range(9)]
-        signs = np.sign(summary.coef[found] * coef[:9])[(coef[:9] != 0) & summary.informed[found]]
-        noise = np.random.default_rng(seed).normal(size=len(y))
-        on_noise = RPMSRegressor(n_jobs=-1, random_state=seed).fit(X, noise).predict_inclusion(X)
-        print_row(
-            seed,
-            f"{max(model.rhat_[name] for name in MAIN_TRACES):.3f}",
-            f"{brier(model.predict_exceedance(X_test, thresholds), y_test, thresholds):.4f}",
-            f"{planted[selected].mean():.3f}",
-            f"{selected[planted].mean():.3f}",
-            f"{np.mean(on_noise[present] > 0.5):.1%}",
-            f"{adjusted_rand_score(labels, summary.labels):.3f}",
-            f"{np.sum(signs > 0)} of {len(signs)}",
-        )
 
-    print()
-    print_row("`paper()` on `make_luts`", "Q1", "Median", "Q3", header=True)
+
+def columns() -> None:
+    (X, y, _), (X_test, y_test, mean) = sparse_table(2000, 0), sparse_table(10_000, 1)
+    model, warned = watch(RPMSRegressor(n_jobs=-1, random_state=0).fit, X, y)
+    ours, best = model.score(X_test, y_test), r2_score(y_test, mean)
+    print_row("Table", "Held-out R²", "Of the true mean", "Warns", header=True)
+    print_row("2,000 × 1,000, sparse", f"{ours:.3f}", f"{best:.3f}", "yes" if warned else "no")
+    print_targets(("R² at least 0.15", f"{ours:.3f}", ours >= 0.15))
+
+
+def fit_curve(curve: str) -> dict[str, float]:
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 60, (800, 1))
+    y = CURVES[curve](x[:, 0]) + rng.normal(0, 10, 800)
+    model, _ = watch(RPMSRegressor(random_state=0).fit, x[:300], y[:300])
+    neighbours = KNeighborsRegressor(10).fit(x[:300], y[:300])
+    ours, theirs = (fit.score(x[300:], y[300:]) for fit in (model, neighbours))
+    return {"ours": ours, "theirs": theirs, "ratio": (1 - ours) / (1 - theirs)}
+
+
+def curves() -> None:
+    fits = run_cases(fit_curve, ({"curve": curve} for curve in CURVES))
+    print_row("Curve", "Held-out R²", "Of 10 neighbours", "Ratio of squared errors", header=True)
+    for fit in fits.itertuples():
+        print_row(fit.curve, f"{fit.ours:.3f}", f"{fit.theirs:.3f}", f"{fit.ratio:.2f}")
+    near = fits["ratio"] <= 2
+    measured = f"{share(near)}, and at worst {fits['ratio'].max():.2f}"
+    print_targets(("at most twice the neighbours' squared error", measured, near.all()))
+
+
+def paper() -> None:
+    """Repeat the paper's comparison of its two models."""
     X, y = datasets.make_luts(random_state=0)
     X_test, y_test = datasets.make_luts(4000, random_state=1)
+    cuts = np.quantile(y, QUARTILES)
+    print_row("`paper()` on `make_luts`", "Brier: Q1", "Median", "Q3", "Warns", header=True)
     for kind in (RPMSRegressor, SSPRegressor):
-        model = kind.paper(n_jobs=-1, random_state=0).fit(X, y)
-        cuts = np.quantile(y, QUARTILES)
-        scores = [brier(model.predict_exceedance(X_test, [t]), y_test, [t]) for t in cuts]
-        print_row(kind.__name__, *(f"{score:.4f}" for score in scores))
+        model, warned = watch(kind.paper(n_jobs=-1, random_state=0).fit, X, y)
+        errors = model.predict_exceedance(X_test, cuts) - (y_test[:, None] > cuts)
+        scores = (f"{score:.4f}" for score in np.mean(errors**2, axis=0))
+        print_row(kind.__name__, *scores, "yes" if warned else "no")
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, luts, columns, curves, paper)

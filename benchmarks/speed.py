@@ -1,103 +1,149 @@
-"""Speed on the synthetic workload, as ratios within one run. Each is a median over rounds."""
+"""CPU time against a quantile forest, the first release and the paper's sampler, in one run.
 
+The contenders take turns, so that changes in the machine's speed touch them alike.
+"""
+
+import functools
+import json
 import platform
 import re
 import subprocess
 import sys
+import tempfile
 
 import numpy as np
+import pandas as pd
 
 from rpms_sklearn import RPMSRegressor
 
-from .common import print_row, seconds, split_response, sweep_seconds, warm_up, workload
-from .peers import make_forest
+from .common import print_row, print_targets, run_parts, seconds
+from .peers import encode, quantile_forest
+from .release import COMMIT, ROOT, output, python, released
+from .scoring import folds, thresholds
+from .tables import REGRESSION, load
 
-N_ROUNDS = 5
-
-
-def compare(rows: dict[str, list[float]], pairs: list[tuple[str, str]]) -> None:
-    print_row("Task", "Time", "Ratio", header=True)
-    for name, times in rows.items():
-        ratios = [
-            f"{over} ÷ {under} = {np.median(np.divide(rows[over], rows[under])):.4g}"
-            for over, under in pairs
-            if name == (under if over == "neal8" else over)
-        ]
-        print_row(name, f"{1e3 * np.median(times):,.3f} ms", "; ".join(ratios))
-    print()
-
-
-def sweeps() -> None:
-    X, y = split_response(workload())
-    model = RPMSRegressor.paper(n_chains=1, n_iter=2000, random_state=0).fit(X, y)
-    rows: dict[str, list[float]] = {"neal8": [], "none": [], "split-merge": [], "all": []}
-    for _ in range(N_ROUNDS):
-        for name, times in rows.items():
-            if name == "neal8":
-                times.append(sweep_seconds(model, X, y, 3, sampler="neal8"))
-            else:
-                times.append(sweep_seconds(model, X, y, 3000, sampler="fast", cluster_moves=name))
-    print("One sweep with paper() priors: neal8 with M = 100, and fast by cluster_moves")
-    compare(rows, [("neal8", name) for name in list(rows)[1:]])
-
-
-def fits() -> None:
-    X, y = split_response(workload())
-    rows: dict[str, list[float]] = {}
-    for seed in range(N_ROUNDS):
-        model, parallel = (RPMSRegressor(random_state=seed, n_jobs=n) for n in (1, 2))
-        times = {
-            "forest": seconds(make_forest().fit, X, y),
-            "fit": seconds(model.fit, X, y),
-            "predict_proba": seconds(model.predict_proba, X),
-            "predict": seconds(model.predict, X),
-            "summary": seconds(model.summarize_clusters),
-            "two cores (wall)": seconds(parallel.fit, X, y, wall=True),
-            "one core (wall)": seconds(model.fit, X, y, wall=True),
-        }
-        for name, value in times.items():
-            rows.setdefault(name, []).append(value)
-    print("Defaults, in CPU time unless marked")
-    pairs = [(name, "fit") for name in ("predict_proba", "predict", "summary")]
-    compare(rows, [("fit", "forest"), *pairs, ("one core (wall)", "two cores (wall)")])
-
-
-def long_chains() -> None:
-    X, y = split_response(workload())
-    one, two = (
-        seconds(RPMSRegressor.paper(n_jobs=n, random_state=0).fit, X, y, wall=True) for n in (1, 2)
-    )
-    print(f"A `paper()` fit takes {one:.1f} s on one core, {two:.1f} s on two: {one / two:.2f}x.")
-
-
-def vector_instructions() -> None:
-    """Count the fused multiply-adds of the hot loops, in freshly compiled code."""
-    code = """
-import os, tempfile
-with tempfile.TemporaryDirectory() as os.environ["NUMBA_CACHE_DIR"]:
-    from rpms_sklearn import RPMSRegressor
-    from rpms_sklearn._posterior.predictive import mixture
-    from rpms_sklearn._posterior.predictive import normal_mixture
-    from rpms_sklearn._sampler.flat.sweep import run_sweeps
-    RPMSRegressor(n_iter=8).fit([[0], [1]], [0, 1]).predict_proba([[0]])
-    for kernel in (run_sweeps, mixture._add_products, mixture._normalize, normal_mixture.tails):
-        print(*kernel.inspect_asm().values())
+N_ROUNDS = 3
+# The workload, and the real tables on which the release is quickest and so hardest to match.
+RELEASE_TABLES = ("luts_like", "diabetes_progression", "pbc_bilirubin", "randhie_cost")
+SERVE = "from benchmarks.speed import serve; serve()"
+ASSEMBLY = """
+import gc, numba
+from rpms_sklearn import RPMSRegressor, datasets
+X, y = datasets.make_luts(50, random_state=0)
+RPMSRegressor(n_iter=8).fit(X, y).predict_proba(X)
+for kernel in [x for x in gc.get_objects() if isinstance(x, numba.core.registry.CPUDispatcher)]:
+    if kernel.py_func.__module__.startswith("rpms_sklearn"):
+        for text in kernel.inspect_asm().values():
+            print("KERNEL", kernel.py_func.__name__, text)
 """
-    assembly = subprocess.check_output([sys.executable, "-W", "ignore", "-c", code], text=True)
-    functions = re.findall(r"^(_ZN\S+):\n(.*?)^\.Lfunc_end", assembly, re.MULTILINE | re.DOTALL)
-    print()
-    print_row("Function", "Vector multiply-adds", "Scalar ones", header=True)
-    for name in ("fill_tile", "toggle", "_add_products", "_normalize", "tail"):
-        body = "".join(text for symbol, text in functions if name in symbol)
-        print_row(
-            f"`{name}`", *(len(re.findall(rf"vfn?m\w+{kind}\b", body)) for kind in ("pd", "sd"))
-        )
+
+
+def fit_and_predict(X: pd.DataFrame, y: np.ndarray, X_new: pd.DataFrame, seed: int) -> None:
+    RPMSRegressor(random_state=seed).fit(X, y).predict_proba(X_new)
+
+
+def forest() -> None:
+    """Time a fit to four fifths of each table and the prediction of the rest."""
+    print_row("Table", "Fit and `predict_proba`, s", "Forest, s", "Ratio", header=True)
+    ratios = pd.Series(dtype=float)
+    for table in REGRESSION:
+        X, y = load(table)
+        train, test = folds(len(y))[0]
+        old, new, cuts = X.iloc[train], X.iloc[test], thresholds("regression", y, train)
+        matrix, new_matrix = encode(old, new)
+        # The median leaves out a first round that compiles.
+        times = np.array([
+            (
+                seconds(fit_and_predict, old, y[train], new, seed),
+                seconds(quantile_forest, matrix, y[train], new_matrix, cuts),
+            )
+            for seed in range(N_ROUNDS)
+        ])  # fmt: skip
+        ours, theirs = np.median(times, axis=0)
+        ratios[table] = ours / theirs
+        print_row(f"`{table}`", f"{ours:.2f}", f"{theirs:.2f}", f"{ratios[table]:.2f}")
+    print_targets(
+        ("at most 2.5 times the forest on average", f"{ratios.mean():.2f}", ratios.mean() <= 2.5),
+        ("at most 5 times on any", f"{ratios.max():.2f}, `{ratios.idxmax()}`", ratios.max() <= 5),
+    )
+
+
+def fit_seconds(table: str, seed: int) -> float:
+    return seconds(RPMSRegressor(random_state=seed).fit, *load(table))
+
+
+@functools.cache
+def settled_chain() -> RPMSRegressor:
+    return RPMSRegressor.paper(n_chains=1, n_iter=2000, random_state=0).fit(*load("luts_like"))
+
+
+def sweep_seconds(sampler: str, n_sweeps: int) -> float:
+    """Return the CPU time of one more sweep of a `paper()` chain, without the cost of a call."""
+    model, times = settled_chain(), []
+    for n_iter in (1, 1, 1 + n_sweeps):  # The first call may compile.
+        last = model.n_iter_ + n_iter - 1
+        model.set_params(warm_start=True, n_iter=n_iter, burn_in=last, sampler=sampler)
+        times.append(seconds(model.fit, *load("luts_like")))
+    return (times[2] - times[1]) / n_sweeps
+
+
+def serve() -> None:
+    """Time what each line of the input asks for, with whichever package this process imported."""
+    for line in sys.stdin:
+        task, *args = json.loads(line)
+        print({"fit": fit_seconds, "sweep": sweep_seconds}[task](*args))
+
+
+def ask(process: subprocess.Popen, *request: str | int) -> float:
+    print(json.dumps(request), file=process.stdin, flush=True)
+    return float(process.stdout.readline())
+
+
+def release() -> None:
+    """Time default fits, and sweeps of `paper()` on `luts_like`."""
+    tasks = {
+        f"Default fit, `{t}`": [("fit", t, s) for s in range(N_ROUNDS)] for t in RELEASE_TABLES
+    }
+    tasks["Sweep of `paper()`"] = [("sweep", "fast", 1500)] * 9
+    print_row("Task", "Now, ms", f"At {COMMIT}, ms", "Ratio", "Range over rounds", header=True)
+    ratios = []
+    with released() as folder, python(ROOT, SERVE) as now, python(folder, SERVE) as then:
+        for name, requests in tasks.items():
+            if not ratios:  # Compile.
+                ask(now, *requests[0]), ask(then, *requests[0])
+            ours, theirs = np.array([(ask(now, *r), ask(then, *r)) for r in requests]).T
+            each = ours / theirs
+            ratios.append(np.median(each))
+            times = (f"{1e3 * np.median(t):,.{3 if t[0] < 0.01 else 0}f}" for t in (ours, theirs))
+            print_row(name, *times, f"{ratios[-1]:.2f}", f"{each.min():.2f} to {each.max():.2f}")
+    fit, sweep = max(ratios[:-1]), ratios[-1]
+    print_targets(
+        (f"a default fit is no slower than at {COMMIT}", f"at worst {fit:.2f}", fit <= 1),
+        ("nor is the sweep of `paper()`", f"{sweep:.2f}", sweep <= 1),
+    )
+
+
+def neal8() -> None:
+    """Time the paper's own algorithm, with M = 100, and ours for the same model."""
+    times = [(sweep_seconds("neal8", 3), sweep_seconds("fast", 1500)) for _ in range(N_ROUNDS)]
+    slow, fast = 1e3 * np.median(times, axis=0)
+    print_row("Sweep of `paper()`", '"neal8", ms', '"fast", ms', "Ratio", header=True)
+    print_row("`luts_like`", f"{slow:.0f}", f"{fast:.3f}", f"{slow / fast:,.0f}")
+
+
+def vectors() -> None:
+    """Count the fused multiply-adds in the kernels of a default fit, compiled afresh."""
+    if platform.machine() != "x86_64":
+        print("\nVector instructions are counted only on x86-64.")
+        return
+    with tempfile.TemporaryDirectory() as cache:
+        kernels = output(ROOT, ASSEMBLY, NUMBA_CACHE_DIR=cache).split("KERNEL ")[1:]
+    print_row("Kernel", "Vector multiply-adds", "Scalar ones", header=True)
+    for text in kernels:
+        counts = [len(re.findall(rf"vfn?m\w+{kind}[sd]\b", text)) for kind in "ps"]
+        if any(counts):
+            print_row(f"`{text.split()[0]}`", *counts)
 
 
 if __name__ == "__main__":
-    warm_up()
-    sweeps()
-    fits()
-    long_chains()
-    if platform.machine() == "x86_64":
-        vector_instructions()
+    run_parts(__doc__, forest, release, neal8, on_request=[vectors])

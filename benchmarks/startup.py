@@ -1,13 +1,14 @@
-"""The first fit, later first fits, and how soon Ctrl-C is obeyed."""
+"""The first fit from an empty cache, a cold search, and how soon Ctrl-C is obeyed."""
 
-import os
+import re
 import signal
-import subprocess
-import sys
 import tempfile
 import time
+from collections import Counter
+from pathlib import Path
 
-from .common import print_row, warm_up
+from .common import print_row, print_targets, run_parts
+from .release import COMMIT, ROOT, output, python, released
 
 FIRST_FITS = """
 import time
@@ -17,9 +18,15 @@ X, y = datasets.make_luts(random_state=0)
 times = [time.perf_counter() - began]
 for _ in range(2):
     began = time.perf_counter()
-    RPMSRegressor(random_state=0).fit(X, y)
+    RPMSRegressor(random_state=0).fit(X, y).predict_proba(X)
     times.append(time.perf_counter() - began)
 print(*times)
+"""
+SEARCH = """
+from sklearn.model_selection import GridSearchCV
+from rpms_sklearn import RPMSRegressor, datasets
+search = GridSearchCV(RPMSRegressor(), {"n_iter": [20, 40]}, cv=2, n_jobs=2, error_score="raise")
+search.fit(*datasets.make_luts(200, random_state=0))
 """
 INTERRUPTED = """
 import signal, sys, time, joblib
@@ -27,27 +34,54 @@ signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job wou
 from rpms_sklearn import RPMSRegressor, datasets
 backend, n_jobs, sampler, n_rows = sys.argv[1:]
 X, y = datasets.make_luts(int(n_rows), random_state=0)
-try:
-    print(flush=True)
-    with joblib.parallel_config(backend):
-        RPMSRegressor(n_iter=10**5, n_jobs=int(n_jobs), sampler=sampler).fit(X, y)
-except KeyboardInterrupt:
-    print(flush=True)
-    began = time.process_time()
-    time.sleep(1)
-    print(time.process_time() - began)
+model = RPMSRegressor(n_iter=4, n_jobs=int(n_jobs), sampler=sampler)
+with joblib.parallel_config(backend):
+    model.fit(X[:50], y[:50])  # Compile, and start the workers.
+    try:
+        print()
+        model.set_params(n_iter=10**5).fit(X, y)
+    except KeyboardInterrupt:
+        print()
+        began = time.process_time()
+        time.sleep(1)
+        print(time.process_time() - began)
 """
-PYTHON = (sys.executable, "-W", "ignore", "-c")
 
 
-def first_fits() -> None:
-    print_row("Process", "Import, s", "First fit, s", "Second fit, s", header=True)
+def first_fit() -> None:
+    columns = ("Import, s", "First fit and `predict_proba`, s", "Second, s")
+    print_row("Code", "Cache", *columns, header=True)
+    cold = []
+    with released() as then:
+        for name, folder, states in (
+            ("Now", ROOT, ("empty", "filled")),
+            (COMMIT, then, ("empty",)),
+        ):
+            with tempfile.TemporaryDirectory() as cache:
+                runs = [output(folder, FIRST_FITS, NUMBA_CACHE_DIR=cache).split() for _ in states]
+            for state, times in zip(states, runs, strict=True):
+                print_row(name, state, *(f"{float(value):.1f}" for value in times))
+            cold.append(float(runs[0][1]))
+    ratio = cold[0] / cold[1]
+    target = f"from an empty cache, at most 0.6 of the time at {COMMIT}"
+    print_targets((target, f"{ratio:.2f}", ratio <= 0.6))
+
+
+def search() -> None:
+    """Count compilations by Numba's own log: whoever compiles a kernel saves it."""
     with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        for name in ("Empty cache", "Later"):
-            output = subprocess.check_output([*PYTHON, FIRST_FITS], env=environment, text=True)
-            print_row(name, *(f"{float(value):.1f}" for value in output.split()))
-    print()
+        began = time.perf_counter()
+        log = output(
+            ROOT, SEARCH, NUMBA_CACHE_DIR=cache, NUMBA_DEBUG_CACHE="1", PYTHONUNBUFFERED="1"
+        )
+        elapsed = time.perf_counter() - began
+    saved = re.findall(r"data saved to '(.+?)\.\d+\.nbc'", log)
+    counts = Counter(Path(path) for path in saved)
+    sweep = max(count for path, count in counts.items() if "sweep" in path.name)
+    columns = ("Kernels", "Compilations", "Of the sweep", "Wall time, s")
+    print_row("From an empty cache", *columns, header=True)
+    print_row("A search with two workers", len(counts), len(saved), sweep, f"{elapsed:.0f}")
+    print_targets(("the sweep is compiled once", sweep, sweep == 1))
 
 
 def interrupts() -> None:
@@ -55,14 +89,13 @@ def interrupts() -> None:
     print_row("Backend", "Jobs", "Sampler", "Rows", *columns, header=True)
     for case in (
         ("threading", "1", "fast", "1341"),
-        ("threading", "2", "fast", "1341"),
         ("loky", "2", "fast", "1341"),
         ("threading", "1", "neal8", "20000"),
         ("threading", "2", "fast", "100000"),
     ):
-        with subprocess.Popen([*PYTHON, INTERRUPTED, *case], stdout=subprocess.PIPE) as process:
+        with python(ROOT, INTERRUPTED, *case) as process:
             process.stdout.readline()
-            time.sleep(8)
+            time.sleep(3)
             began = time.perf_counter()
             process.send_signal(signal.SIGINT)
             process.stdout.readline()
@@ -71,6 +104,4 @@ def interrupts() -> None:
 
 
 if __name__ == "__main__":
-    warm_up()
-    first_fits()
-    interrupts()
+    run_parts(__doc__, first_fit, search, interrupts)

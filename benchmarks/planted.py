@@ -1,0 +1,111 @@
+"""What default fits find of groups that are planted on the covariates of real tables."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import adjusted_rand_score
+
+import rpms_sklearn
+
+from .common import print_row, print_targets, run_cases, run_parts, share, watch
+from .synthetic import censor, plant
+from .tables import load
+
+TABLES = ("nhanes_hba1c", "randhie_cost", "diabetes_progression", "ames_price")
+# A yes or no, or a censored time, says less than a number does: these get the longer tables.
+LONG_TABLES = ("nhanes_hba1c", "randhie_cost", "ames_price")
+SEEDS = range(3)
+
+
+def run_case(outcome: str, kind: str, table: str, seed: int) -> dict[str, Any]:
+    X, _ = load(table)
+    y, group, differing = plant(X, kind, seed)
+    if outcome == "binary":
+        estimator, y = rpms_sklearn.RPMSClassifier, y > np.median(y)
+    elif outcome == "censored":
+        estimator, y = rpms_sklearn.RPMSSurvival, censor(y, seed)
+    else:
+        estimator = rpms_sklearn.RPMSRegressor
+    model, warned = watch(estimator(random_state=seed).fit, X, y)
+    summary, _ = watch(model.summarize_groups)
+    flagged, planted = summary.differs > 0.5, np.isin(summary.feature_names, differing)
+    return {
+        "n_groups": summary.n_groups,
+        "right": summary.n_groups == group.max() + 1,
+        "rand": adjusted_rand_score(group, summary.labels),
+        "planted": flagged[planted],
+        "others": flagged[~planted],
+        "warned": warned,
+    }
+
+
+def pooled(fits: pd.DataFrame, column: str) -> np.ndarray:
+    return np.concatenate(list(fits[column]))
+
+
+def report(outcome: str, kinds: tuple[str, ...], tables: tuple[str, ...]) -> pd.DataFrame:
+    """Fit and print every case. Return the fits, indexed by what was planted."""
+    cases = product(kinds, tables, SEEDS)
+    fits = run_cases(
+        run_case, ({"outcome": outcome, "kind": k, "table": t, "seed": s} for k, t, s in cases)
+    )
+    columns = ("Groups, by seed", "Adjusted Rand", "`differs`: planted", "others", "Fits that warn")
+    print_row(f"Planted, {outcome} outcome", "Table", *columns, header=True)
+    for (kind, table), rows in fits.groupby(["kind", "table"], sort=False):
+        planted = pooled(rows, "planted")
+        print_row(
+            kind,
+            f"`{table}`",
+            ", ".join(map(str, rows["n_groups"])),
+            *((f"{rows['rand'].mean():.2f}", share(planted)) if len(planted) else ("", "")),
+            share(pooled(rows, "others")),
+            share(rows["warned"]),
+        )
+    return fits.set_index("kind")
+
+
+def continuous() -> None:
+    fits = report("continuous", ("noise", "one", "rule", "latent"), TABLES)
+    single, several = (fits.loc[k, "right"] for k in (["noise", "one"], ["rule", "latent"]))
+    rule, latent = (fits.loc[kind, "rand"].mean() for kind in ("rule", "latent"))
+    planted, others = (pooled(fits.loc["rule"], column) for column in ("planted", "others"))
+    print_targets(
+        ('"one" and noise give one group every time', share(single), single.all()),
+        ('"rule" has an adjusted Rand index of at least 0.95', f"{rule:.3f}", rule >= 0.95),
+        ('"latent" has one of at least 0.6', f"{latent:.3f}", latent >= 0.6),
+        (
+            "the count is right in nine cases of ten",
+            f"{share(fits['right'])}; where there are several groups, {share(several)}",
+            fits["right"].mean() >= 0.9,
+        ),
+        ('under "rule", `differs` flags the planted columns', share(planted), planted.all()),
+        ("and under 2% of the others", share(others), others.mean() < 0.02),
+    )
+
+
+def coarse(outcome: str) -> None:
+    fits = report(outcome, ("one", "rule"), LONG_TABLES)
+    single, rule = fits.loc["one", "right"], fits.loc["rule"]
+    found = rule["right"] & (rule["rand"] >= 0.8)
+    print_targets(
+        (
+            "two planted groups are found, with an adjusted Rand index of at least 0.8",
+            f"{share(found)}, with a mean index of {rule['rand'].mean():.3f}",
+            found.all(),
+        ),
+        ("one group is reported where there is one", share(single), single.all()),
+    )
+
+
+def binary() -> None:
+    coarse("binary")
+
+
+def censored() -> None:
+    coarse("censored")
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, continuous, binary, censored)

@@ -1,0 +1,80 @@
+"""Synthetic responses whose structure is known, mostly on the covariates of real tables."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.cluster import KMeans
+
+from .tables import event_times
+
+
+class Planted(NamedTuple):
+    """A response, each row's group, and the columns whose effects differ between the groups."""
+
+    y: np.ndarray
+    group: np.ndarray
+    differing: list[str]
+
+
+def plant(X: pd.DataFrame, kind: str, seed: int) -> Planted:
+    """Plant three shared effects, one more for each of several groups, and noise of 1.
+
+    "one" has a single group, "rule" two that are split at one column's median, and "latent" three
+    from k-means. "noise" has no effects at all.
+    """
+    rng = np.random.default_rng(seed)
+    Z = X.select_dtypes("number")
+    Z = Z.loc[:, Z.notna().mean() > 0.95]
+    Z = Z.fillna(Z.median())
+    Z = Z[[name for name in Z if Z[name].value_counts(normalize=True).iloc[0] < 0.8]]
+    Z = ((Z - Z.mean()) / Z.std()).clip(-4, 4)
+    if Z.shape[1] < 6:
+        raise ValueError("Six numeric columns must be nearly complete and not mostly one value.")
+    names = [str(name) for name in rng.permutation(list(Z))]
+    if kind == "rule":
+        cut = Z[names[-1]]
+        above = cut > cut.median() if cut.median() < cut.max() else cut == cut.max()
+        group = above.to_numpy(int)
+    elif kind == "latent":
+        group = KMeans(3, n_init=5, random_state=0).fit_predict(Z)
+    else:
+        group = np.zeros(len(Z), int)
+    differing = names[3 : 4 + group.max()] if group.any() else []
+    mean = Z[names[:3]].to_numpy() @ [0.6, -0.5, 0.4] * (kind != "noise")
+    for g, name in enumerate(differing):
+        mean += (group == g) * ((-1) ** g * Z[name].to_numpy() + 0.5 * g)
+    return Planted(mean + rng.normal(size=len(Z)), group, differing)
+
+
+def censor(log_time: np.ndarray, seed: int) -> np.ndarray:
+    """Return events and times, of which about 30% are censored, independently of the rest."""
+    rng = np.random.default_rng([seed, 1])
+    log_end = rng.normal(log_time.mean() + 0.75 * log_time.std(), log_time.std(), len(log_time))
+    return event_times(log_time <= log_end, np.exp(np.minimum(log_time, log_end)))
+
+
+def sparse_table(n_rows: int, seed: int) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    """Return X, y and the mean of y, for 1,000 unrelated columns that are 1 in 1% of the rows.
+
+    Five of them have an effect of 2 and the noise is 1, so that an R² of 0.165 is attainable.
+    """
+    rng = np.random.default_rng(seed)
+    X = rng.random((n_rows, 1000)) < 0.01
+    mean = 2.0 * X[:, :5].sum(axis=1)
+    return sparse.csr_array(X), mean + rng.normal(size=n_rows), mean
+
+
+def _bump(x: np.ndarray, centre: float, width: float) -> np.ndarray:
+    return np.exp(-(((x - centre) / width) ** 2))
+
+
+# For x from 0 to 60, and noise of 10.
+CURVES = {
+    "dip and rebound": lambda x: -120 * _bump(x, 21, 5) + 40 * _bump(x, 32, 4),
+    "narrow peak": lambda x: 120 * _bump(x, 40, 2),
+    "step": lambda x: 80.0 * (x > 37),
+    "three waves": lambda x: 50 * np.sin(np.pi * x / 10),
+    "fast decay": lambda x: 150 * np.exp(-x / 3),
+}

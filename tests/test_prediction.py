@@ -1,5 +1,7 @@
 """All predictions read one distribution."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -69,11 +71,13 @@ def test_density_of_a_tied_value_is_its_mass_over_its_width():
 
 
 def test_predictive_is_the_papers_formula():
-    """Recompute it naively from the draws, with a continuous column and a gap in each column."""
+    """Recompute it naively from the draws, with a gap in each column as format 1 treats it."""
     X, y = binary_table(40, 2)
     X[:, 1] = np.random.default_rng(0).normal(size=40)
     model = quick(profile_prior=(2, 3)).fit(X, y)
     problem, draws = model._fit.problem, model._fit.draws
+    problem = replace(problem, encoder=replace(problem.encoder, revision=1))
+    model._fit = replace(model._fit, problem=problem)
     prior, column = problem.prior.profile, problem.encoder.columns[1]
     shape, rate = prior.precision
     student = stats.t(2 * shape, scale=np.sqrt(rate / shape * (1 + 1 / prior.mean_count)))

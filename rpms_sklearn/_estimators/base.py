@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._model.problem import make_problem
 from .._posterior import diagnostics, effects
 from .._posterior.predictive.distribution import Predictive
+from .._tables.encoding import REVISION
 from .._tables.reader import TableReader, read_response
 from .._typing import Array, Table
 from . import storage
@@ -58,8 +59,10 @@ class BaseMixture(BaseEstimator):
         response = read_response(y, table.n_rows)
         inputs = BaseEstimator()  # Takes the feature names, so that self is not yet touched.
         validate_data(inputs, table.outline, skip_check_array=True)
-        problem = make_problem(table, response, params)
-        fit = fit_chains(problem, params, vars(self).get("_fit") if params["warm_start"] else None)
+        previous = vars(self).get("_fit") if params["warm_start"] else None
+        revision = previous.problem.encoder.revision if previous else REVISION
+        problem = make_problem(table, response, params, revision)
+        fit = fit_chains(problem, params, previous)
 
         traces = diagnostics.named_traces(problem, fit.trace)
         results = {

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from .._tables.encoding import Encoder
+from .._tables.encoding import REVISION, Encoder
+from .._tables.gaps.model import GapModel
 from .._tables.reader import TableReader
 from .._typing import Array
 from .arrays import Data, Prior
@@ -24,8 +26,15 @@ class Problem:
     data: Data
     prior: Prior
 
+    @cached_property
+    def gap_model(self) -> GapModel:
+        """What the training rows say about gaps in new ones. It is learned at the first gap."""
+        return GapModel(self.encoder, self.data.terms, self.data.y)
 
-def make_problem(table: TableReader, y: Array, params: Mapping[str, Any]) -> Problem:
+
+def make_problem(
+    table: TableReader, y: Array, params: Mapping[str, Any], revision: int = REVISION
+) -> Problem:
     """Encode the training data as the estimator's parameters say."""
     standardize, intercept = bool(params["standardize"]), bool(params["fit_intercept"])
     encoder = Encoder.learn(
@@ -34,13 +43,14 @@ def make_problem(table: TableReader, y: Array, params: Mapping[str, Any]) -> Pro
         standardize=standardize,
         intercept=intercept,
         profiled="profile_prior" in params,
+        revision=revision,
     )
     response = Response.learn(
         y, standardize=standardize, centre=intercept, ties=params["ties"] == "auto"
     )
     scaled, lower, upper = response.encode(y)
     prior = make_prior(params, encoder, scaled)
-    terms, statistics = encoder.encode(table)
+    terms, statistics = encoder.encode_training(table)
     if isinstance(params.get("profile_prior"), str):
         prior = prior._replace(profile=strengthen(prior.profile, statistics, scaled))
     log_p0 = log_prior_predictive(statistics, prior.profile)

@@ -75,7 +75,7 @@ class Column:
         unseen = codes == -1
         return np.where(unseen, np.nan, codes), unseen
 
-    def terms(self, values: Array, unseen: Array, first: int) -> Iterator[Entries]:
+    def terms(self, values: Array, is_missing: Array, first: int) -> Iterator[Entries]:
         """Yield the column's part of the design matrix. An unknown value is the mean."""
         unknown = np.isnan(values)
         if self.kind == "continuous":
@@ -88,8 +88,15 @@ class Column:
                 for index, count in enumerate(self.counts[1:]):
                     yield Entries(rows, first + index, count / (sum(self.counts) or 1))
         if self.has_missing:
-            missing = unknown if self.kind == "constant" else unknown & ~unseen
-            yield Entries(np.flatnonzero(missing), first + self.n_value_terms, 1.0)
+            yield Entries(np.flatnonzero(is_missing), first + self.n_value_terms, 1.0)
+
+    def decode(self, terms: Array) -> tuple[Array, Array]:
+        """Undo ``terms`` for known values, and say which rows have the term for a missing one."""
+        is_missing = (terms[:, -1] != 0.0) & self.has_missing
+        if self.kind == "continuous":
+            return self.origin + self.unit * terms[:, 0], is_missing
+        indicators = terms[:, : self.n_value_terms] == 1.0
+        return indicators @ np.arange(1.0, self.n_value_terms + 1), is_missing
 
     def statistics(self, values: Array, first: int) -> Iterator[Entries]:
         """Yield the sufficient statistics of the known values."""

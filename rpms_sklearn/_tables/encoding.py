@@ -1,9 +1,9 @@
 """From a whole table to the two sparse matrices that the model reads."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,12 @@ from .rows import Rows
 
 # Indices are 16 bits wide, and a term brings up to three statistics.
 MAX_TERMS = 20_000
+# A stored model keeps the rules of reading that it was fitted with. Revision 1 takes an unknown
+# value in a new row to be the mean; revision 2 averages over it.
+REVISION = 2
+
+# From a column's position to its values, and the rows that get its term for a missing one.
+_Read = Callable[[int], tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,7 @@ class Encoder:
     header: list[str] | None
     intercept: bool  # If so, it is term 0.
     profiled: bool  # RPMS models the covariates; SSP does not.
+    revision: int = 1
 
     @classmethod
     def learn(
@@ -37,6 +44,7 @@ class Encoder:
         standardize: bool,
         intercept: bool,
         profiled: bool,
+        revision: int = REVISION,
     ) -> "Encoder":
         """Describe the training table."""
         _check_width(table.n_columns, "X has that many columns. Select some first.")
@@ -45,7 +53,7 @@ class Encoder:
             learn_column(table.column(index), name, types[index], standardize, intercept)
             for index, name in enumerate(table.names)
         ]
-        encoder = cls(columns, table.header, intercept, profiled)
+        encoder = cls(columns, table.header, intercept, profiled, revision)
         widest = max(columns, key=lambda column: column.n_value_terms)
         _check_width(
             len(encoder.term_names),
@@ -87,8 +95,8 @@ class Encoder:
             units[first] = np.inf if column.kind == "constant" else column.unit
         return origins, units
 
-    def encode(self, table: TableReader) -> tuple[Rows, Rows]:
-        """Return the regression's terms and the profile's statistics."""
+    def encode(self, table: TableReader) -> tuple[Rows, Rows, Rows | None]:
+        """Return new rows' terms and statistics, and the columns to average over in each."""
         if table.n_columns != len(self.columns):
             raise ValueError(f"X has {table.n_columns} features, but fit saw {len(self.columns)}.")
         if None not in (self.header, table.header) and self.header != table.header:
@@ -96,20 +104,10 @@ class Encoder:
                 "The columns of X must have the same labels, in the same order, as in fit. "
                 f"Expected {self.header}, got {table.header}."
             )
-        # Two passes, one to count and one to fill, need no second copy of the result.
         unseen: dict[str, str] = {}
-        starts = np.zeros((2, table.n_rows + 1), np.int64)
-        for which, entries in self._entries(table, unseen):
-            starts[which, 1:][entries.rows] += 1
-        np.cumsum(starts, axis=1, out=starts)
-        terms, statistics = matrices = [
-            Rows(start.astype(np.uint64), np.empty(start[-1], np.uint16), np.empty(start[-1]))
-            for start in starts
-        ]
-        for which, (rows, indices, values) in self._entries(table, unseen):
-            places = starts[which][rows]
-            matrices[which].indices[places], matrices[which].values[places] = indices, values
-            starts[which][rows] = places + 1
+        terms, statistics, unknown = self._assemble(
+            table.n_rows, partial(self._read, table, unseen)
+        )
         if unseen:
             found = ", ".join(f"{value!r} in column {name!r}" for name, value in unseen.items())
             warnings.warn(
@@ -117,25 +115,65 @@ class Encoder:
                 UserWarning,
                 stacklevel=4,
             )
-        return terms, statistics
+        return terms, statistics, unknown if self.revision > 1 else None
 
-    def _entries(self, table: TableReader, unseen: dict[str, str]) -> Iterator[tuple[int, Entries]]:
-        """Yield (0, terms) and (1, statistics) by ascending index; note the unseen values."""
+    def encode_training(self, table: TableReader) -> tuple[Rows, Rows]:
+        """Return the terms and statistics of the table that was learned from."""
+        return self._assemble(table.n_rows, partial(self._read, table, {}))[:2]
+
+    def encode_values(self, values: Array, is_missing: Array) -> tuple[Rows, Rows]:
+        """Return terms and statistics from the two arrays that ``decode`` gives."""
+        values, is_missing = np.asfortranarray(values), np.asfortranarray(is_missing)
+        return self._assemble(len(values), lambda c: (values[:, c], is_missing[:, c]))[:2]
+
+    def decode(self, terms: Rows) -> tuple[Array, Array]:
+        """Return numbers or level codes, and the "(missing)" terms, as (n_rows, n_columns)."""
+        parts = np.split(terms.dense(self.n_terms), self.term_starts[:-1], axis=1)[1:]
+        values, is_missing = zip(*map(Column.decode, self.columns, parts), strict=True)
+        return np.column_stack(values), np.column_stack(is_missing)
+
+    def _read(self, table: TableReader, unseen: dict[str, str], index: int) -> tuple[Array, Array]:
+        """Return a column's values, NaN where unknown, and which are missing. Note the unseen."""
+        column, cells = self.columns[index], table.column(index)
+        values, is_unseen = column.read(cells)
+        if is_unseen.any():
+            levels = as_levels(cells)
+            unseen[column.name] = levels.labels[levels.codes[is_unseen.argmax()]]
+        return values, np.isnan(values) & (~is_unseen | (column.kind == "constant"))
+
+    def _assemble(self, n_rows: int, read: _Read) -> tuple[Rows, Rows, Rows]:
+        # Two passes, one to count and one to fill, need no second copy of the result.
+        starts = np.zeros((3, n_rows + 1), np.int64)
+        for which, entries in self._entries(n_rows, read):
+            starts[which, 1:][entries.rows] += 1
+        np.cumsum(starts, axis=1, out=starts)
+        terms, statistics, unknown = matrices = [
+            Rows(start.astype(np.uint64), np.empty(start[-1], np.uint16), np.empty(start[-1]))
+            for start in starts
+        ]
+        for which, (rows, indices, values) in self._entries(n_rows, read):
+            places = starts[which][rows]
+            matrices[which].indices[places], matrices[which].values[places] = indices, values
+            starts[which][rows] = places + 1
+        return terms, statistics, unknown
+
+    def _entries(self, n_rows: int, read: _Read) -> Iterator[tuple[int, Entries]]:
+        """Yield (0, terms), (1, statistics) and (2, unknown columns) by ascending index."""
         if self.intercept:
-            yield 0, Entries(np.arange(table.n_rows), 0, 1.0)
+            yield 0, Entries(np.arange(n_rows), 0, 1.0)
         unknown_rows: list[Array] = []
         for index, column in enumerate(self.columns):
-            cells = table.column(index)
-            values, is_unseen = column.read(cells)
-            if is_unseen.any():
-                levels = as_levels(cells)
-                unseen[column.name] = levels.labels[levels.codes[is_unseen.argmax()]]
-            for entries in column.terms(values, is_unseen, self.term_starts[index]):
+            values, is_missing = read(index)
+            for entries in column.terms(values, is_missing, self.term_starts[index]):
                 yield 0, entries
-            if self.profiled and column.n_statistics:
+            if not column.n_statistics:
+                continue
+            unknown = np.flatnonzero(np.isnan(values))
+            yield 2, Entries(unknown, index, 1.0)
+            if self.profiled:
                 for entries in column.statistics(values, self.statistic_starts[len(unknown_rows)]):
                     yield 1, entries
-                unknown_rows.append(np.flatnonzero(np.isnan(values)))
+                unknown_rows.append(unknown)
         for index, rows in enumerate(unknown_rows):
             yield 1, Entries(rows, self.statistic_starts[-1] + index, 1.0)
 

@@ -1,0 +1,1 @@
+"""The distribution of a row's unknown cells, given its known ones."""

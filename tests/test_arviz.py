@@ -20,7 +20,8 @@ def test_contents(mixed):
     sparsity = data.posterior["sparsity"].sel(term="site=west")
     np.testing.assert_array_equal(sparsity, model.trace_["sparsity[site=west]"][:, 1::2])
     pooled = logsumexp(data.log_likelihood["y"].to_numpy(), axis=(0, 1)) - np.log(200)
-    np.testing.assert_allclose(pooled, model.predict_log_density(X, y))
+    whole = X.notna().all(axis=1).to_numpy()  # Only prediction averages over a gap.
+    np.testing.assert_allclose(pooled[whole], model.predict_log_density(X, y)[whole])
     assert not hasattr(model.to_arviz(log_likelihood=False), "log_likelihood")
 
 

@@ -32,7 +32,7 @@ from rpms_sklearn import RPMSRegressor, datasets
 X, y = datasets.make_luts(50, random_state=0)
 RPMSRegressor(n_iter=8).fit(X, y).predict_proba(X)
 for kernel in [x for x in gc.get_objects() if isinstance(x, numba.core.registry.CPUDispatcher)]:
-    if kernel.py_func.__module__.startswith("rpms_sklearn"):
+    if kernel.stats.cache_path:  # Not the steps inside them.
         for text in kernel.inspect_asm().values():
             print("KERNEL", kernel.py_func.__name__, text)
 """

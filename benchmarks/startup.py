@@ -77,7 +77,7 @@ def search() -> None:
         elapsed = time.perf_counter() - began
     saved = re.findall(r"data saved to '(.+?)\.\d+\.nbc'", log)
     counts = Counter(Path(path) for path in saved)
-    sweep = max(count for path, count in counts.items() if "sweep" in path.name)
+    sweep = max((n for path, n in counts.items() if "sweep" in path.name), default=0)
     columns = ("Kernels", "Compilations", "Of the sweep", "Wall time, s")
     print_row("From an empty cache", *columns, header=True)
     print_row("A search with two workers", len(counts), len(saved), sweep, f"{elapsed:.0f}")

@@ -18,6 +18,7 @@ HONEST = {
     "two modes": lambda rng, n: rng.normal(0, 1, n).round() + 60 * (rng.random(n) < 0.2),
     "doses": lambda rng, n: rng.choice([0, 1, 3, 9], n),
     "dilutions": lambda rng, n: rng.choice([0, 0.01, 0.1, 1, 10], n),
+    "long dilutions": lambda rng, n: 10.0 ** (np.arange(n) % 8 - 7),
 }
 
 

@@ -4,7 +4,7 @@ import datetime
 import math
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -30,13 +30,14 @@ class Levels:
     keys: list[Key]  # Equal keys are one level: numbers by value, text without case or padding.
     labels: list[str]  # As first spelled.
     declared: bool = False  # The table's own type says categorical.
+    values: Sequence[object] = ()  # Each row's, as given.
 
 
 # Numbers with NaN for missing, or anything else as levels.
 Cells = Array | Levels
 
 
-def read_objects(values: Iterable[object], name: str, declared: bool = False) -> Levels:
+def read_objects(values: Sequence[object], name: str, declared: bool = False) -> Levels:
     """Group Python values into levels."""
     code_of_value: dict[object, int] = {}
     code_of_key: dict[Key, int] = {}
@@ -52,7 +53,7 @@ def read_objects(values: Iterable[object], name: str, declared: bool = False) ->
                 labels.append(_label(value))
             code_of_value[value] = code
         codes.append(code)
-    return Levels(np.array(codes, dtype=np.intp), list(code_of_key), labels, declared)
+    return Levels(np.array(codes, dtype=np.intp), list(code_of_key), labels, declared, values)
 
 
 def as_levels(cells: Cells) -> Levels:

@@ -63,6 +63,14 @@ def _lie_apart(outer: Array, counts: Array, rest: Array) -> bool:
     is_far = gap > _FAR * np.ptp(rest) and len(rest) >= _FEWEST_VALUES
     # Values that have close neighbours out there are a second mode, unless spelled as codes.
     is_alone = (np.abs(outer[:, None] - outer) <= np.ptp(rest)).sum(axis=1) == 1
-    if is_far and (is_spelled | is_alone).all():
+    if is_far and (is_spelled | is_alone).all() and not _continues_series(outer[0], rest):
         return True
     return bool(is_marked.any() and (is_spelled | (is_alone & (counts == 1))).all())
+
+
+def _continues_series(value: float, rest: Array) -> bool:
+    """Say whether a value is one more step in a short series of ratios, such as dilutions."""
+    positive = rest[rest > 0.0]
+    if not (value > rest[-1] and 1 < len(positive) < 4 * _FEWEST_VALUES):
+        return False
+    return bool(np.log(value / rest[-1]) <= np.log(2.0) + np.diff(np.log(positive)).max())

@@ -23,7 +23,7 @@ _DATE = re.compile(
 _DRESSED_NUMBER = re.compile(r"[-+(<>=≤≥~$€£¥'\s]*\d[\d.,/'’\s]*(e[-+]?\d+)?[^\d]{0,8}[23]?", re.I)
 _PADDED_CODE = re.compile(r"0\d+")
 # With this few levels, a categorical reading loses little even if they are numbers.
-_FEW_LEVELS = 10
+FEW_LEVELS = 10
 
 
 def requested_types(covariate_types: Any, names: Sequence[str]) -> list[str]:
@@ -65,12 +65,11 @@ def interpret(cells: Cells, name: str, requested: str) -> Cells:
     has_numbers = any(isinstance(key, float) for key in cells.keys)
     if has_numbers and not (cells.declared or is_code or words(cells)):
         return as_numbers(cells, name)
-    if requested == "auto":
-        _refuse_if_not_categories(cells, name)
     return cells
 
 
-def _refuse_if_not_categories(levels: Levels, name: str) -> None:
+def refuse_if_not_categories(levels: Levels, name: str) -> None:
+    """Refuse dates, identifiers and numbers that are not plain, where they are unmistakable."""
     labels, n_seen = levels.labels, int((levels.codes >= 0).sum())
     override = f"If these are categories, pass covariate_types={{{name!r}: 'categorical'}}."
     dates = [label for label in labels if _DATE.fullmatch(label)]
@@ -81,13 +80,13 @@ def _refuse_if_not_categories(levels: Levels, name: str) -> None:
         )
     n_numeric = sum(bool(_DRESSED_NUMBER.fullmatch(label)) for label in labels)
     unread = words(levels)
-    if unread and 2 * n_numeric > len(labels) > _FEW_LEVELS and not levels.declared:
+    if unread and 2 * n_numeric > len(labels) > FEW_LEVELS and not levels.declared:
         raise ValueError(
             f"Column {name!r} looks like numbers, but {unread[0]!r} is not a plain number. "
             "Convert it to numbers, with a decimal point, no units or thousands separators, and "
             f"NaN for a missing value. {override}"
         )
-    if len(labels) == n_seen >= _FEW_LEVELS or len(labels) >= max(2 * _FEW_LEVELS, n_seen / 2):
+    if len(labels) == n_seen >= FEW_LEVELS or len(labels) >= max(2 * FEW_LEVELS, n_seen / 2):
         raise ValueError(
             f"Column {name!r} looks like an identifier or free text: it has {len(labels)} "
             f"different values in {n_seen} rows. Drop it. {override}"

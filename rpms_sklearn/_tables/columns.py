@@ -1,14 +1,15 @@
 """What fitting learns about one column, and how its values become terms and statistics."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Array
 from .cells import Cells, Key, Levels, as_levels, as_numbers, is_missing_mark
-from .column_types import interpret
+from .codes import find_codes
+from .lookalikes import merge_roundings
 from .scaling import centre_and_scale, fences
 
 # Added to each x² in the profile: a floor on a cluster's variance, without which clusters
@@ -42,6 +43,7 @@ class Column:
     origin: float = 0.0
     unit: float = 1.0
     limits: tuple[float, float] = (-np.inf, np.inf)
+    blur: float = 0.0  # A constant column's value is matched to within this.
 
     @property
     def n_value_terms(self) -> int:
@@ -121,7 +123,8 @@ class Column:
         known = [key if isinstance(key, float) else np.nan for key in self.keys]
         if self.kind == "constant":
             # Without gaps it has no effect. With gaps it is a tick box, and the value matters.
-            return np.where(np.isin(numbers, known) | (not self.has_missing), 0.0, -1.0)
+            is_known = (np.abs(numbers[:, None] - known) <= self.blur).any(axis=1)
+            return np.where(is_known | (not self.has_missing), 0.0, -1.0)
         # The slack lets a scaled column match after a trip through float32.
         slack = np.nan_to_num(1e-4 * abs(known[1] - known[0]))
         is_level = [np.abs(numbers - value) <= slack for value in known]
@@ -129,16 +132,19 @@ class Column:
 
 
 def learn_column(
-    cells: Cells, name: str, requested: str, standardize: bool, centre: bool
+    cells: Cells, name: str, requested: str, standardize: bool, centre: bool, revision: int
 ) -> Column:
     """Describe a training column."""
-    cells = interpret(cells, name, requested)
+    blur = 0.0
     if not isinstance(cells, Levels) and requested in ("auto", "continuous"):
+        if revision > 1:
+            cells, blur = merge_roundings(cells)
         seen = cells[~np.isnan(cells)]
         low, high = (seen.min(), seen.max()) if len(seen) else (0.0, 0.0)
         is_varied = ((seen != low) & (seen != high)).any()
         if is_varied or (requested == "continuous" and (low < high or not standardize)):
-            mean, scale = centre_and_scale(seen) if len(seen) else (0.0, 1.0)
+            usual = seen[~np.isin(seen, find_codes(seen))] if revision > 1 else seen
+            mean, scale = centre_and_scale(usual) if len(seen) else (0.0, 1.0)
             return Column(
                 name,
                 "continuous",
@@ -147,9 +153,9 @@ def learn_column(
                 scale=scale,
                 origin=mean if standardize and centre else 0.0,
                 unit=scale if standardize else 1.0,
-                limits=fences(seen, 1.0) if standardize else (-np.inf, np.inf),
+                limits=fences(usual, 1.0) if standardize else (-np.inf, np.inf),
             )
-    return _learn_discrete(as_levels(cells), name, requested, standardize)
+    return replace(_learn_discrete(as_levels(cells), name, requested, standardize), blur=blur)
 
 
 def _learn_discrete(levels: Levels, name: str, requested: str, standardize: bool) -> Column:

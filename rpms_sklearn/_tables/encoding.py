@@ -1,6 +1,5 @@
 """From a whole table to the two sparse matrices that the model reads."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -9,16 +8,19 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .cells import as_levels
-from .column_types import requested_types
+from .cells import Cells, Levels
+from .column_types import interpret, refuse_if_not_categories, requested_types
 from .columns import Column, Entries, learn_column
+from .doubts import doubt_new, doubt_training
+from .lookalikes import merge_spellings
+from .notices import Notices
 from .reader import TableReader
 from .rows import Rows
 
 # Indices are 16 bits wide, and a term brings up to three statistics.
 MAX_TERMS = 20_000
-# A stored model keeps the rules of reading that it was fitted with. Revision 1 takes an unknown
-# value in a new row to be the mean; revision 2 averages over it.
+# A stored model keeps the rules of reading that it was fitted with. Revision 2 averages over the
+# unknown values of new rows, merges look-alike values, and keeps codes out of a column's scale.
 REVISION = 2
 
 # From a column's position to its values, and the rows that get its term for a missing one.
@@ -49,16 +51,21 @@ class Encoder:
         """Describe the training table."""
         _check_width(table.n_columns, "X has that many columns. Select some first.")
         types = requested_types(covariate_types, table.names)
-        columns = [
-            learn_column(table.column(index), name, types[index], standardize, intercept)
-            for index, name in enumerate(table.names)
-        ]
+        columns, notices = [], Notices()
+        for index, (name, requested) in enumerate(zip(table.names, types, strict=True)):
+            given = table.column(index)
+            cells = interpret(_merged(given, revision), name, requested)
+            if requested == "auto" and isinstance(cells, Levels) and isinstance(given, Levels):
+                refuse_if_not_categories(given, name)
+            columns.append(learn_column(cells, name, requested, standardize, intercept, revision))
+            doubt_training(notices, columns[-1], cells, requested)
         encoder = cls(columns, table.header, intercept, profiled, revision)
         widest = max(columns, key=lambda column: column.n_value_terms)
         _check_width(
             len(encoder.term_names),
             f"Drop columns or merge rare levels; the widest column is {widest.name!r}.",
         )
+        notices.send()
         return encoder
 
     @cached_property
@@ -104,22 +111,15 @@ class Encoder:
                 "The columns of X must have the same labels, in the same order, as in fit. "
                 f"Expected {self.header}, got {table.header}."
             )
-        unseen: dict[str, str] = {}
-        terms, statistics, unknown = self._assemble(
-            table.n_rows, partial(self._read, table, unseen)
-        )
-        if unseen:
-            found = ", ".join(f"{value!r} in column {name!r}" for name, value in unseen.items())
-            warnings.warn(
-                f"Found values that were not seen in fit: {found}. They are treated as unknown.",
-                UserWarning,
-                stacklevel=4,
-            )
+        notices = Notices()
+        read = partial(self._read, table, notices)
+        terms, statistics, unknown = self._assemble(table.n_rows, read)
+        notices.send()
         return terms, statistics, unknown if self.revision > 1 else None
 
     def encode_training(self, table: TableReader) -> tuple[Rows, Rows]:
         """Return the terms and statistics of the table that was learned from."""
-        return self._assemble(table.n_rows, partial(self._read, table, {}))[:2]
+        return self._assemble(table.n_rows, partial(self._read, table, None))[:2]
 
     def encode_values(self, values: Array, is_missing: Array) -> tuple[Rows, Rows]:
         """Return terms and statistics from the two arrays that ``decode`` gives."""
@@ -132,13 +132,12 @@ class Encoder:
         values, is_missing = zip(*map(Column.decode, self.columns, parts), strict=True)
         return np.column_stack(values), np.column_stack(is_missing)
 
-    def _read(self, table: TableReader, unseen: dict[str, str], index: int) -> tuple[Array, Array]:
-        """Return a column's values, NaN where unknown, and which are missing. Note the unseen."""
-        column, cells = self.columns[index], table.column(index)
+    def _read(self, table: TableReader, notices: Notices | None, index: int) -> tuple[Array, Array]:
+        """Return a column's values, NaN where unknown, and which are missing."""
+        column, cells = self.columns[index], _merged(table.column(index), self.revision)
         values, is_unseen = column.read(cells)
-        if is_unseen.any():
-            levels = as_levels(cells)
-            unseen[column.name] = levels.labels[levels.codes[is_unseen.argmax()]]
+        if notices is not None:
+            doubt_new(notices, column, cells, is_unseen)
         return values, np.isnan(values) & (~is_unseen | (column.kind == "constant"))
 
     def _assemble(self, n_rows: int, read: _Read) -> tuple[Rows, Rows, Rows]:
@@ -176,6 +175,10 @@ class Encoder:
                 unknown_rows.append(unknown)
         for index, rows in enumerate(unknown_rows):
             yield 1, Entries(rows, self.statistic_starts[-1] + index, 1.0)
+
+
+def _merged(cells: Cells, revision: int) -> Cells:
+    return merge_spellings(cells) if isinstance(cells, Levels) and revision > 1 else cells
 
 
 def _check_width(n_terms: int, advice: str) -> None:

@@ -79,9 +79,11 @@ def read_response(y: Table, n_rows: int) -> Array:
 
 
 def _as_frame(X: Table) -> Any:
-    if not hasattr(X, "collect_schema") and not hasattr(X, "columns"):
+    # Ask the class: on a pandas frame, any column is an attribute too.
+    has_schema, is_arrow = (hasattr(type(X), name) for name in ("collect_schema", "column_names"))
+    if not has_schema and not hasattr(X, "columns"):
         return None
-    labels = [] if hasattr(X, "collect_schema") else list(getattr(X, "column_names", X.columns))
+    labels = [] if has_schema else list(X.column_names if is_arrow else X.columns)
     if len(set(labels)) < len(labels):
         repeated = next(label for label in labels if labels.count(label) > 1)
         raise ValueError(f"X has more than one column named {repeated!r}. Rename or drop one.")

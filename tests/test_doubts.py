@@ -62,6 +62,8 @@ def test_a_code_is_named_and_leaves_the_scale_alone(count):
         ),
         [f"{number} {'kilograms' if number % 2 else 'kilogrammes'}" for number in NUMBERS],
         [f"{number % 18 + 1} years old" for number in NUMBERS],
+        [f"CHF {number % 18}" for number in NUMBERS],
+        [f"week {number - 24}" for number in NUMBERS],
         *(DAYS.strftime(form) for form in ("%G-W%V", "%Y年%m月%d日", "week %V of %Y", "%d de %B")),
         [f"Q{number % 4 + 1} {2000 + number // 4}" for number in NUMBERS],
     ],
@@ -76,7 +78,7 @@ def test_text_that_holds_numbers(values):
 @pytest.mark.parametrize(
     "values",
     [
-        [f"Site {number - 24}" for number in NUMBERS],
+        [f"Site {number % 30 + 1}" for number in NUMBERS],
         [f"{number // 5 * 5}-{number // 5 * 5 + 4}" for number in NUMBERS],
         [f"{'ABCDEFG'[number % 7]}{number % 5 + 1}" for number in NUMBERS],
         [f"{number % 12 + 1:02d}" for number in NUMBERS],

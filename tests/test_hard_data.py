@@ -10,6 +10,8 @@ from rpms_sklearn import RPMSRegressor, SSPRegressor
 
 from .helpers import ESTIMATORS, binary_table, mixed_table, quick
 
+pytestmark = pytest.mark.filterwarnings("ignore:Found values far outside")
+
 VAGUE = dict.fromkeys(
     [
         f"{x}_prior"

@@ -1,8 +1,10 @@
 """Dirichlet-process mixtures of sparse regressions, as scikit-learn estimators."""
 
 from . import datasets, plotting
+from ._estimators.classifiers import RPMSClassifier, SSPClassifier
 from ._estimators.regressors import RPMSRegressor, SSPRegressor
-from ._estimators.scoring import make_brier_scorer
+from ._estimators.scoring import cross_val_exceedance, make_brier_scorer
+from ._estimators.survival import RPMSSurvival, SSPSurvival
 from ._posterior.partitions.summary import ClusterSummary
 from ._posterior.partitions.uncertainty import CredibleBall
 
@@ -10,8 +12,13 @@ __version__ = "0.1.0"
 __all__ = [
     "ClusterSummary",
     "CredibleBall",
+    "RPMSClassifier",
     "RPMSRegressor",
+    "RPMSSurvival",
+    "SSPClassifier",
     "SSPRegressor",
+    "SSPSurvival",
+    "cross_val_exceedance",
     "datasets",
     "make_brier_scorer",
     "plotting",
@@ -19,3 +26,5 @@ __all__ = [
 
 # Stored models, and searches that hold a scorer, then name only public paths.
 RPMSRegressor.__module__ = SSPRegressor.__module__ = make_brier_scorer.__module__ = __name__
+RPMSClassifier.__module__ = SSPClassifier.__module__ = __name__
+RPMSSurvival.__module__ = SSPSurvival.__module__ = __name__

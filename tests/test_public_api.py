@@ -7,10 +7,23 @@ import pkgutil
 import re
 from pathlib import Path
 
+import numpy as np
+import pytest
 from sklearn.base import BaseEstimator, RegressorMixin
 
 import rpms_sklearn
-from rpms_sklearn import ClusterSummary, CredibleBall, RPMSRegressor, datasets, plotting
+from rpms_sklearn import (
+    ClusterSummary,
+    CredibleBall,
+    RPMSClassifier,
+    RPMSRegressor,
+    RPMSSurvival,
+    datasets,
+    plotting,
+)
+from rpms_sklearn._estimators.settings import FlatSettings
+
+from .helpers import binary_table, quick
 
 PAGE = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
 
@@ -42,8 +55,23 @@ def test_estimators(mixed):
     )
     assert documented("Fitted attributes") == public(vars(model)) - set(parameters)
     methods = public(dir(RPMSRegressor)) - set(dir(BaseEstimator)) - set(dir(RegressorMixin))
-    methods -= set(parameters)
+    methods -= {*parameters, "classes_"}  # That only raises an error with advice.
     assert documented("Methods") == {name for name in methods if not name.endswith("_request")}
+
+
+@pytest.mark.parametrize(
+    ("heading", "kind"), [("Classifiers", RPMSClassifier), ("Survival estimators", RPMSSurvival)]
+)
+def test_other_estimators(mixed, heading, kind):
+    X, z = binary_table()
+    y = z > 0 if kind is RPMSClassifier else np.column_stack([z < 1, np.exp(z)])
+    model, regressor = quick(kind, n_iter=10).fit(X, y), public(dir(mixed[0]))
+    assert public(dir(model)) - regressor <= documented(heading) <= public(dir(model))
+    text = PAGE.split(f"## {heading}\n")[1].split("|")[0]
+    lacking = {name for name in regressor - set(dir(model)) if not name.endswith(("_", "_request"))}
+    assert set(re.findall(r"`(\w+)`", text)) == lacking - set(vars(FlatSettings()))
+    for name in inspect.signature(kind).parameters:
+        assert re.search(rf"^{name} :", kind.__doc__, re.MULTILINE)
 
 
 def test_results():

@@ -5,17 +5,30 @@ import pickle
 import numpy as np
 import pytest
 import sklearn
-from sklearn.base import clone
+from sklearn.base import clone, is_regressor
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.feature_selection import SelectFromModel
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
-from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
+from sklearn.model_selection import (
+    GridSearchCV,
+    KFold,
+    ShuffleSplit,
+    cross_val_predict,
+    cross_val_score,
+)
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from rpms_sklearn import RPMSRegressor, SSPRegressor, make_brier_scorer
+from rpms_sklearn import (
+    RPMSClassifier,
+    RPMSRegressor,
+    SSPClassifier,
+    SSPRegressor,
+    cross_val_exceedance,
+    make_brier_scorer,
+)
 
 from .helpers import ESTIMATORS, binary_table, quick
 
@@ -31,8 +44,11 @@ KNOWN_FAILURES = {
 
 
 @parametrize_with_checks(
-    [quick(estimator, n_iter=30, max_draws=20) for estimator in ESTIMATORS],
-    expected_failed_checks=lambda _: KNOWN_FAILURES,
+    [
+        quick(estimator, n_iter=30, max_draws=20)
+        for estimator in [*ESTIMATORS, RPMSClassifier, SSPClassifier]
+    ],
+    expected_failed_checks=lambda model: KNOWN_FAILURES if is_regressor(model) else {},
 )
 def test_estimator_checks(estimator, check):
     check(estimator)
@@ -136,6 +152,28 @@ def test_transformed_target_with_ties(threshold, sign):
     inner = wrapped.fit(X, y).regressor_.predict_exceedance(X, sign * np.log(thresholds + 1e-7))
     expected = brier(inner if sign > 0 else 1 - inner, y, thresholds)
     assert make_brier_scorer(threshold)(wrapped, X, y) == pytest.approx(-expected)
+
+
+def test_only_predict_proba_requests_a_threshold():
+    routing = RPMSRegressor().get_metadata_routing()
+    assert routing.predict.requests == {"return_std": True}
+    assert routing.predict_proba.requests == {"threshold": True}
+
+
+def test_out_of_fold_exceedance():
+    X, y = binary_table()
+    folds, model = KFold(2, shuffle=True, random_state=0), quick(n_iter=20)
+    pipeline = make_pipeline(StandardScaler(), model)
+    found = cross_val_exceedance(pipeline, X, y, [0.0, 1.0], cv=folds)
+    for train, test in folds.split(X):
+        expected = model.fit(X[train], y[train]).predict_exceedance(X[test], [0.0, 1.0])
+        np.testing.assert_array_equal(found[test], expected)
+    with pytest.raises(ValueError, match="exactly one test set"):
+        cross_val_exceedance(model, X, y, 0.0, cv=ShuffleSplit(2))
+    for estimator in (model, pipeline):
+        assert not hasattr(estimator, "classes_")
+        with pytest.raises(AttributeError, match=r"is a regressor.*cross_val_exceedance"):
+            cross_val_predict(estimator, X, y, cv=2, method="predict_proba")
 
 
 def test_select_from_model():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from rpms_sklearn import RPMSRegressor, datasets
+from rpms_sklearn._model.outcomes import Response
 from rpms_sklearn._model.priors import make_prior
 from rpms_sklearn._model.problem import make_problem
 from rpms_sklearn._tables.reader import TableReader
@@ -14,7 +15,8 @@ from .helpers import binary_table, quick
 def strengthening(X, y, **settings):
     """Return the factor by which each column's profile prior was strengthened."""
     params = RPMSRegressor(**settings).get_params()
-    problem = make_problem(TableReader(X), y, params)
+    response = Response.learn(y, standardize=True, centre=True, ties=True, revision=2)
+    problem = make_problem(TableReader(X), y, response, params)
     weak = make_prior(params, problem.encoder, problem.data.y).profile
     return problem.prior.profile.reference_counts / weak.reference_counts
 

@@ -10,7 +10,6 @@ from .._posterior.partitions import uncertainty as partition_uncertainty
 from .._posterior.partitions.conditional import sample_given_partition
 from .._posterior.partitions.search import minimize_loss
 from .._posterior.partitions.summary import ClusterSummary, cluster_figures
-from .._tables.reader import read_response
 from .._typing import Array, Pair, Table
 from . import arviz
 from .base import BaseMixture
@@ -18,7 +17,7 @@ from .parameters import check_choice, check_integer, check_numbers, is_number, i
 
 
 class AnalysisMethods(BaseMixture):
-    """Clusters, the posterior of the Brier score, and further diagnostics."""
+    """Clusters and further diagnostics."""
 
     n_jobs: int | None
 
@@ -107,29 +106,6 @@ class AnalysisMethods(BaseMixture):
                 raise ValueError("rows must hold integer positions.")
             rows = positions.astype(np.intp)
         return partition_uncertainty.similarity(labels, rows)
-
-    def brier_posterior(self, X: Table, y: Table, threshold: Table = None) -> Array:
-        """Return the Brier score of each kept draw's own predictions, as in the paper.
-
-        On the training rows this is in-sample. Even on new rows its mean is above the Brier
-        score of `predict_proba`, which averages the predictions first.
-
-        Parameters
-        ----------
-        X : table of shape (n_samples, n_features)
-        y : array-like of shape (n_samples,)
-        threshold : float or array-like of shape (n_thresholds,), default=None
-            None is as in `predict_proba`.
-
-        Returns
-        -------
-        ndarray of shape (n_draws,) or (n_draws, n_thresholds)
-        """
-        threshold = self._threshold(threshold)
-        predictive = self._predictive(X)
-        response = read_response(y, predictive.n_rows)
-        scores = predictive.brier_by_draw(response, check_numbers("threshold", threshold))
-        return scores if np.ndim(threshold) else scores[:, 0]
 
     def gelman_rubin(self) -> dict[str, float]:
         """Return the classic Gelman-Rubin statistic of each trace, which the paper uses.

@@ -24,6 +24,8 @@ def to_arviz(fit: Fit, log_likelihood: bool, per_term: bool) -> Any:
     dims = ("chain", "draw")
     coords = {dim: np.arange(size) for dim, size in zip(dims, kept.shape, strict=True)}
     rows = {"row": np.arange(len(problem.y))}
+    sides = {"bound": ["lower", "upper"]} if problem.y.ndim == 2 else {}  # Of a censored time.
+    y_dims = ("row", *sides)
     posterior = xarray.Dataset({name: (dims, traces[name]) for name in MAIN_TRACES}, coords)
     for name in ("sparsity", "slab_precision") if per_term else ():
         keys = [key for key in traces if key.startswith(f"{name}[")]
@@ -31,7 +33,7 @@ def to_arviz(fit: Fit, log_likelihood: bool, per_term: bool) -> Any:
         posterior[name] = ((*dims, "term"), np.stack([traces[key] for key in keys], axis=-1))
     groups = {
         "posterior": posterior,
-        "observed_data": xarray.Dataset({"y": ("row", np.array(problem.y))}, rows),
+        "observed_data": xarray.Dataset({"y": (y_dims, np.array(problem.y))}, rows | sides),
     }
     if log_likelihood:
         if (n_bytes := 8 * draws.n_draws * len(problem.y)) > MAX_BYTES:
@@ -40,7 +42,7 @@ def to_arviz(fit: Fit, log_likelihood: bool, per_term: bool) -> Any:
                 f"{MAX_BYTES / 2**30:g} GiB. Pass log_likelihood=False, or lower max_draws."
             )
         predictive = Predictive(problem, draws, problem.data.terms, problem.data.statistics)
-        values = predictive.log_density_by_draw(np.clip(problem.y, *problem.response.limits))
+        values = predictive.log_density_by_draw(problem.response.draw_in(problem.y))
         variables = {"y": ((*dims, "row"), values.T[kept])}
         groups["log_likelihood"] = xarray.Dataset(variables, coords | rows)
     if arviz.__version__.startswith("0."):

@@ -2,7 +2,8 @@
 
 import dataclasses
 import warnings
-from typing import Any, Self
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -10,21 +11,33 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._model.outcomes import Outcome
 from .._model.problem import make_problem
 from .._posterior import diagnostics, effects
-from .._posterior.predictive.distribution import Predictive
+from .._posterior.predictive.distribution import ByDraw, Predictive
 from .._tables.encoding import REVISION
-from .._tables.reader import TableReader, read_response
+from .._tables.reader import TableReader
 from .._typing import Array, Table
 from . import storage
 from .fitting import Fit, fit_chains
 from .parameters import check_parameters, resolve_structure
+from .settings import FlatSettings, RegressorSettings
+
+
+class LearnedOutcome(NamedTuple):
+    """What an estimator makes of the training y."""
+
+    y: Array
+    outcome: Outcome
+    advice: list[str]  # To give as warnings.
+    attributes: dict[str, Array]  # To set once the fit has succeeded.
 
 
 class BaseMixture(BaseEstimator):
     """A Dirichlet-process mixture of sparse regressions, with or without profiles."""
 
-    threshold: float | None
+    _fixed_settings: ClassVar[dict[str, Any]] = {}  # Those that are not parameters here.
+
     _fit: Fit
     n_features_in_: int
     feature_names_in_: Array
@@ -46,7 +59,8 @@ class BaseMixture(BaseEstimator):
         X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
             Binary, categorical and continuous columns, with or without missing values.
         y : array-like of shape (n_samples,)
-            The response.
+            The response, the class labels, or for survival the two columns (event, time) or
+            (lower, upper).
 
         Returns
         -------
@@ -56,16 +70,18 @@ class BaseMixture(BaseEstimator):
         check_parameters(params)
         params["structure"] = resolve_structure(params)
         table = TableReader(X)
-        response = read_response(y, table.n_rows)
         inputs = BaseEstimator()  # Takes the feature names, so that self is not yet touched.
         validate_data(inputs, table.outline, skip_check_array=True)
         previous = vars(self).get("_fit") if params["warm_start"] else None
         revision = previous.problem.encoder.revision if previous else REVISION
-        problem = make_problem(table, response, params, revision)
+        learned = self._learn_outcome(y, table.n_rows, params, revision)
+        for advice in learned.advice:
+            warnings.warn(advice, UserWarning, stacklevel=2)
+        problem = make_problem(table, learned.y, learned.outcome, params, revision)
         fit = fit_chains(problem, params, previous)
 
         traces = diagnostics.named_traces(problem, fit.trace)
-        results = {
+        results = learned.attributes | {
             "n_features_in_": table.n_columns,
             "term_names_": np.array(problem.encoder.term_names, dtype=object),
             "n_iter_": fit.chains[0].n_sweeps,
@@ -109,17 +125,23 @@ class BaseMixture(BaseEstimator):
             self.trace_ = diagnostics.named_traces(self._fit.problem, self._fit.trace)
 
     def _settings(self) -> dict[str, Any]:
-        """Return every setting, those that a subclass does not offer as parameters too."""
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        """Return every setting, those that the class does not offer as parameters too."""
+        own = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return vars(FlatSettings()) | vars(RegressorSettings()) | self._fixed_settings | own
+
+    def _learn_outcome(
+        self, y: Table, n_rows: int, params: Mapping[str, Any], revision: int
+    ) -> LearnedOutcome:
+        """Read the training y, by that revision of the rules of reading."""
+        raise NotImplementedError
+
+    def _values_by_draw(self, rows: Predictive, threshold: Any = None) -> Iterator[ByDraw]:
+        """Yield each draw's prediction for batches of rows: a mean, or P(y > threshold)."""
+        raise NotImplementedError
 
     def _fitted(self) -> Fit:
         check_is_fitted(self)
         return self._fit
-
-    def _threshold(self, threshold: Any) -> Any:
-        if threshold is None:
-            threshold = self.threshold
-        return float(np.median(self._fitted().problem.y)) if threshold is None else threshold
 
     def _predictive(self, X: Table) -> Predictive:
         fit = self._fitted()

@@ -32,8 +32,8 @@ _PAIR = "a pair of positive numbers"
 
 def check_parameters(params: Mapping[str, Any]) -> None:
     """Raise on the first bad constructor parameter. What names a column is checked with X."""
-    for name in ("fit_intercept", "standardize", "curves", "warm_start"):
-        if not isinstance(params[name], bool | np.bool_):
+    for name in ("fit_intercept", "standardize", "curves", "ordinal", "warm_start"):
+        if not isinstance(params.get(name, False), bool | np.bool_):
             raise TypeError(f"{name} must be True or False; got {params[name]!r}.")
     for name, choices in _CHOICES.items():
         check_choice(name, params[name], choices)
@@ -127,6 +127,13 @@ def check_numbers(name: str, values: Any, low: float = -np.inf, high: float = np
     if not ((vector >= low) & (vector <= high)).all():
         raise ValueError(f"{name} must lie in [{low:g}, {high:g}], and not be NaN; got {values!r}.")
     return vector.astype(np.float64)
+
+
+def check_number(name: str, value: Any) -> float:
+    """Return one number that is not NaN."""
+    if np.ndim(value):
+        raise ValueError(f"{name} must be one number; got {value!r}.")
+    return float(check_numbers(name, value)[0])
 
 
 def draw_entropy(random_state: Seed) -> int:

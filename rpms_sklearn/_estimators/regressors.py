@@ -1,12 +1,20 @@
 """The estimators of a numeric response."""
 
-from typing import Any, ClassVar, Self
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
+from sklearn.utils.metadata_routing import UNUSED
 
+from .._model.outcomes import LogResponse, Response, advice
+from .._posterior.predictive.distribution import ByDraw, Predictive
+from .._tables.reader import read_response
+from .._typing import Array, Table
 from .analysis import AnalysisMethods
-from .prediction import PredictionMethods
+from .base import LearnedOutcome
+from .parameters import check_number, check_numbers
+from .prediction import DistributionMethods
 from .settings import (
     ChainSettings,
     FlatSettings,
@@ -42,12 +50,20 @@ class MixtureRegressor(
     ModelSettings,
     RegressorSettings,
     RegressorMixin,
-    PredictionMethods,
+    DistributionMethods,
     AnalysisMethods,
 ):
     """What both regressors share."""
 
     _paper_settings: ClassVar[dict[str, Any]] = PAPER_SETTINGS
+
+    # With metadata routing on, a Pipeline passes on only what was requested. scikit-learn matches
+    # these names by their start, so predict would take on predict_proba's request too.
+    __metadata_request__predict_proba: ClassVar[dict[str, Any]] = {"threshold": True}
+    __metadata_request__predict: ClassVar[dict[str, Any]] = {
+        "return_std": True,
+        "threshold": UNUSED,
+    }
 
     @classmethod
     def paper(cls, **overrides: Any) -> Self:
@@ -68,6 +84,105 @@ class MixtureRegressor(
         if "burn_in" not in overrides and isinstance(settings["n_iter"], int | np.integer):
             settings["burn_in"] = int(settings["n_iter"]) // 10
         return cls(**settings)
+
+    def predict(self, X: Table, return_std: bool = False) -> Array | tuple[Array, Array]:
+        """Predict the mean of y.
+
+        With the log link, y counts only up to twice the largest training value, or up to the
+        row's own 99% quantile if that is higher. That keeps means sensible under a heavy tail.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+        return_std : bool, default=False
+            Also return the standard deviation of y, noise included.
+
+        Returns
+        -------
+        mean : ndarray of shape (n_samples,)
+        std : ndarray of shape (n_samples,)
+            Only with `return_std`.
+        """
+        mean, std = self._predictive(X).mean_and_std()
+        return (mean, std) if return_std else mean
+
+    def predict_proba(self, X: Table, threshold: float | None = None) -> Array:
+        """Predict whether y exceeds a threshold.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+        threshold : float, default=None
+            None is the estimator's `threshold`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 2)
+            P(y ≤ threshold) and P(y > threshold).
+        """
+        threshold = self._threshold(threshold)
+        if np.ndim(threshold):
+            raise ValueError("threshold must be one number. For several, use predict_exceedance.")
+        above = self._predictive(X).exceedance(check_numbers("threshold", threshold))
+        return np.hstack([1.0 - above, above])
+
+    def brier_posterior(self, X: Table, y: Table, threshold: Table = None) -> Array:
+        """Return the Brier score of each kept draw's own predictions, as in the paper.
+
+        On the training rows this is in-sample. Even on new rows its mean is above the Brier
+        score of `predict_proba`, which averages the predictions first.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,)
+        threshold : float or array-like of shape (n_thresholds,), default=None
+            None is as in `predict_proba`.
+
+        Returns
+        -------
+        ndarray of shape (n_draws,) or (n_draws, n_thresholds)
+        """
+        threshold = self._threshold(threshold)
+        predictive = self._predictive(X)
+        response = predictive.problem.response.read(y, predictive.n_rows)
+        scores = predictive.brier_by_draw(response, check_numbers("threshold", threshold))
+        return scores if np.ndim(threshold) else scores[:, 0]
+
+    @property
+    def classes_(self) -> NoReturn:
+        """A regressor has none. This tells tools that take it for a classifier what to do."""
+        raise AttributeError(
+            f"{type(self).__name__} is a regressor and has no classes_, so it does not work with "
+            "cross_val_predict(method='predict_proba'), which turns y into class numbers. For "
+            "out-of-fold P(y > t), use rpms_sklearn.cross_val_exceedance."
+        )
+
+    def _learn_outcome(
+        self, y: Table, n_rows: int, params: Mapping[str, Any], revision: int
+    ) -> LearnedOutcome:
+        values = read_response(y, n_rows)
+        response = (LogResponse if params["link"] == "log" else Response).learn(
+            values,
+            standardize=bool(params["standardize"]),
+            centre=bool(params["fit_intercept"]),
+            ties=params["ties"] == "auto",
+            revision=revision,
+        )
+        return LearnedOutcome(values, response, list(advice.about_response(values, response)), {})
+
+    def _values_by_draw(self, rows: Predictive, threshold: Any = None) -> Iterator[ByDraw]:
+        """Yield the mean of y, or P(y > threshold)."""
+        if threshold is None:
+            return rows.mean_by_draw()
+        return rows.exceedance_by_draw(check_number("threshold", threshold))
+
+    def _threshold(self, threshold: Any) -> Any:
+        if threshold is not None or self.threshold is not None:
+            return self.threshold if threshold is None else threshold
+        y = self._fitted().problem.y
+        below = y[y < y.max()]  # No row exceeds a median that is also the highest value.
+        return float(below.max() if 0 < 2 * len(below) < len(y) else np.median(y))
 
 
 @estimator

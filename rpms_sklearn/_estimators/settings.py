@@ -40,7 +40,8 @@ class RegressorSettings:
         With "auto", a repeated y stands for the interval between its neighbours, and keeps a
         probability of its own in predictions.
     threshold : float, default=None
-        Default for `predict_proba`. None is the median of the training y.
+        Default for `predict_proba`. None is the median of the training y, or the value below
+        it if none is above.
     structure : {"auto", "layered", "flat"}, default="auto"
         "layered" has clusters that describe x and a few groups that describe y. "flat" has one
         regression for each cluster, as in the paper. "auto" is layered unless a parameter that
@@ -51,6 +52,17 @@ class RegressorSettings:
     ties: str = "auto"
     threshold: float | None = None
     structure: str = "auto"
+
+
+@parameters
+class ClassifierSettings:
+    """
+    ordinal : bool, default=False
+        Take several classes, in the order of an ordered categorical or else of their numbers.
+        The cut points between them are learned.
+    """
+
+    ordinal: bool = False
 
 
 @parameters

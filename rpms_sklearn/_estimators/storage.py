@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._model.arrays import Data, Prior, ProfilePrior, SlabPrior
+from .._model.outcomes import OUTCOMES
 from .._model.problem import Problem
-from .._model.response import Response
 from .._posterior.draws import Draws, Partitions
 from .._sampler.chain import Chain
 from .._sampler.flat.state import State
@@ -68,7 +68,7 @@ def _restore_problem(plain: dict[str, Any]) -> Problem:
         Problem,
         plain,
         encoder=_build(Encoder, encoder, columns=[Column(**c) for c in encoder["columns"]]),
-        response=Response(**plain["response"]),
+        response=OUTCOMES[plain["response"].get("kind", "identity")](**plain["response"]),
         data=_build(Data, data, terms=Rows(**data["terms"]), statistics=Rows(**data["statistics"])),
         prior=_build(
             Prior, prior, slab=SlabPrior(**prior["slab"]), profile=ProfilePrior(**prior["profile"])

@@ -10,10 +10,10 @@ from .._tables.gaps.model import GapModel
 from .._tables.reader import TableReader
 from .._typing import Array
 from .arrays import Data, Prior
+from .outcomes import Outcome
 from .prior_predictive import log_prior_predictive
 from .priors import make_prior
 from .profile_strength import strengthen
-from .response import Response
 
 
 @dataclass(frozen=True)
@@ -21,8 +21,8 @@ class Problem:
     """Everything that defines the posterior, and the way back to the user's units."""
 
     encoder: Encoder
-    response: Response
-    y: Array  # As the user gave it.
+    response: Outcome
+    y: Array  # In the user's units, as ``response.read`` returns it.
     data: Data
     prior: Prior
 
@@ -33,7 +33,11 @@ class Problem:
 
 
 def make_problem(
-    table: TableReader, y: Array, params: Mapping[str, Any], revision: int = REVISION
+    table: TableReader,
+    y: Array,
+    response: Outcome,
+    params: Mapping[str, Any],
+    revision: int = REVISION,
 ) -> Problem:
     """Encode the training data as the estimator's parameters say."""
     standardize, intercept = bool(params["standardize"]), bool(params["fit_intercept"])
@@ -44,9 +48,6 @@ def make_problem(
         intercept=intercept,
         profiled="profile_prior" in params,
         revision=revision,
-    )
-    response = Response.learn(
-        y, standardize=standardize, centre=intercept, ties=params["ties"] == "auto"
     )
     scaled, lower, upper = response.encode(y)
     prior = make_prior(params, encoder, scaled)

@@ -8,14 +8,18 @@ from .._typing import Array
 from .draws import Draws
 
 
-def user_coefficients(problem: Problem, coef: Array) -> tuple[Array, Array]:
-    """Return the intercepts and the other terms, from coefficients of shape (n_terms, n)."""
+def user_coefficients(problem: Problem, coef: Array, precision: Array) -> tuple[Array, Array]:
+    """Return the intercepts and the other terms' effects, in the outcome's ``effect_unit``.
+
+    ``coef`` has shape (n_terms, n). ``precision`` has each of the n draws' overall noise precision.
+    """
     encoder, response = problem.encoder, problem.response
     origins, units = encoder.term_scales
-    scaled = coef * (response.unit / units)[:, None] + 0.0  # Adding 0 turns -0 into 0.
-    if not encoder.intercept:
-        return np.zeros(coef.shape[1]), scaled
-    return response.origin + scaled[0] - origins @ scaled, scaled[1:]
+    slopes, intercept = coef / units[:, None], np.zeros(coef.shape[1])
+    if encoder.intercept:
+        intercept = response.origin / response.unit + slopes[0] - origins @ slopes
+        slopes = slopes[1:]
+    return response.effects(intercept, precision), response.effects(slopes, precision)
 
 
 def column_inclusion(encoder: Encoder, coef: Array) -> Array:

@@ -53,6 +53,14 @@ class TableReader:
 
 def read_response(y: Table, n_rows: int) -> Array:
     """Return y as a new vector of finite floats."""
+    values = np.array(as_numbers(_read_vector(as_vector(y, n_rows), "y"), "y"))
+    if (missing := np.flatnonzero(np.isnan(values))).size:
+        raise missing_response_error(missing)
+    return values
+
+
+def as_vector(y: Table, n_rows: int) -> Array:
+    """Return y as an array with one cell, of any type, for each row."""
     if y is None:
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
     if sparse.issparse(y):
@@ -69,13 +77,15 @@ def read_response(y: Table, n_rows: int) -> Array:
         raise ValueError(
             f"X and y have inconsistent numbers of samples: {n_rows} and {len(vector)}."
         )
-    values = np.array(as_numbers(_read_vector(vector, "y"), "y"))
-    if (missing := np.flatnonzero(np.isnan(values))).size:
-        raise ValueError(
-            f"y contains NaN or a missing value in {len(missing)} row(s), first at position "
-            f"{missing[0]}. Drop those rows from X and y."
-        )
-    return values
+    return vector
+
+
+def missing_response_error(rows: Array) -> ValueError:
+    """Build the error for rows that have no y."""
+    return ValueError(
+        f"y contains NaN or a missing value in {len(rows)} row(s), first at position "
+        f"{rows[0]}. Drop those rows from X and y."
+    )
 
 
 def _as_frame(X: Table) -> Any:

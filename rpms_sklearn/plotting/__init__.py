@@ -9,6 +9,7 @@ from ._chains import plot_cluster_count, plot_traces
 from ._clusters import plot_inclusion, plot_similarity, plot_symptoms
 from ._predictions import plot_coefficients, plot_predictive
 from ._scores import plot_brier, plot_calibration
+from ._survival import plot_survival
 
 __all__ = [
     "plot_brier",
@@ -18,6 +19,7 @@ __all__ = [
     "plot_inclusion",
     "plot_predictive",
     "plot_similarity",
+    "plot_survival",
     "plot_symptoms",
     "plot_traces",
 ]

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._estimators.prediction import DistributionMethods
+from .._model.outcomes import Response
 from .._posterior.predictive.distribution import Predictive
 from .._tables.reader import TableReader
 from .._typing import Array, Table
-from ._style import LINE_STYLES, Axes, Models, add_legend, colors, get_axes, labelled
+from ._style import LINE_STYLES, Axes, Model, Models, add_legend, colors, get_axes, labelled
 
 _N_SAMPLES = 20_000
 _N_BINS = 40
@@ -20,7 +22,7 @@ def plot_coefficients(
     """Plot the posterior of one new row's coefficients, a panel for each term.
 
     Heights are probabilities: of each bin for the non-zero values, and of exactly zero for
-    the stem.
+    the stem. Effects that are ratios are shown as their logarithms.
 
     Parameters
     ----------
@@ -37,10 +39,10 @@ def plot_coefficients(
     named = labelled(models)
     if (n_rows := TableReader(x).n_rows) != 1:
         raise ValueError(f"x must have one row; got {n_rows}.")
-    samples = {
-        label: dict(zip(model.term_names_, model.sample_coef(x, _N_SAMPLES, 0)[0], strict=True))
-        for label, model in named.items()
-    }
+    outcomes = [model._fitted().problem.response for model in named.values()]
+    if len(units := sorted({outcome.effect_unit for outcome in outcomes})) > 1:
+        raise ValueError(f"The models' effects are {' and '.join(units)}. Plot them apart.")
+    samples = {label: _sample_terms(model, x) for label, model in named.items()}
     if terms is None:
         terms = _main_terms(next(iter(named.values()))._predictive(x), next(iter(samples.values())))
     terms = [terms] if isinstance(terms, str) else list(terms)
@@ -60,7 +62,7 @@ def plot_coefficients(
                 panel, 0.0, float(np.mean(coef == 0)), color
             )
         panel.set_title(textwrap.fill(term, 36), fontsize=10, parse_math=False)
-        panel.set(xlabel="Coefficient", ylim=(0, None))
+        panel.set(xlabel="Log ratio" if outcomes[0].is_log else "Coefficient", ylim=(0, None))
         panel.locator_params(axis="x", nbins=5)
         add_legend(panel, entries)
     axes[0].set_ylabel("Probability")
@@ -87,12 +89,13 @@ def plot_predictive(
     -------
     matplotlib Axes
     """
-    predictives = {label: model._predictive(X) for label, model in labelled(models).items()}
+    named = labelled(models, DistributionMethods, "a regressor or a survival estimator")
+    predictives = {label: model._predictive(X) for label, model in named.items()}
     n_rows = next(iter(predictives.values())).n_rows
     labels = [f"row {row}" for row in range(n_rows)] if labels is None else list(labels)
     if len(labels) != n_rows:
         raise ValueError(f"labels has {len(labels)} entries, but X has {n_rows} rows.")
-    ends = np.vstack([p.quantiles(np.array([0.004, 0.996])) for p in predictives.values()])
+    ends = np.vstack([_ends(predictive) for predictive in predictives.values()])
     grid = np.linspace(ends.min(), ends.max(), 300)
 
     ax, entries = get_axes(ax, (7.0, 4.0)), {}
@@ -107,6 +110,19 @@ def plot_predictive(
     return ax
 
 
+def _sample_terms(model: Model, x: Table) -> dict[str, Array]:
+    effects = model.sample_coef(x, _N_SAMPLES, 0)[0]
+    if model._fitted().problem.response.is_log:
+        effects = np.log(np.maximum(effects, 1e-300))
+    return dict(zip(model.term_names_, effects, strict=True))
+
+
+def _ends(predictive: Predictive) -> Array:
+    """Return the range to show for each row. A log-normal tail would squeeze all the rest."""
+    is_log = predictive.problem.response.is_log
+    return predictive.quantiles(np.array([0.004, 0.95 if is_log else 0.996]))
+
+
 def _main_terms(predictive: Predictive, samples: dict[str, Array]) -> list[str]:
     encoder = predictive.problem.encoder
     row = np.zeros(encoder.n_terms)
@@ -119,6 +135,8 @@ def _main_terms(predictive: Predictive, samples: dict[str, Array]) -> list[str]:
 
 def _piles(predictive: Predictive) -> dict[float, Array]:
     response = predictive.problem.response
+    if not isinstance(response, Response):
+        return {}
     return {
         value: -np.diff(predictive.exceedance(np.array([np.nextafter(value, -np.inf), value])))[
             :, 0

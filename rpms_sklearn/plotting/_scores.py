@@ -1,10 +1,14 @@
 """Figures of how well models predict."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from sklearn.base import is_classifier
 
-from .._estimators.parameters import check_integer, check_numbers
+from .._estimators.classifiers import MixtureClassifier
+from .._estimators.parameters import check_integer, check_number, check_numbers
+from .._estimators.regressors import MixtureRegressor
 from .._tables.reader import TableReader, read_response
 from .._typing import Table
 from ._style import Axes, Models, add_legend, colors, get_axes, labelled
@@ -34,7 +38,8 @@ def plot_brier(
     -------
     ndarray of two matplotlib Axes
     """
-    named, y = labelled(models), read_response(y, TableReader(X).n_rows)
+    named = labelled(models, MixtureRegressor, "a regressor")
+    y = read_response(y, TableReader(X).n_rows)
     levels = check_numbers("quantiles", quantiles, 0.0, 1.0)
     thresholds = np.quantile(y, levels)
     left, right = axes = get_axes(ax, (9.5, 3.8), (1, 2))
@@ -72,7 +77,7 @@ def plot_calibration(
     models: Models,
     X: Table,
     y: Table,
-    threshold: float | None = None,
+    threshold: Any = None,
     *,
     n_bins: int = 10,
     ax: Axes = None,
@@ -85,8 +90,8 @@ def plot_calibration(
     X : table of shape (n_samples, n_features)
         Preferably held-out rows.
     y : array-like of shape (n_samples,)
-    threshold : float, default=None
-        None is the first model's default for `predict_proba`.
+    threshold : float or class label, default=None
+        None is the first model's default for `predict_proba`, or the last class but one.
     n_bins : int, default=10
         Bins hold about equally many rows.
     ax : matplotlib Axes, default=None
@@ -98,16 +103,21 @@ def plot_calibration(
     from sklearn.calibration import calibration_curve  # Slow to import, and seldom needed.
 
     check_integer("n_bins", n_bins, 1)
-    named, y = labelled(models), read_response(y, TableReader(X).n_rows)
-    cut = next(iter(named.values()))._threshold(threshold)
+    named = labelled(models, MixtureRegressor | MixtureClassifier, "a regressor or a classifier")
+    threshold = next(iter(named.values()))._threshold(threshold)
     ax, entries = get_axes(ax, (4.8, 4.6)), {}
     ax.plot([0, 1], [0, 1], color="0.6", linestyle=":")
     for index, ((label, model), color) in enumerate(zip(named.items(), colors(), strict=False)):
-        probability = model.predict_proba(X, cut)[:, 1]
+        rows = model._predictive(X)
+        read = rows.problem.response.read
+        cut = read([threshold], 1) if is_classifier(model) else check_number("threshold", threshold)
+        probability, is_above = rows.exceedance(np.ravel(cut))[:, 0], read(y, rows.n_rows) > cut
         seen, predicted = calibration_curve(
-            y > cut, probability, n_bins=n_bins, strategy="quantile"
+            is_above, probability, n_bins=n_bins, strategy="quantile"
         )
         (entries[label],) = ax.plot(predicted, seen, color=color, marker="os^D"[index % 4])
-    ax.set(xlabel=f"Predicted P(y > {cut:.3g})", ylabel="Observed share", aspect="equal")
+    shown = threshold if is_classifier(model) else f"{threshold:.3g}"
+    ax.set_xlabel(f"Predicted P(y > {shown})", parse_math=False)
+    ax.set(ylabel="Observed share", aspect="equal")
     add_legend(ax, entries, make_room=False)
     return ax

@@ -2,17 +2,18 @@
 
 import itertools
 import math
+import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._estimators.regressors import RPMSRegressor, SSPRegressor
+from .._estimators.analysis import AnalysisMethods
 from .._optional import require
 
 Axes = Any
-Model = RPMSRegressor | SSPRegressor
+Model = Any  # Any fitted estimator of this package.
 Models = Model | Sequence[Model] | Mapping[str, Model]
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -38,19 +39,25 @@ def get_axes(ax: Axes, size: tuple[float, float], shape: tuple[int, int] = (1, 1
     return np.ravel(ax) if count > 1 else np.ravel(ax)[0]
 
 
-def labelled(models: Models) -> dict[str, Model]:
-    """Give each fitted estimator a label."""
+def labelled(
+    models: Models, kind: Any = AnalysisMethods, needed: str = "an estimator of rpms_sklearn"
+) -> dict[str, Model]:
+    """Give each fitted estimator a label. It must be of this kind, which ``needed`` describes."""
     if isinstance(models, Mapping):
         pairs = [(str(label), model) for label, model in models.items()]
     else:
         listed = models if isinstance(models, list | tuple) else [models]
-        pairs = [(type(model).__name__.removesuffix("Regressor"), model) for model in listed]
+        pairs = [
+            (re.sub("(Regressor|Classifier|Survival)$", "", type(model).__name__), model)
+            for model in listed
+        ]
     result: dict[str, Model] = {}
     for label, model in pairs:
-        if not isinstance(model, Model):
+        if not isinstance(model, kind):
+            is_foreign = not isinstance(model, AnalysisMethods)
             raise TypeError(
-                f"Expected an RPMSRegressor or SSPRegressor, got {type(model).__name__}. "
-                "From a Pipeline, pass its last step and the transformed X."
+                f"This figure needs {needed}; got {type(model).__name__}."
+                + " From a Pipeline, pass its last step and the transformed X." * is_foreign
             )
         model._fitted()
         result[f"{label} {len(result) + 1}" if label in result else label] = model

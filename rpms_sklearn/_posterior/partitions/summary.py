@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._model.problem import Problem
 from ..._optional import require
-from ..._tables.reader import TableReader, read_response
+from ..._tables.reader import TableReader
 from ..._typing import Array, Table
 from ..draws import Draws
 from ..effects import column_inclusion, user_coefficients
@@ -23,7 +23,8 @@ _SHOWN_CLUSTERS, _SHOWN_EFFECTS, _SHOWN_TRAITS = 15, 8, 4
 class ClusterSummary:
     """What `summarize_clusters` returns. Clusters are numbered from 0, largest first.
 
-    Everything per cluster is conditional on the partition, and in the data's own units.
+    Everything per cluster is conditional on the partition, and in the data's own units: with
+    the log link or a survival time, effects are ratios, and for classes they are in probit units.
 
     Attributes
     ----------
@@ -93,7 +94,9 @@ class ClusterSummary:
         """
         table = TableReader(X)
         predictive = Predictive(self._problem, self._draws, *self._problem.encoder.encode(table))
-        return predictive.membership(None if y is None else read_response(y, table.n_rows))
+        return predictive.membership(
+            None if y is None else self._problem.response.read(y, table.n_rows)
+        )
 
     def to_frame(self) -> Any:
         """Return a pandas data frame with one row for each cluster and term."""
@@ -123,7 +126,7 @@ class ClusterSummary:
             f"{ball.level:.0%} credible ball spans {ball.upper.max() + 1} to "
             f"{ball.lower.max() + 1} clusters.",
             f"Shown: effects with inclusion above 0.5 that the cluster's rows can inform, with "
-            f"{ball.level:.0%} intervals.",
+            f"{ball.level:.0%} intervals. They are {self._problem.response.effect_unit}.",
         ]
         n_shown = min(max(int((self.sizes > 1).sum()), 1), _SHOWN_CLUSTERS)
         for cluster in range(n_shown):
@@ -173,11 +176,11 @@ class ClusterSummary:
 
 def cluster_figures(problem: Problem, labels: Array, draws: Draws, level: float) -> dict[str, Any]:
     """Return the fields of a summary that are per cluster, from draws given the partition."""
-    encoder, sizes = problem.encoder, np.bincount(labels)
+    encoder, response, sizes = problem.encoder, problem.response, np.bincount(labels)
     totals = cluster_data.term_totals(problem, labels)
     profile_names, profiles = cluster_data.profile_means(problem, totals, sizes)
-    intercept, coef = user_coefficients(problem, draws.coef)
-    noise_std = problem.response.unit / np.sqrt(draws.precision)
+    intercept, coef = user_coefficients(problem, draws.coef, draws.precision)
+    noise_std = response.latent_unit(draws.precision) / np.sqrt(draws.precision)
     figures = {
         "sizes": sizes,
         "feature_names": [column.name for column in encoder.columns],
@@ -185,11 +188,12 @@ def cluster_figures(problem: Problem, labels: Array, draws: Draws, level: float)
         "profile_names": profile_names,
         "profiles": profiles,
         "inclusion": by_cluster(draws, column_inclusion(encoder, draws.coef)).mean(axis=-1),
-        "term_inclusion": by_cluster(draws, coef != 0.0).mean(axis=-1),
+        "term_inclusion": by_cluster(draws, coef != response.no_effect).mean(axis=-1),
         "informed": cluster_data.informed_terms(problem, totals),
     }
     for name, values in (("coef", coef), ("intercept", intercept), ("noise_std", noise_std)):
         samples = by_cluster(draws, values)
         bounds = np.quantile(samples, [(1.0 - level) / 2, (1.0 + level) / 2], axis=-1)
-        figures |= {name: samples.mean(axis=-1), f"{name}_interval": np.moveaxis(bounds, 0, -1)}
+        mean = samples.mean(axis=-1) if name == "noise_std" else response.mean_effect(samples)
+        figures |= {name: mean, f"{name}_interval": np.moveaxis(bounds, 0, -1)}
     return figures

@@ -2,23 +2,26 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import log_ndtr, logsumexp, ndtr
+from scipy.special import logsumexp, ndtr
 
+from ..._model.outcomes.censored import log_normal_mass
 from ..._model.problem import Problem
 from ..._tables.rows import Rows
 from ..._typing import Array
 from ..draws import Draws
 from ..effects import column_inclusion, user_coefficients
-from . import normal_mixture
+from . import moments, normal_mixture
 from .flat import FlatComponents
 from .mixture import Components, Mixture
-from .moments import Atoms, make_atoms, moments
 from .pairing import Gaps, mixtures
+
+# The positions of a batch of rows, and their values, of shape (len(rows), n_draws).
+ByDraw = tuple[Array, Array]
 
 
 @dataclass(frozen=True)
@@ -36,20 +39,49 @@ class Predictive:
         """The number of rows."""
         return len(self.terms.starts) - 1
 
+    def take(self, rows: Array) -> "Predictive":
+        """Return the distribution of some of the rows."""
+        terms, statistics = self.terms.take(rows), self.statistics.take(rows)
+        unknown = None if self.unknown is None else self.unknown.take(rows)
+        return replace(self, terms=terms, statistics=statistics, unknown=unknown)
+
     def mean_and_std(self) -> tuple[Array, Array]:
         """Return the mean and the standard deviation."""
-        response, result = self.problem.response, np.empty((self.n_rows, 2))
-        atoms: dict[int, Atoms] = {}
-        for batch in self._batches():
-            if batch.n_rounds not in atoms:
-                atoms[batch.n_rounds] = make_atoms(response, batch.root_precision)
-            result[batch.rows] = moments(*batch.normals, atoms[batch.n_rounds])
-        return response.origin + response.unit * result[:, 0], response.unit * np.sqrt(result[:, 1])
+        result = np.empty((self.n_rows, 2))
+        for batch, atoms, caps in self._batches_with_atoms():
+            result[batch.rows] = moments.moments(*batch.normals, atoms, caps)
+        return moments.in_user_units(self.problem.response, result[:, 0], np.sqrt(result[:, 1]))
+
+    def latent_mean(self) -> Array:
+        """Return the mean of y, or of log y, before ties are rounded."""
+        response = self.problem.response
+        return response.origin + response.unit * self._collect(
+            lambda b: np.vecdot(b.weight, b.mean)
+        )
 
     def exceedance(self, thresholds: Array) -> Array:
         """Return P(y > threshold), of shape (n_rows, n_thresholds)."""
         cuts = self.problem.response.cut(thresholds)
-        return self._collect(lambda batch: normal_mixture.tails(*batch.normals, cuts)[0])
+        if not len(self.problem.response.cuts):
+            return self._collect(lambda batch: normal_mixture.tails(*batch.normals, cuts)[0])
+        learned = self._by_component(cuts)
+        return self._collect(
+            lambda batch: np.column_stack([self._mass_above(batch, c).sum((1, 2)) for c in learned])
+        ).clip(max=1.0)
+
+    def mean_by_draw(self) -> Iterator[ByDraw]:
+        """Yield each draw's mean of y, for batches of rows in no set order."""
+        for batch, atoms, caps in self._batches_with_atoms(by_draw=True):
+            means = moments.component_means(*batch.normals, atoms, caps)
+            weight, means, _ = self._by_round(batch._replace(mean=means))
+            values = self._by_draw(weight * means)
+            yield batch.rows, moments.in_user_units(self.problem.response, values)[0]
+
+    def exceedance_by_draw(self, threshold: float) -> Iterator[ByDraw]:
+        """Yield each draw's P(y > threshold), for batches of rows in no set order."""
+        (cut,) = self._by_component(self.problem.response.cut(np.array([threshold])))
+        for batch in self._batches(by_draw=True):
+            yield batch.rows, self._by_draw(self._mass_above(batch, cut))
 
     def quantiles(self, levels: Array) -> Array:
         """Return quantiles, of shape (n_rows, n_levels)."""
@@ -64,8 +96,11 @@ class Predictive:
     def latent_density(self, grid: Array) -> Array:
         """Return the density before ties are rounded, of shape (n_rows, len(grid))."""
         response = self.problem.response
-        cuts = response.to_model(grid)
-        return self._collect(lambda b: normal_mixture.tails(*b.normals, cuts)[1]) / response.unit
+        cuts, slope = (
+            response.to_model(grid),
+            response.unit * (np.where(grid > 0.0, grid, 1.0) if response.is_log else 1.0),
+        )
+        return self._collect(lambda b: normal_mixture.tails(*b.normals, cuts)[1]) / slope
 
     def log_density_by_draw(self, y: Array) -> Array:
         """Return log p(y | x, draw), of shape (n_rows, n_draws)."""
@@ -82,11 +117,10 @@ class Predictive:
     def brier_by_draw(self, y: Array, thresholds: Array) -> Array:
         """Return each draw's Brier score, of shape (n_draws, n_thresholds)."""
         total = np.zeros((self.draws.n_draws, len(thresholds)))
-        cuts = self.problem.response.cut(thresholds)
+        cuts = self._by_component(self.problem.response.cut(thresholds))
         for batch in self._batches(by_draw=True):
-            weight, mean, root = self._by_round(batch)
             for index, cut in enumerate(cuts):
-                probability = self._by_draw(weight * ndtr((mean - cut) * root))
+                probability = self._by_draw(self._mass_above(batch, cut))
                 outcome = y[batch.rows, None] > thresholds[index]
                 total[:, index] += ((probability - outcome) ** 2).sum(axis=0)
         return total / self.n_rows
@@ -107,7 +141,8 @@ class Predictive:
         for batch in self._batches():
             for row, weight in zip(batch.rows, self._weights(batch), strict=True):
                 chosen = _draw_components(rng, weight, n_samples)
-                result[row] = user_coefficients(self.problem, self.draws.coef[:, chosen])[1]
+                coef, precision = self.draws.coef[:, chosen], self.draws.precision[chosen]
+                result[row] = user_coefficients(self.problem, coef, precision)[1]
         return result
 
     def inclusion(self) -> Array:
@@ -141,6 +176,29 @@ class Predictive:
             gaps = Gaps(rows, complete, self.problem.encoder.n_terms)
         return mixtures(self._components(), self.terms, self.statistics, gaps, by_draw)
 
+    def _batches_with_atoms(
+        self, by_draw: bool = False
+    ) -> Iterator[tuple[Mixture, moments.Atoms, Array]]:
+        atoms: dict[int, moments.Atoms] = {}
+        for batch in self._batches(by_draw):
+            if (key := batch.n_rounds) not in atoms:
+                atoms[key] = moments.make_atoms(self.problem.response, batch.root_precision)
+            yield batch, atoms[key], moments.row_caps(*batch.normals, atoms[key])
+
+    def _by_component(self, bounds: Array) -> Array:
+        """Add an axis of components, along which a starting cut point becomes each draw's own."""
+        starting = self.problem.response.cuts
+        learned = getattr(self.draws, "cuts", None)
+        if not len(starting) or learned is None:
+            return bounds[:, None]
+        own = learned[np.searchsorted(starting[:-1], bounds)]
+        own = np.where(np.isinf(bounds)[:, None], bounds[:, None], own)
+        return np.repeat(own, np.diff(self.draws.starts), axis=1)
+
+    def _mass_above(self, batch: Mixture, cut: Array) -> Array:
+        weight, mean, root = self._by_round(batch)
+        return np.asarray(weight * ndtr((mean - cut) * root))
+
     def _collect(self, function: Callable[[Mixture], Array], by_draw: bool = False) -> Array:
         rows, parts = zip(*((b.rows, function(b)) for b in self._batches(by_draw)), strict=True)
         return np.concatenate(parts)[np.argsort(np.concatenate(rows))]
@@ -161,29 +219,18 @@ class Predictive:
         return np.asarray(sums * self.draws.n_draws)
 
     def _log_densities(self, batch: Mixture, y: Array) -> Array:
-        """Return log[weight × density] by row, round and component.
-
-        A tied y has its interval's mean density.
-        """
+        """Return log[weight × density or probability] by row, round and component."""
         response, y = self.problem.response, y[batch.rows]
         lower, upper = response.intervals(y)
-        log_width = np.log(np.append(response.width, response.unit)[response.find_tie(y)])
         weight, mean, root = self._by_round(batch)
-        a, b = ((bound[:, None, None] - mean) * root for bound in (lower, upper))
+        a, b = ((self._by_component(bound)[:, None] - mean) * root for bound in (lower, upper))
         with np.errstate(over="ignore"):
             result = np.log(root / math.sqrt(2.0 * math.pi)) - 0.5 * a * a
         tied = lower < upper
-        result[tied] = _log_normal_mass(a[tied], b[tied])
-        return np.asarray(result + np.log(weight) - log_width[:, None, None])
+        result[tied] = log_normal_mass(a[tied], b[tied])
+        return np.asarray(result + np.log(weight) - response.log_width(y)[:, None, None])
 
 
 def _draw_components(rng: Generator, weight: Array, n_samples: int) -> Array:
     cumulative = np.cumsum(weight)
     return np.searchsorted(cumulative, rng.random(n_samples) * cumulative[-1])
-
-
-def _log_normal_mass(a: Array, b: Array) -> Array:
-    """Return log P(a < Z < b), from the nearer tail."""
-    mirrored = a > -b
-    low, high = log_ndtr(np.where(mirrored, -b, a)), log_ndtr(np.where(mirrored, -a, b))
-    return np.asarray(high + np.log(np.maximum(-np.expm1(low - high), 1e-300)))

@@ -3,6 +3,7 @@
 Summing over all atoms for every row and component would be slow. The moments are smooth
 in a component's mean and spread, so they are computed exactly on a fine grid of the two,
 as needed, and interpolated. The error is below 1e-3 of the component's standard deviation.
+Under the log link, the grid holds only what the atoms add to the moments of exp(z).
 """
 
 import math
@@ -11,13 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._compiled import inline, kernel, step
-from ..._model.response import Response
+from ..._model.outcomes import LogResponse, Outcome, Response
 from ..._typing import Array
+from . import normal_mixture
+from .log_normal import added_by_atoms, capped_moments
 
 _STEPS = 16  # Grid points per standard deviation of the mean, and per doubling of the spread.
 _MEMO_SIZE = 2**16
 _REACH = 7.0  # Atoms more than this many standard deviations away are ignored.
 _NEGLIGIBLE = 1e-12
+# exp(z) has no finite posterior mean: a rare draw of wide noise outweighs all others. So moments
+# are of y held below twice the largest training value, or below this quantile if that is higher.
+_CAP_FACTOR, _CAP_LEVEL = 2.0, 0.99
+_LARGEST_LOG_CAP = 150.0  # Beyond it the second moment could overflow.
 
 
 class Atoms(NamedTuple):
@@ -30,22 +37,55 @@ class Atoms(NamedTuple):
     spread: Array  # that spread,
     blend: Array  # and how far the component's variance is towards the next level's.
     memo: Array  # Rows of (level, position, mean, variance), placed by hash.
+    growth: float  # Under the log link, values and moments are of exp(growth × z). Otherwise 0.
+    cap: float  # The z above which the moments of exp(growth × z) count no more.
+    is_ceiling: bool  # The cap is the same for every row.
 
 
-def make_atoms(response: Response, root_precision: Array) -> Atoms:
+def make_atoms(response: Outcome, root_precision: Array) -> Atoms:
     """Prepare for ``moments``."""
-    value, lower, upper = map(response.to_model, (response.tied, response.lower, response.upper))
+    assert isinstance(response, Response)
+    value, lower, upper = map(response.to_model, response.atoms())
+    growth, cap, is_ceiling = 0.0, math.inf, True
+    if isinstance(response, LogResponse):
+        growth, is_ceiling = response.unit, bool(np.isposinf(upper).any())
+        top = response.largest * (1.0 if is_ceiling else _CAP_FACTOR)
+        cap = min(float(response.to_model(np.array(top))), _LARGEST_LOG_CAP / growth)
+        value, lower, upper = np.minimum([value, lower, upper], cap)
+        value = np.exp(growth * value)
     # Rounding within a very narrow interval changes nothing, and there may be many of those.
     matters = (upper - lower) * np.median(root_precision) > 1e-3
     value, lower, upper = value[matters], lower[matters], upper[matters]
     level = np.floor(-_STEPS * np.log2(root_precision))
     spread = 2.0 ** (level / _STEPS)
     blend = ((root_precision * spread) ** -2 - 1.0) / (2.0 ** (2 / _STEPS) - 1.0)
-    return Atoms(value, lower, upper, level, spread, blend, np.full((_MEMO_SIZE, 4), np.nan))
+    memo = np.full((_MEMO_SIZE, 4), np.nan)
+    return Atoms(value, lower, upper, level, spread, blend, memo, growth, cap, is_ceiling)
+
+
+def row_caps(weight: Array, mean: Array, root: Array, atoms: Atoms) -> Array:
+    """Return each row's cap: the common one, unless the row is expected to come near it."""
+    caps = np.full(len(weight), atoms.cap)
+    if not atoms.is_ceiling:
+        is_high = normal_mixture.tails(weight, mean, root, caps[:1])[0][:, 0] > 1.0 - _CAP_LEVEL
+        if is_high.any():
+            own = normal_mixture.quantiles(
+                weight[is_high], mean[is_high], root, np.array([_CAP_LEVEL])
+            )
+            caps[is_high] = np.clip(own[:, 0], atoms.cap, _LARGEST_LOG_CAP / atoms.growth)
+    return caps
+
+
+def in_user_units(response: Outcome, mean: Array, std: Array | float = 0.0) -> tuple[Array, Array]:
+    """Convert a mean and a standard deviation that come from the kernels below."""
+    origin, unit = response.origin, response.unit
+    if response.is_log:
+        origin, unit = 0.0, math.exp(origin)
+    return origin + unit * mean, unit * np.asarray(std)
 
 
 @kernel
-def moments(weight: Array, mean: Array, root: Array, atoms: Atoms) -> Array:
+def moments(weight: Array, mean: Array, root: Array, atoms: Atoms, caps: Array) -> Array:
     """Return each row's mean and variance, in two columns."""
     result = np.empty((len(weight), 2))
     for row in range(len(weight)):
@@ -54,18 +94,40 @@ def moments(weight: Array, mean: Array, root: Array, atoms: Atoms) -> Array:
             share = weight[row, j]
             if share < _NEGLIGIBLE:
                 continue
-            value, variance = mean[row, j], 1.0 / (root[j] * root[j])
-            if len(atoms.value):
-                level, spread, blend = atoms.level[j], atoms.spread[j], atoms.blend[j]
-                below = _along_mean(atoms, level, spread, value)
-                above = _along_mean(atoms, level + 1.0, spread * 2.0 ** (1 / _STEPS), value)
-                value, variance = _mix(below, above, blend)
+            value, variance = _observed(atoms, j, mean[row, j], root[j], caps[row])
             total += share
             gap = value - centre
             centre += gap * share / total
             squares += share * (variance + gap * (value - centre))
         result[row, 0], result[row, 1] = centre, max(squares / total, 0.0)
     return result
+
+
+@kernel
+def component_means(weight: Array, mean: Array, root: Array, atoms: Atoms, caps: Array) -> Array:
+    """Return the mean of the observed y for each row and component, or 0 where it has no weight."""
+    result = np.zeros_like(mean)
+    for row in range(len(weight)):
+        for j in range(len(root)):
+            if weight[row, j] >= _NEGLIGIBLE:
+                result[row, j] = _observed(atoms, j, mean[row, j], root[j], caps[row])[0]
+    return result
+
+
+@inline
+def _observed(atoms: Atoms, j: int, mean: float, root: float, cap: float) -> tuple[float, float]:
+    """Return the mean and variance of the observed y in component j."""
+    first, second = (0.0, 0.0) if atoms.growth else (mean, 1.0 / (root * root))
+    if len(atoms.value):
+        level, spread = atoms.level[j], atoms.spread[j]
+        below = _along_mean(atoms, level, spread, mean)
+        above = _along_mean(atoms, level + 1.0, spread * 2.0 ** (1 / _STEPS), mean)
+        first, second = _mix(below, above, atoms.blend[j])
+    if not atoms.growth:
+        return first, second
+    capped = capped_moments(atoms.growth, mean, 1.0 / root, cap)
+    first, second = first + capped[0], second + capped[1]
+    return max(first, 0.0), max(second - first * first, 0.0)
 
 
 @inline
@@ -88,7 +150,12 @@ def _node(atoms: Atoms, level: float, position: float) -> tuple[float, float]:
     if entry[0] != level or entry[1] != position:
         spread = 2.0 ** (level / _STEPS)
         entry[0], entry[1] = level, position
-        entry[2], entry[3] = _exact(atoms, position * spread / _STEPS, spread)
+        mean = position * spread / _STEPS
+        entry[2], entry[3] = (
+            added_by_atoms(atoms.growth, mean, spread, atoms.value, atoms.lower, atoms.upper)
+            if atoms.growth
+            else _exact(atoms, mean, spread)
+        )
     return entry[2], entry[3]
 
 

@@ -1,0 +1,154 @@
+"""The estimators of a censored time. They follow the conventions of scikit-survival."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.utils import Tags
+
+from .._model.outcomes import Times, advice
+from .._posterior.predictive.distribution import ByDraw, Predictive
+from .._tables.censoring import read_times
+from .._typing import Array, Table
+from .analysis import AnalysisMethods
+from .base import LearnedOutcome
+from .censored_metrics import concordance, event_times
+from .parameters import check_number, check_numbers
+from .prediction import DistributionMethods
+from .settings import ChainSettings, ModelSettings, NoiseSettings, ProfileSettings, estimator
+
+
+class SurvivalFunction:
+    """One row's P(T > t). Call it with any times; `y` holds its values at the times `x`."""
+
+    def __init__(self, rows: Predictive, index: int, x: Array) -> None:
+        self._rows, self._index, self.x = rows, index, x
+
+    def __call__(self, times: Table) -> Array:
+        """Return P(T > t), in the shape of ``times``."""
+        row = self._rows.take(np.array([self._index]))
+        values = row.exceedance(check_numbers("times", np.ravel(times)))
+        return values.reshape(np.shape(times))[()]
+
+    @cached_property
+    def y(self) -> Array:
+        """The values at ``x``."""
+        return self(self.x)
+
+
+class MixtureSurvival(
+    ChainSettings, NoiseSettings, ModelSettings, DistributionMethods, AnalysisMethods
+):
+    """What both survival estimators share."""
+
+    _fixed_settings: ClassVar[dict[str, Any]] = {"structure": "layered"}
+
+    unique_times_: Array
+
+    def predict(self, X: Table) -> Array:
+        """Predict a risk score: minus the expected logarithm of the time.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Higher means sooner. For times, see `predict_quantiles`.
+        """
+        return -self._predictive(X).latent_mean()
+
+    def predict_survival_function(self, X: Table, return_array: bool = False) -> Array:
+        """Predict each row's survival curve, P(T > t).
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+        return_array : bool, default=False
+            Return the curves' values at `unique_times_`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_unique_times)
+            Without `return_array`, a callable for each row, which takes one time or several.
+            For many rows at the same times, `predict_exceedance` is quicker.
+        """
+        rows = self._predictive(X)
+        if return_array:
+            return rows.exceedance(self.unique_times_)
+        return np.array([SurvivalFunction(rows, i, self.unique_times_) for i in range(rows.n_rows)])
+
+    def score(self, X: Table, y: Table) -> float:
+        """Return Harrell's C: how often the earlier of two times has the higher risk score.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+        y : table of shape (n_samples, 2), or structured array
+            As in `fit`. Only pairs whose order is known count.
+
+        Returns
+        -------
+        float
+        """
+        risk = self.predict(X)
+        return concordance(read_times(y, len(risk)), risk)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags
+
+    def _learn_outcome(
+        self, y: Table, n_rows: int, params: Mapping[str, Any], revision: int
+    ) -> LearnedOutcome:
+        bounds = read_times(y, n_rows)
+        return LearnedOutcome(
+            bounds,
+            Times.learn(bounds),
+            list(advice.about_codes(event_times(bounds))),
+            {"unique_times_": np.unique(bounds[np.isfinite(bounds)])},
+        )
+
+    def _values_by_draw(self, rows: Predictive, threshold: Any = None) -> Iterator[ByDraw]:
+        """Yield survival to the time ``threshold``, by default the median time of an event."""
+        if threshold is None:
+            threshold = np.median(event_times(rows.problem.y))
+        return rows.exceedance_by_draw(check_number("threshold", threshold))
+
+
+@estimator
+class RPMSSurvival(ProfileSettings, MixtureSurvival):
+    """A mixture of sparse regressions of log time, with a distribution of the covariates.
+
+    y has two fields or columns: (event, time) by position, or the bounds (lower, upper) of
+    each time. Effects are time ratios: above 1, the event comes later.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Attributes
+    ----------
+    unique_times_ : ndarray of shape (n_unique_times,)
+        The distinct finite times in the training y.
+    {attributes}
+    """
+
+
+@estimator
+class SSPSurvival(MixtureSurvival):
+    """A mixture of sparse regressions of log time: `RPMSSurvival` without a model of x.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Attributes
+    ----------
+    unique_times_ : ndarray of shape (n_unique_times,)
+        The distinct finite times in the training y.
+    {attributes}
+    """

@@ -1,0 +1,122 @@
+"""A count, or an amount that is positive or zero: z is on the scale of log y.
+
+Zero stands for all that is too small to be recorded. If every y is whole, each is exp(z) rounded.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import ClassVar
+
+import numpy as np
+
+from ..._tables.scaling import fences
+from ..._typing import Array, Table
+from .censored import fill_in, fit_normal
+from .response import FEWEST_IN_PILE, WILD_REACH, Response, choose_scale
+from .ties import Ties, between_neighbours, count_values
+
+# Counts repeat by nature, so it takes more rows to show that a value is a floor or a ceiling,
+# or a heap that people round to.
+_FEWEST_COUNTS_IN_PILE, _FEWEST_COUNTS_IN_HEAP = 20, 5
+_COARSE_COUNTS = 64  # Above this, rounding to a whole number does not show in a mean.
+_SMALLEST = 1e-300
+
+
+@dataclass(frozen=True)
+class LogResponse(Response):
+    """A response under the log link."""
+
+    is_log: ClassVar[bool] = True
+    effect_unit: ClassVar[str] = "ratios"
+
+    is_whole: bool
+    largest: float  # Of the training rows, as fitted.
+    kind: str = field(default="log", kw_only=True)
+
+    @classmethod
+    def learn(
+        cls, y: Array, *, standardize: bool, centre: bool, ties: bool, revision: int
+    ) -> "LogResponse":
+        """Describe the training response."""
+        if not _check_sign(y).any():
+            raise ValueError("y is zero in every row, but link='log' needs some positive values.")
+        is_whole, limits = ties and not (y % 1.0).any(), (0.0, np.inf)
+        if standardize and np.ptp(logs := np.log(y[y > 0.0])):
+            low, high = np.exp(np.minimum(fences(logs, WILD_REACH), -np.log(_SMALLEST)))
+            limits = (float(np.floor(low)), float(np.ceil(high))) if is_whole else (low, high)
+        fitted = _clip_positive(y, *limits)
+        kept, largest = _find_ties(fitted, is_whole, ties), float(fitted.max())
+        raw = cls(0.0, 1.0, limits, *kept, is_whole, largest, revision=revision)
+        origin, unit = choose_scale(*fit_normal(*raw.encode(y)[1:]), standardize, centre)
+        return replace(raw, origin=origin, unit=unit)
+
+    def read(self, y: Table, n_rows: int) -> Array:
+        """Return y as floats that are not negative."""
+        return _check_sign(super().read(y, n_rows))
+
+    def draw_in(self, y: Array) -> Array:
+        """Return the training response as it is fitted."""
+        return _clip_positive(y, *self.limits)
+
+    def encode(self, y: Array) -> tuple[Array, Array, Array]:
+        """Return a start for each training row's z, and its bounds."""
+        _, lower, upper = super().encode(y)
+        return fill_in(lower, upper), lower, upper
+
+    def intervals(self, y: Array) -> tuple[Array, Array]:
+        """Return the bounds of the z behind each y."""
+        return super().intervals(np.maximum(y, _SMALLEST))  # A new zero, where fit saw none.
+
+    def log_width(self, y: Array) -> Array:
+        """Give a whole number its probability, and any other tied y its interval's mean density."""
+        index = self.find_tie(y)
+        untied = 1.0 if self.is_whole else np.maximum(y, _SMALLEST) * self.unit
+        return np.asarray(np.log(np.where(index >= 0, np.append(self.width, 1.0)[index], untied)))
+
+    def cut(self, thresholds: Array) -> Array:
+        """Return the latent values c for which y > threshold just when z > c."""
+        return super().cut(np.floor(thresholds) if self.is_whole else thresholds)
+
+    def observe(self, z: Array) -> Array:
+        """Return the y that is observed for each latent value."""
+        y = super().observe(z)
+        return np.round(y) if self.is_whole else y
+
+    def atoms(self) -> tuple[Array, Array, Array]:
+        """Return the values whose rounding shows in a mean, and their intervals."""
+        whole = np.arange(min(_COARSE_COUNTS, 2.0 * self.largest) if self.is_whole else 0.0)
+        whole = whole[~self._locate(whole)[1]]
+        lower, upper = self._untied_bounds(whole)
+        return (
+            np.append(self.tied, whole),
+            np.append(self.lower, lower),
+            np.append(self.upper, upper),
+        )
+
+    def _untied_bounds(self, y: Array) -> tuple[Array, Array]:
+        return (np.round(y) - 0.5, np.round(y) + 0.5) if self.is_whole else (y, y)
+
+
+def _find_ties(y: Array, is_whole: bool, ties: bool) -> Ties:
+    values, counts = count_values(y)
+    fewest_in_pile = _FEWEST_COUNTS_IN_PILE if is_whole else FEWEST_IN_PILE
+    _, lower, upper, width = between_neighbours(values, counts, values[0], fewest_in_pile)
+    if is_whole:  # Round inwards, so that a count that happens to be absent stays possible.
+        lower, upper = np.floor(lower) + 0.5, np.ceil(upper) - 0.5
+        with np.errstate(invalid="ignore"):
+            width = np.where(np.isfinite(upper - lower), upper - lower, np.ceil(width))
+    lower[values == 0.0] = -np.inf
+    is_tied = (counts >= (_FEWEST_COUNTS_IN_HEAP if is_whole else 2)) & (width > 0) & ties
+    return Ties(values, lower, upper, width).where(is_tied | (values == 0.0))
+
+
+def _clip_positive(y: Array, low: float, high: float) -> Array:
+    return np.where(y > 0.0, np.clip(y, low, high), 0.0)
+
+
+def _check_sign(y: Array) -> Array:
+    if (negative := np.flatnonzero(y < 0.0)).size:
+        raise ValueError(
+            f"With link='log', y must not be negative, but {len(negative)} value(s) are, first "
+            f"{y[negative[0]]:g} at position {negative[0]}. Correct them, or use link='identity'."
+        )
+    return y

@@ -1,0 +1,103 @@
+"""What every kind of outcome has.
+
+The model describes a continuous latent z, of about unit scale. An outcome says which z each y
+stands for: one value, or an interval that may be open. The samplers see only those bounds.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from ..._tables.reader import read_response
+from ..._typing import Array, Table
+
+_LARGEST_LOG = 345.0  # Of a ratio or an amount, so that its square is still finite.
+
+
+@dataclass(frozen=True)
+class Outcome(ABC):
+    """z is (y - origin) / unit, or the same of log y. Other fields are in the user's units."""
+
+    is_log: ClassVar[bool] = False
+    effect_unit: ClassVar[str]  # Completes "Effects are ...".
+
+    origin: float
+    unit: float
+    kind: str = field(default="", kw_only=True)
+
+    @abstractmethod
+    def intervals(self, y: Array) -> tuple[Array, Array]:
+        """Return the bounds of the z behind each y. They are equal where it is known."""
+
+    @abstractmethod
+    def encode(self, y: Array) -> tuple[Array, Array, Array]:
+        """Return a start for each training row's z, and its bounds."""
+
+    @abstractmethod
+    def log_width(self, y: Array) -> Array:
+        """Return what to subtract from the log density or probability of z to get that of y."""
+
+    @abstractmethod
+    def cut(self, thresholds: Array) -> Array:
+        """Return the latent values c for which y > threshold just when z > c."""
+
+    def observe(self, z: Array) -> Array:
+        """Return the y that is observed for each latent value."""
+        return self.from_model(z)
+
+    def read(self, y: Table, n_rows: int) -> Array:
+        """Return the user's y for new rows in the form that the other methods take."""
+        return read_response(y, n_rows)
+
+    def draw_in(self, y: Array) -> Array:
+        """Return the training y as it is fitted."""
+        return y
+
+    @property
+    def cuts(self) -> Array:
+        """The starting values of the cut points that are learned. Only ordered classes have any."""
+        return np.empty(0)
+
+    def to_model(self, y: Array) -> Array:
+        """Convert from the user's units."""
+        return ((log_or_open(y) if self.is_log else y) - self.origin) / self.unit
+
+    def from_model(self, z: Array) -> Array:
+        """Convert to the user's units."""
+        linear = self.origin + self.unit * z
+        return _bounded_exp(linear) if self.is_log else linear
+
+    @property
+    def no_effect(self) -> float:
+        """What ``effects`` makes of a coefficient of zero."""
+        return 1.0 if self.is_log else 0.0
+
+    def effects(self, coef: Array, precision: Array) -> Array:
+        """Turn coefficients on the scale of z into effects, in ``effect_unit``.
+
+        ``precision`` is the overall noise precision of each one's draw, and broadcasts to them.
+        """
+        linear = coef * self.latent_unit(precision) + 0.0  # Adding 0 turns -0 into 0.
+        return _bounded_exp(linear) if self.is_log else np.asarray(linear)
+
+    def mean_effect(self, effects: Array) -> Array:
+        """Average along the last axis. Ratios get the geometric mean, which has no direction."""
+        if self.is_log:
+            return np.asarray(np.exp(np.log(np.maximum(effects, 1e-300)).mean(axis=-1)))
+        return np.asarray(effects.mean(axis=-1))
+
+    def latent_unit(self, precision: Array) -> Array | float:
+        """Return one unit of z in the units that are reported: of y, of log y, or of the noise."""
+        return self.unit
+
+
+def log_or_open(y: Array) -> Array:
+    """Return log y, which is -inf at zero and below."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(np.maximum(y, 0.0)))
+
+
+def _bounded_exp(values: Array) -> Array:
+    return np.asarray(np.exp(np.where(values == np.inf, values, np.minimum(values, _LARGEST_LOG))))

@@ -75,6 +75,10 @@ def test_the_order_of_a_categorical(wrap):
     assert scorer(model, X, np.array(WORDS)[GRADE]) == scorer(expected, X, GRADE)
 
 
+def test_ordered_numbers_need_not_be_whole():
+    assert tiny(ordinal=True).fit(X, GRADE / 2).classes_.tolist() == [0, 0.5, 1, 1.5, 2]
+
+
 def test_an_empty_middle_level():
     y = pd.Categorical(np.where(GRADE == 2, 1, GRADE), range(5), ordered=True)
     probability = quick(SSPClassifier, ordinal=True).fit(X, y).predict_proba(X)

@@ -55,6 +55,19 @@ def test_the_latent_scale_allows_for_censoring():
     assert (outcome.origin, outcome.unit) == pytest.approx(expected, abs=0.1)
 
 
+@given(st.lists(st.tuples(st.booleans(), st.sampled_from([0, 1e-3, 1, 2, 3, 7.5, 1e6]))))
+def test_any_times_get_intervals_that_agree_with_them(rows):
+    assume(any(event for event, _ in rows) and any(time for _, time in rows))
+    y = read_times(rows, len(rows))
+    outcome = Times.learn(y)
+    start, lower, upper = outcome.encode(y)
+    assert np.isfinite(start).all()
+    assert ((lower <= start) & (start <= upper)).all()
+    assert np.isfinite(outcome.log_width(y)).all()
+    is_event, cut = np.isfinite(y[:, 1]), outcome.cut(y[:, 0])
+    np.testing.assert_array_equal(np.where(is_event, upper, lower), cut)
+
+
 @pytest.mark.parametrize(
     "y",
     [

@@ -24,7 +24,8 @@ def read_labels(y: Table, n_rows: int, ordinal: bool) -> tuple[Array, Array]:
         raise ValueError(f"y has only one class, {_show(labels)}. At least two are needed.")
     if ordinal and (order := _declared_order(y)) is not None:
         return _positions(vector, order), order
-    if labels.dtype.kind == "f" and len(labels) > 2:
+    is_graded = ordinal and 2 * len(labels) <= n_rows  # Such as half points, which repeat.
+    if labels.dtype.kind == "f" and len(labels) > 2 and not is_graded:
         check_classification_targets(vector)  # Refuses a continuous y, in scikit-learn's words.
     if len(labels) > 2 and not (ordinal and labels.dtype.kind in "iuf"):
         cause = (

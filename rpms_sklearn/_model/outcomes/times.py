@@ -51,7 +51,7 @@ class Times(Outcome):
     def intervals(self, y: Array) -> tuple[Array, Array]:
         """Return the bounds of the z behind each time."""
         upper, width = np.maximum(y[:, 1], self.instant or _SMALLEST), self._widths(y)
-        lower = np.where(y[:, 0] == y[:, 1], upper - width, y[:, 0])
+        lower = np.where(y[:, 0] == y[:, 1], upper - width, np.maximum(y[:, 0], self.instant))
         return self.to_model(lower), self.to_model(upper)
 
     def encode(self, y: Array) -> tuple[Array, Array, Array]:

@@ -5,14 +5,18 @@ own. Written on lanes they use vector instructions on any processor that has the
 Lanes support ``+``, ``-``, ``*`` and ``/`` with each other and with floats.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .._typing import Array
 
 WIDTH = 8
 
@@ -22,6 +26,19 @@ _LONGS = ir.VectorType(ir.IntType(64), WIDTH)
 
 Lanes = Any
 _Intrinsic = tuple[Any, Callable[..., Any]]
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype | type = np.float64) -> Array:
+    """Return zeros of an 8-byte type that start on a cache line."""
+    size = math.prod(shape)
+    buffer = np.zeros(size + WIDTH, dtype)
+    skip = -buffer.ctypes.data // 8 % WIDTH
+    return buffer[skip : skip + size].reshape(shape)
+
+
+def padded(count: int) -> int:
+    """Round up to whole lanes."""
+    return -(-count // WIDTH) * WIDTH
 
 
 class _LanesType(types.Type):
@@ -102,6 +119,16 @@ def maximum(_: Any, a: Any, b: Any) -> _Intrinsic:
 
 
 @intrinsic
+def minimum(_: Any, a: Any, b: Any) -> _Intrinsic:
+    """Return the smaller of ``a`` and ``b``, lane by lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *args), *args)
+
+    return _lanes(_lanes, _lanes), generate
+
+
+@intrinsic
 def where_positive(_: Any, test: Any, a: Any, b: Any) -> _Intrinsic:
     """Return ``a`` in the lanes where ``test`` is positive, and ``b`` in the others."""
 
@@ -138,6 +165,29 @@ def split_power(_: Any, exponent: Any) -> _Intrinsic:
         return context.make_tuple(builder, signature.return_type, [whole, power])
 
     return types.UniTuple(_lanes, 2)(_lanes), generate
+
+
+@intrinsic
+def split_exponent(_: Any, value: Any) -> _Intrinsic:
+    """Return m in [1, 2) and n for which a positive ``value`` is m × 2 ** n."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(args[0], _LONGS)
+        fraction = builder.and_(bits, _LONGS([2**52 - 1] * WIDTH))
+        mantissa = builder.bitcast(builder.or_(fraction, _LONGS([1023 << 52] * WIDTH)), _FLOATS)
+        # In the lowest bits of 2 ** 52, an integer can be read as a float.
+        biased = builder.or_(builder.lshr(bits, _LONGS([52] * WIDTH)), _LONGS([1075 << 52] * WIDTH))
+        whole = builder.fsub(builder.bitcast(biased, _FLOATS), _FLOATS([2.0**52 + 1023] * WIDTH))
+        return context.make_tuple(builder, signature.return_type, [mantissa, whole])
+
+    return types.UniTuple(_lanes, 2)(_lanes), generate
+
+
+@intrinsic
+def product(_: Any, value: Any) -> _Intrinsic:
+    """Return the product of the lanes."""
+    multiply = ir.IRBuilder.fmul
+    return types.float64(_lanes), lambda _c, builder, _s, args: _fold(builder, args[0], multiply)
 
 
 def _define(function: Callable[..., Any], instruction: str) -> None:

@@ -34,7 +34,7 @@ _LOG_SERIES = _series(lambda x: np.log(1.5 + x), 4, 0.5)
 
 @inline
 def exp(x: Lanes) -> Lanes:
-    """Return exp(x) for x <= 0, to 11 digits. Anything below exp(-700) counts as that."""
+    """Return exp(x) for x < 700, to 11 digits. Anything below exp(-700) counts as that."""
     x = lanes.maximum(x, lanes.full(-700.0))
     whole, power = lanes.split_power(x * (1.0 / _LOG_2))
     rest = x - whole * _LOG_2

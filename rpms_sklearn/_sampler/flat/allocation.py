@@ -10,9 +10,9 @@ from ..._compiled import inline, step
 from ..._model.arrays import Data, Prior
 from ..._typing import Array
 from ..updates.profiles import draw_profile
+from ..updates.rows import fill, sum_rows
 from ..updates.variates import draw_weighted
 from .base_measure import draw_prior_regression
-from .groups import fill, sum_rows
 from .likelihood import fill_tile, free_slot, load_clusters, load_slot, pick_slot, weighted_total
 from .state import State
 from .workspace import TILE_ROWS, Tile, Workspace

@@ -6,7 +6,7 @@ from ..._compiled import step
 from ..._model.arrays import Data, ProfilePrior
 from ..._typing import Array
 from ..updates.profiles import LOG_2PI, estimate_profile
-from .groups import dot, sort_by_key, sum_rows
+from ..updates.rows import dot, sort_by_key, sum_rows
 from .state import State
 from .workspace import N_RANKS, Workspace
 

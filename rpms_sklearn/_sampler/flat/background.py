@@ -11,7 +11,7 @@ from ..._model.arrays import Data, Prior, ProfilePrior
 from ..._tables.rows import Rows
 from ..._typing import Array
 from ..updates.profiles import estimate_profile, log_profile_evidence
-from .groups import fill
+from ..updates.rows import fill
 from .likelihood import fill_tile, load_clusters, load_slot, weighted_total
 from .state import State
 from .workspace import TILE_ROWS, Tile, Workspace

@@ -7,10 +7,16 @@ from numpy.random import Generator
 from ..._compiled import step
 from ..._model.arrays import Data, Prior
 from ..._typing import Array
-from ..updates.normal_equations import accumulate, draw_active, inclusion_log_odds, set_up, toggle
+from ..updates.normal_equations import (
+    Block,
+    draw_active,
+    toggle,
+    update_inclusion,
+)
 from .base_measure import draw_prior_coefficient, spike_probability
+from .gram import accumulate, set_up
 from .state import State
-from .workspace import BLOCK_TERMS, Block, Groups
+from .workspace import BLOCK_TERMS, Groups
 
 
 @step
@@ -33,11 +39,7 @@ def update_coefficients(
                 term = block.terms[index]
                 if coef[term] != 0.0 or term < prior.n_intercepts:
                     toggle(block, size, index)
-            for index in range(size):
-                if block.terms[index] >= prior.n_intercepts:
-                    odds_against = math.exp(-inclusion_log_odds(block, size, index))
-                    if (rng.random() * (1.0 + odds_against) < 1.0) != block.active[index]:
-                        toggle(block, size, index)
+            update_inclusion(rng, block, size, prior.n_intercepts if first == 0 else 0)
             draw_active(rng, block, size, coef)
             draw_uninformed(rng, prior, state, block.gram, first, last, coef)
 

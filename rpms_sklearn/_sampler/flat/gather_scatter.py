@@ -13,6 +13,7 @@ from ..._compiled import step
 from ..._model.arrays import Data, Prior
 from ..._typing import Array
 from ..updates.profiles import LOG_2PI
+from ..updates.rows import dot, fill, sort_by_key, sum_rows
 from ..updates.variates import draw_exponential, draw_index, shuffle
 from .anchors import grow_group, log_anchor_chance
 from .background import (
@@ -23,7 +24,7 @@ from .background import (
     recount,
     score_rows,
 )
-from .groups import dot, fill, regroup, sort_by_key, sum_rows
+from .groups import regroup
 from .guide import allocate_sides, learn_sides, reset_sides
 from .likelihood import fill_tile, free_slot, pick_slot, weighted_total
 from .regression_proposal import propose_regression

@@ -14,8 +14,8 @@ from ..._model.arrays import Data, Prior
 from ..._tables.rows import Rows
 from ..._typing import Array
 from ..updates.profiles import LOG_2PI, estimate_profile
+from ..updates.rows import add_row, dot, fill, read_ahead
 from .base_measure import spike_probability
-from .groups import add_row, dot, fill, read_ahead
 from .state import State
 from .workspace import Guide
 

@@ -1,4 +1,4 @@
-"""What the clusters share: the concentration, the spike's weights and the slabs."""
+"""What the clusters share: the spike's weights and the slabs."""
 
 import math
 
@@ -8,23 +8,6 @@ from ..._compiled import step
 from ..._model.arrays import Prior, SlabPrior
 from ..updates.variates import draw_beta, draw_gamma, draw_normal
 from .state import State
-
-
-@step
-def update_concentration(rng: Generator, prior: Prior, state: State) -> None:
-    """Draw α as Escobar and West (1995) do.
-
-    With u ~ Beta(α + 1, n), α is Gamma(a + k, b - log u) with odds
-    (a + k - 1) : n (b - log u), and otherwise Gamma(a + k - 1, b - log u).
-    """
-    if prior.fixed_concentration > 0.0:
-        return
-    n_rows = float(len(state.labels))
-    shape = prior.concentration[0] + (state.n_clusters[0] - 1)
-    rate = prior.concentration[1] - math.log(draw_beta(rng, state.concentration[0] + 1.0, n_rows))
-    if rng.random() * (shape + n_rows * rate) < shape:
-        shape += 1.0
-    state.concentration[0] = draw_gamma(rng, shape, rate)
 
 
 @step

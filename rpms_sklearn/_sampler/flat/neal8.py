@@ -7,9 +7,9 @@ from numpy.random import Generator
 from ..._compiled import step
 from ..._model.arrays import Data, Prior
 from ..updates.profiles import draw_profile
+from ..updates.rows import dot, fill
 from ..updates.variates import draw_weighted
 from .base_measure import draw_prior_regression
-from .groups import dot, fill
 from .state import State
 from .workspace import Workspace
 

@@ -7,9 +7,10 @@ from numpy.random import Generator
 from ..._compiled import inline, step
 from ..._model.arrays import Data, Prior
 from ..._typing import Array
+from ..updates.rows import sort_by_key, sum_rows
 from ..updates.variates import draw_exponential, draw_index
 from .background import log_cluster_evidence
-from .groups import regroup, sort_by_key, sum_rows
+from .groups import regroup
 from .moves import Moves
 from .regression_proposal import propose_regression
 from .sides import choose_sides, line_up

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ..._compiled.lanes import WIDTH
+from ..._compiled.lanes import WIDTH, aligned_zeros
 from ..._model.arrays import Data, Prior
 from ..._typing import Array
 
@@ -75,11 +75,3 @@ def with_slots(state: State, n_slots: int) -> State:
         else:
             fields[name] = np.array(old)
     return State(**fields)
-
-
-def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype | type = np.float64) -> Array:
-    """Return zeros of an 8-byte type that start on a cache line."""
-    size = math.prod(shape)
-    buffer = np.zeros(size + WIDTH, dtype)
-    skip = -buffer.ctypes.data // 8 % WIDTH
-    return buffer[skip : skip + size].reshape(shape)

@@ -7,16 +7,18 @@ from numpy.random import Generator
 from ..._compiled import inline, kernel, step
 from ..._model.arrays import Data, Prior
 from ..._typing import Array
+from ..updates.concentration import draw_concentration
+from ..updates.noise import update_noise
 from ..updates.profiles import LOG_2PI, update_profiles
 from .allocation import update_allocations
 from .base_measure import draw_prior_regression
 from .coefficients import load_prior_odds, update_coefficients
 from .gather_scatter import update_by_gather_scatter
 from .groups import regroup
-from .hyperparameters import update_concentration, update_slab, update_sparsity
+from .hyperparameters import update_slab, update_sparsity
 from .moves import Moves
 from .neal8 import update_allocations_neal8
-from .noise import sum_squared_errors, update_noise, update_ties
+from .residuals import sum_squared_errors, update_ties
 from .split_merge import update_by_split_merge
 from .state import State
 from .workspace import Groups, Workspace, must_leave
@@ -44,7 +46,7 @@ def run_sweeps(
         for _ in range(_count_rescans(moves, state.n_clusters[0])):
             update_allocations(rng, data, prior, state, work, 0)
             regroup(data.statistics, state, groups, work.all_rows)
-            update_profiles(rng, prior.profile, state, groups)
+            _update_profiles(rng, prior, state, groups)
         if moves.fresh_aux:
             update_allocations_neal8(rng, data, prior, state, work, moves.n_aux)
         elif moves.n_aux:
@@ -56,18 +58,38 @@ def run_sweeps(
         update_by_gather_scatter(rng, data, prior, state, work, moves.n_gather_scatter)
         if must_leave(state, work):
             return False
-        update_concentration(rng, prior, state)
-        update_profiles(rng, prior.profile, state, groups)
+        _update_concentration(rng, prior, state)
+        _update_profiles(rng, prior, state, groups)
         update_coefficients(rng, data, prior, state, groups, work.block)
         update_sparsity(rng, prior, state)
         update_slab(rng, prior.slab, state)
         update_ties(rng, data, state)
         sum_squared_errors(data, state, groups.squared_error)
-        update_noise(rng, prior, state, groups.squared_error)
+        _update_noise(rng, prior, state, groups)
         # The first spare slot holds the new cluster of the predictive distribution.
         draw_prior_regression(rng, prior, state, state.n_clusters[0])
         _record(state, groups, trace[sweep])
     return True
+
+
+@inline
+def _update_concentration(rng: Generator, prior: Prior, state: State) -> None:
+    if prior.fixed_concentration == 0.0:
+        alpha, n_clusters = state.concentration, state.n_clusters[0]
+        alpha[0] = draw_concentration(rng, prior.concentration, alpha[0], n_clusters, len(state.y))
+
+
+@inline
+def _update_profiles(rng: Generator, prior: Prior, state: State, groups: Groups) -> None:
+    size = state.size[: state.n_clusters[0]]
+    update_profiles(rng, prior.profile, groups.counts, size, state.natural, state.offset)
+
+
+@inline
+def _update_noise(rng: Generator, prior: Prior, state: State, groups: Groups) -> None:
+    noise = prior.noise, prior.cluster_noise_shape, prior.min_variance
+    size = state.size[: state.n_clusters[0]]
+    update_noise(rng, noise, size, groups.squared_error, state.precision, state.noise_precision)
 
 
 @inline

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._compiled import inline
-from ..._compiled.lanes import WIDTH
+from ..._compiled.lanes import aligned_zeros
 from ..._typing import Array
-from .state import State, aligned_zeros
+from ..updates.normal_equations import Block, make_block
+from .state import State
 
 TILE_ROWS = 16  # Rows whose likelihoods are computed together.
 BLOCK_TERMS = 63  # Coefficients that are updated together.
@@ -32,19 +33,6 @@ class Tile(NamedTuple):
     log_constant: Array  # (n_slots,): the part that no row changes; -inf in a free slot.
     auxiliary: Array  # (n_slots,): 1 where the profile is integrated out, else 0.
     weight: Array  # (n_slots,)
-
-
-class Block(NamedTuple):
-    """One cluster's regression on one block of terms."""
-
-    gram: Array  # Upper triangle of [X r]'[X r], r being y less the other blocks' fit.
-    matrix: Array  # The posterior's normal equations, swept on the active terms.
-    spare_row: Array
-    terms: Array  # The term in each row of ``matrix``.
-    active: Array
-    order: Array  # Scratch: the rows that are active.
-    log_odds: Array  # (n_terms,): the part of the odds of inclusion that no data change.
-    log_spike: Array  # (n_terms,): log r.
 
 
 class Guide(NamedTuple):
@@ -98,7 +86,6 @@ def must_leave(state: State, work: Workspace) -> bool:
 def make_workspace(state: State, stop: Array) -> Workspace:
     """Allocate scratch space to match ``state``."""
     n_rows, (n_terms, n_slots), n_statistics = len(state.y), state.coef.shape, len(state.natural)
-    side = (min(n_terms, BLOCK_TERMS) // WIDTH + 1) * WIDTH
     return Workspace(
         Groups(
             rows=np.zeros(n_rows, np.uint32),
@@ -114,16 +101,7 @@ def make_workspace(state: State, stop: Array) -> Workspace:
             auxiliary=aligned_zeros((n_slots,)),
             weight=aligned_zeros((n_slots,)),
         ),
-        Block(
-            gram=aligned_zeros((side, side)),
-            matrix=aligned_zeros((side, side)),
-            spare_row=aligned_zeros((side,)),
-            terms=np.zeros(side, np.uint32),
-            active=np.zeros(side, np.bool_),
-            order=np.zeros(side, np.uint32),
-            log_odds=np.zeros(n_terms),
-            log_spike=np.zeros(n_terms),
-        ),
+        make_block(min(n_terms, BLOCK_TERMS), n_terms),
         Guide(
             counts=np.zeros((2, n_statistics)),
             natural=np.zeros((2, n_statistics)),

@@ -1,105 +1,51 @@
-"""One cluster's regression on a block of terms, with the coefficients integrated out.
+"""A spike-and-slab regression on a block of terms, with the coefficients integrated out.
 
 With A = λ X'X + diag(τ) and h = λ X'r + τ m, the matrix [[A, h], [h', 0]] is *swept*
 (Goodnight 1979) on the active terms. Each term's odds of inclusion can then be read off
-it, and only a change of inclusion costs work. Terms that are zero in all of the rows are
-left out: their posterior is their prior. Only the upper triangle is kept up to date.
+it, and only a change of inclusion costs work. Only the upper triangle is kept up to date.
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from ..._compiled import inline, lanes, step
-from ..._compiled.prefetch import prefetch
-from ..._tables.rows import Rows
+from ..._compiled.lanes import aligned_zeros, padded
 from ..._typing import Array
-from ..flat.groups import fill, read_ahead
-from ..flat.state import State
-from ..flat.workspace import Block
 from .variates import draw_normal
 
 # Keeps duplicated columns solvable when the slab is very wide.
-_JITTER = 1.0 + 1e-11
+JITTER = 1.0 + 1e-11
 
 
-@step
-def accumulate(
-    terms: Rows, y: Array, rows: Array, coef: Array, first: int, last: int, gram: Array
-) -> None:
-    """Set ``gram`` for terms ``first:last``. The other terms of ``coef`` are taken off y."""
-    starts, indices, values = terms
-    response, one, shift = np.uint64(last - first), np.uint64(1), np.uint64(first)
-    for index in range(last - first + 1):
-        fill(gram[index], 0.0)
-    squares = 0.0
-    for position in range(len(rows)):
-        read_ahead(terms, rows, position)
-        prefetch(y, rows[min(position + 8, len(rows) - 1)])
-        row = rows[position]
-        start, stop, residual = starts[row], starts[row + 1], y[row]
-        while start < stop and indices[start] < first:
-            residual -= values[start] * coef[indices[start]]
-            start += one
-        while start < stop and indices[stop - one] >= last:
-            stop -= one
-            if indices[stop] < len(coef):
-                residual -= values[stop] * coef[indices[stop]]
-        _add_pairs(terms, start, stop, shift, residual, response, gram)
-        squares += residual * residual
-    gram[response, response] = squares
+class Block(NamedTuple):
+    """A regression on one block of terms."""
+
+    gram: Array  # Upper triangle of [X r]'[X r], r being y less the other blocks' fit.
+    matrix: Array  # The posterior's normal equations, swept on the active terms.
+    spare_row: Array
+    terms: Array  # The term in each row of ``matrix``.
+    active: Array
+    order: Array  # Scratch: the rows that are active.
+    log_odds: Array  # (n_terms,): the part of the odds of inclusion that no data change.
+    log_spike: Array  # (n_terms,): log r.
 
 
-@inline
-def _add_pairs(
-    terms: Rows, start: Any, stop: Any, shift: Any, residual: float, response: Any, gram: Array
-) -> None:
-    """Add one row's entries, times each other and times its residual, two lines at a time."""
-    indices, values, one = terms.indices, terms.values, np.uint64(1)
-    while start + one < stop:
-        u, v, first = values[start], values[start + one], indices[start] - shift
-        upper, lower = gram[first], gram[indices[start + one] - shift]
-        upper[first] += u * u
-        upper[response] += u * residual
-        lower[response] += v * residual
-        entry = start + one
-        while entry < stop:
-            column, value = indices[entry] - shift, values[entry]
-            upper[column] += u * value
-            lower[column] += v * value
-            entry += one
-        start += one + one
-    if start < stop:
-        u, first = values[start], indices[start] - shift
-        gram[first, first] += u * u
-        gram[first, response] += u * residual
-
-
-@step
-def set_up(state: State, block: Block, first: int, last: int, precision: float) -> int:
-    """Build the unswept matrix from ``gram``, and return how many terms it has."""
-    gram, matrix, terms = block.gram, block.matrix, block.terms
-    size = 0
-    for term in range(first, last):
-        if gram[term - first, term - first] > 0.0:
-            terms[size] = term
-            size += 1
-    for a in range(size + 1):  # Lanes overhang the triangle, and must find numbers there.
-        lanes.store(matrix[a], a - a % lanes.WIDTH, lanes.full(0.0))
-        lanes.store(matrix[a], size - size % lanes.WIDTH, lanes.full(0.0))
-    shift, response = np.uint64(first), np.uint64(size)
-    for a in range(response):
-        term = terms[a]
-        line, slab = gram[term - shift], state.slab_precision[term]
-        for b in range(a, response):
-            matrix[a, b] = precision * line[terms[b] - shift]
-        matrix[a, a] = matrix[a, a] * _JITTER + slab
-        linear = precision * line[last - first] + slab * state.slab_mean[term]
-        matrix[a, response] = linear
-        block.active[a] = False
-    return size
+def make_block(size: int, n_terms: int) -> Block:
+    """Allocate room for ``size`` of the terms at a time."""
+    side = padded(size + 1)
+    return Block(
+        gram=aligned_zeros((side, side)),
+        matrix=aligned_zeros((side, side)),
+        spare_row=aligned_zeros((side,)),
+        terms=np.zeros(side, np.uint32),
+        active=np.zeros(side, np.bool_),
+        order=np.zeros(side, np.uint32),
+        log_odds=np.zeros(n_terms),
+        log_spike=np.zeros(n_terms),
+    )
 
 
 @inline
@@ -137,6 +83,15 @@ def toggle(block: Block, size: int, index: int) -> None:
         matrix[a, index] = line[a] * signed
     matrix[index, index] = -inverse
     block.active[index] = not block.active[index]
+
+
+@step
+def update_inclusion(rng: Generator, block: Block, size: int, n_forced: int) -> None:
+    """Redraw in turn whether each term is active, but for the first ``n_forced``."""
+    for index in range(n_forced, size):
+        odds_against = math.exp(-inclusion_log_odds(block, size, index))
+        if (rng.random() * (1.0 + odds_against) < 1.0) != block.active[index]:
+            toggle(block, size, index)
 
 
 @step

@@ -12,19 +12,18 @@ from ..._compiled import inline, step
 from ..._compiled.special import rough_log
 from ..._model.arrays import ProfilePrior
 from ..._typing import Array
-from ..flat.state import State
-from ..flat.workspace import Groups
 from .variates import draw_gamma, draw_log_gamma, draw_normal
 
 LOG_2PI = math.log(2.0 * math.pi)
 
 
 @step
-def update_profiles(rng: Generator, prior: ProfilePrior, state: State, groups: Groups) -> None:
+def update_profiles(
+    rng: Generator, prior: ProfilePrior, counts: Array, size: Array, natural: Array, offset: Array
+) -> None:
     """Draw ζ_jd ~ Beta(a_ζ + Σ x, b_ζ + n_j - Σ x), or its like for other column types."""
-    for j in range(state.n_clusters[0]):
-        counts, size = groups.counts[j], float(state.size[j])
-        state.offset[j] = draw_profile(rng, prior, counts, size, state.natural[:, j])
+    for j in range(len(size)):
+        offset[j] = draw_profile(rng, prior, counts[j], float(size[j]), natural[:, j])
 
 
 @step

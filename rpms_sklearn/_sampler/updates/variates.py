@@ -31,6 +31,12 @@ def draw_normal(rng: Generator) -> float:
 
 
 @step
+def draw_stride(rng: Generator) -> float:
+    """Draw a step of a random walk, on a scale from 0.05 to 1, so that none needs tuning."""
+    return draw_normal(rng) * math.exp(-3.0 * rng.random())
+
+
+@step
 def draw_exponential(rng: Generator) -> float:
     """Draw from the standard exponential: minus the log of a uniform."""
     return rng.standard_exponential()

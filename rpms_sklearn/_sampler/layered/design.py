@@ -1,0 +1,183 @@
+"""The training rows as the layered kernels read them, with a place for each missing value."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..._compiled.lanes import WIDTH, padded
+from ..._model.layered_arrays import LayeredPrior
+from ..._tables.rows import Rows
+from ..._typing import Array
+
+
+class Layout(NamedTuple):
+    """How the terms make up the table's columns. It is not for kernels."""
+
+    first: Array  # Each column's first term,
+    width: Array  # the number of terms that hold its value,
+    continuous: Array
+    gap_term: Array  # the term that marks its missing cells, or -1,
+    statistic: Array  # and its first statistic, or -1 if it has no profile.
+    frequency: Array  # By term: the share of known rows at its level.
+    variance_floor: float
+
+
+class Outcome(NamedTuple):
+    """Each row's interval. The last two fields are padded to whole lanes."""
+
+    lower: Array
+    upper: Array
+    level: Array  # Each row's ordered class, where cut points are learned; otherwise empty.
+    side: Array  # 1 if the interval is open above, -1 if below, and otherwise 0.
+    bound: Array  # Its other end.
+
+
+class Gaps(NamedTuple):
+    """Missing cells. Cell m has entries ``starts[m]:starts[m + 1]``, one for each term."""
+
+    cells: Array  # Of CELL records.
+    starts: Array
+    column_place: Array  # By entry: its place in ``Design.columns``.
+    frequency: Array  # By term; for columns that have no profile.
+    variance_floor: float
+
+
+# Places are those of the cell's first entry. Statistic and curve are -1 where there is none.
+_FIELDS = ("row", "term", "place", "statistic", "statistic_place", "continuous", "curve")
+CELL = np.dtype([(name, np.int64) for name in _FIELDS])
+
+
+class Design(NamedTuple):
+    """Kernels write the latent values of gaps into ``values`` and ``bins``."""
+
+    terms: Rows
+    columns: Rows  # The same by term. Continuous terms have an entry for every row.
+    statistics: Rows
+    bins: Array  # (n_curves, n_rows): how many of the curve's knots lie below the value.
+    outcome: Outcome
+    gaps: Gaps
+
+
+def make_design(
+    terms: Rows, lower: Array, upper: Array, layout: Layout, prior: LayeredPrior, order: Array
+) -> Design:
+    """Lay out the rows in the given order. Gaps go by column, and then by original row."""
+    n_rows, n_terms, curves = len(order), len(layout.frequency), prior.curves
+    table = sparse.csr_array(
+        (terms.values, terms.indices.astype(np.int32), terms.starts.astype(np.int64)),
+        (len(lower), n_terms),
+    )[order].tocsc()
+    table = _with_every_row(table, layout.first[layout.continuous])
+    cells, starts = _find_cells(table, layout, curves.term, order)
+    table = _with_entries(table, *_entries(cells, starts))
+    by_row = table.tocsr()
+    statistics = _statistics(table, layout, int(prior.profile.starts[-1]))
+
+    cells["place"] = _places(by_row, cells["row"], cells["term"])
+    profiled = cells["statistic"] >= 0
+    cells["statistic_place"][profiled] = _places(
+        statistics, cells["row"][profiled], cells["statistic"][profiled]
+    )
+    column_place = _places(table, *_entries(cells, starts)[::-1])
+    bins = np.zeros((len(curves.term), n_rows), np.uint8)
+    for d, term in enumerate(curves.term):
+        knots = curves.knot[curves.starts[d] : curves.starts[d + 1]]
+        bins[d] = np.searchsorted(knots, table.data[table.indptr[term] :][:n_rows])
+    values = np.append(table.data, np.zeros(WIDTH))  # Lanes overhang the last column.
+    return Design(
+        _rows(by_row),
+        Rows(table.indptr.astype(np.uint64), table.indices.astype(np.uint32), values),
+        _rows(statistics),
+        bins,
+        make_outcome(lower[order], upper[order], prior.cuts),
+        Gaps(cells, starts, column_place, layout.frequency, layout.variance_floor),
+    )
+
+
+def make_outcome(lower: Array, upper: Array, cuts: Array) -> Outcome:
+    """Describe the intervals. A row of the padding is sure to lie in its own."""
+    side, bound = np.ones(padded(len(lower))), np.full(padded(len(lower)), -np.inf)
+    side[: len(lower)] = np.where(upper == np.inf, 1.0, np.where(lower == -np.inf, -1.0, 0.0))
+    bound[: len(lower)] = np.where(upper == np.inf, lower, upper)
+    level = np.zeros(0, np.int64)
+    if len(cuts) > 2:
+        level = np.searchsorted(np.append(cuts[:-1] + np.diff(cuts) / 2, np.inf), upper)
+        level += upper == np.inf
+    return Outcome(lower, upper, level, side, bound)
+
+
+def private_copy(design: Design) -> Design:
+    """Copy what kernels would write to, so that chains can share the rest."""
+    if not len(design.gaps.cells):
+        return design
+    matrices = (matrix._replace(values=matrix.values.copy()) for matrix in design[:3])
+    return Design(*matrices, design.bins.copy(), *design[4:])  # type: ignore[call-arg,arg-type]
+
+
+def _find_cells(
+    table: sparse.csc_array, layout: Layout, curved: Array, order: Array
+) -> tuple[Array, Array]:
+    parts, widths = [np.zeros(0, CELL)], [np.zeros(1, np.int64)]
+    for column in np.flatnonzero((layout.gap_term >= 0) & (layout.width > 0)):
+        marker, first = layout.gap_term[column], layout.first[column]
+        rows = table.indices[table.indptr[marker] : table.indptr[marker + 1]]
+        cells = np.zeros(len(rows), CELL)
+        cells["row"], cells["term"] = rows[np.argsort(order[rows])], first
+        cells["statistic"], cells["continuous"] = (
+            layout.statistic[column],
+            layout.continuous[column],
+        )
+        cells["curve"] = np.searchsorted(curved, first) if first in curved else -1
+        parts.append(cells)
+        widths.append(np.full(len(rows), layout.width[column]))
+    return np.concatenate(parts), np.cumsum(np.concatenate(widths))
+
+
+def _entries(cells: Array, starts: Array) -> tuple[Array, Array]:
+    """Return the row and the term of each entry of the gaps."""
+    widths = np.diff(starts)
+    terms = np.repeat(cells["term"] - starts[:-1], widths) + np.arange(starts[-1])
+    return np.repeat(cells["row"], widths), terms
+
+
+def _with_every_row(table: sparse.csc_array, terms: Array) -> sparse.csc_array:
+    terms, n_rows = terms[np.diff(table.indptr)[terms] < table.shape[0]], table.shape[0]
+    return _with_entries(table, np.tile(np.arange(n_rows), len(terms)), np.repeat(terms, n_rows))
+
+
+def _with_entries(table: sparse.csc_array, rows: Array, terms: Array) -> sparse.csc_array:
+    """Store a zero wherever one of the given cells has no entry."""
+    if not len(rows):
+        return table
+    old = table.tocoo()
+    places = np.append(old.row, rows), np.append(old.col, terms)
+    return sparse.csc_array((np.append(old.data, np.zeros(len(rows))), places), table.shape)
+
+
+def _statistics(table: sparse.csc_array, layout: Layout, n_statistics: int) -> sparse.csr_array:
+    """Return a level's indicator as it is, and for a continuous column x and its floored square."""
+    source, is_square = np.zeros(n_statistics, np.int64), np.zeros(n_statistics, bool)
+    for column in np.flatnonzero(layout.statistic >= 0):
+        start, first, width = layout.statistic[column], layout.first[column], layout.width[column]
+        source[start : start + width] = np.arange(first, first + width)
+        if layout.continuous[column]:
+            source[start + 1], is_square[start + 1] = first, True
+    result = table[:, source]
+    for statistic in np.flatnonzero(is_square):
+        values = result.data[result.indptr[statistic] : result.indptr[statistic + 1]]
+        values[:] = values**2 + layout.variance_floor
+    return result.tocsr()
+
+
+def _places(matrix: sparse.csr_array, lines: Array, indices: Array) -> Array:
+    """Find stored entries, by their row and column, or for a CSC matrix the other way round."""
+    if not len(lines):
+        return np.zeros(0, np.int64)
+    width, counts = max(matrix.shape), np.diff(matrix.indptr)
+    keys = np.repeat(np.arange(len(counts)) * width, counts) + matrix.indices
+    return np.searchsorted(keys, lines * width + indices)
+
+
+def _rows(matrix: sparse.csr_array) -> Rows:
+    return Rows(matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint16), matrix.data)

@@ -1,0 +1,155 @@
+"""The shared effects γ and the groups' deviations δ, updated together.
+
+Each sweep takes the non-zero coefficients and a random few of the others, so that idle columns
+and groups cost next to nothing. Given that choice, a coefficient's prior odds of being non-zero
+are multiplied by the ratio of the two chances of being chosen.
+"""
+
+import math
+
+from numpy.random import Generator
+
+from ..._compiled import lanes, step
+from ..._compiled.lanes import WIDTH
+from ..._model.layered_arrays import RegressionPrior
+from ..._tables.rows import Rows
+from ..._typing import Array
+from ..updates.normal_equations import JITTER, draw_active, toggle, update_inclusion
+from ..updates.rows import dot, fill
+from .moves import Moves
+from .slabs import DEVIATION, SHARED, deviation_precision
+from .state import Effects, Groups
+from .workspace import MAX_JOINT, TILE_ROWS, Members, RegressionWork
+
+
+@step
+def load_residuals(
+    terms: Rows, groups: Groups, effects: Effects, y: Array, curve: Array, work: RegressionWork
+) -> None:
+    """Set each group's coefficients γ + δ, and each row's residual."""
+    for group in range(groups.count[0]):
+        for term in range(len(effects.shared)):
+            work.coef[group, term] = effects.shared[term] + effects.deviation[group, term]
+    for row in range(len(y)):
+        work.residual[row] = y[row] - curve[row] - dot(terms, row, work.coef[groups.labels[row]])
+
+
+@step
+def update_effects(
+    rng: Generator,
+    terms: Rows,
+    prior: RegressionPrior,
+    groups: Groups,
+    effects: Effects,
+    members: Members,
+    work: RegressionWork,
+    moves: Moves,
+) -> None:
+    """Redraw which of the chosen coefficients are zero, with the others integrated out.
+
+    The non-zero ones are then drawn jointly, from their Normal posterior.
+    """
+    n_groups, block = groups.count[0], work.block
+    size, n_lines = _choose(rng, prior, effects, n_groups, work, moves)
+    if size == 0:
+        return
+    owner, term_of, inside = work.chosen[0], work.chosen[1], work.chosen[2]
+    matrix, gram, value, slab = block.matrix, block.gram, work.values[0], work.values[1]
+    for a in range(size + 1):
+        fill(matrix[a, : size + WIDTH - size % WIDTH], 0.0)
+    for group in range(n_groups):
+        rows = members.rows[members.starts[group] : members.starts[group + 1]]
+        _accumulate(terms, rows, work, n_lines)
+        n_inside, precision = 0, groups.precision[group]
+        for a in range(size):
+            inside[n_inside] = a
+            n_inside += owner[a] == group or owner[a] < 0
+        for position in range(n_inside):
+            a = inside[position]
+            line = gram[work.line_of_term[term_of[a]]]
+            linear = line[n_lines]
+            for b in inside[:n_inside]:
+                entry = line[work.line_of_term[term_of[b]]]
+                linear += entry * value[b]  # The residual had this coefficient taken off.
+                matrix[a, b] += precision * entry
+            matrix[a, size] += precision * linear
+    for a in range(size):
+        matrix[a, a], block.active[a] = matrix[a, a] * JITTER + slab[a], False
+    for a in range(size):
+        if value[a] != 0.0 or a <= n_groups:
+            toggle(block, size, a)
+    update_inclusion(rng, block, size, n_groups + 1)
+    draw_active(rng, block, size, value)
+    for a in range(size):
+        coef = effects.shared if owner[a] < 0 else effects.deviation[owner[a]]
+        coef[term_of[a]] = value[a]
+
+
+@step
+def _choose(
+    rng: Generator,
+    prior: RegressionPrior,
+    effects: Effects,
+    n_groups: int,
+    work: RegressionWork,
+    moves: Moves,
+) -> tuple[int, int]:
+    """List the coefficients, intercepts first. Return their number, 0 if too many, and their terms'.
+
+    The chances depend on the slabs' densities, which stay as they are, not on the coefficients.
+    """
+    n_terms, line_of_term = len(effects.shared), work.line_of_term
+    n_expected = n_terms * (effects.density[SHARED] + n_groups * effects.density[DEVIATION])
+    keep, size, n_lines = min(moves.n_kept / n_expected, 1.0), 0, 1
+    fill(line_of_term, 0)  # Line 0 takes the terms that are left out.
+    for term in range(n_terms):
+        if prior.term_gain[term] == 0.0:
+            continue
+        for owner in range(-1, n_groups):
+            value = effects.shared[term] if owner < 0 else effects.deviation[owner, term]
+            visit = min(moves.n_candidates / (n_terms * (1 if owner < 0 else n_groups)), 1.0)
+            if term > 0 and rng.random() >= (visit if value == 0.0 else keep):
+                continue
+            if size > MAX_JOINT + n_groups:
+                return 0, 0
+            if owner >= 0:
+                slab = deviation_precision(prior, effects, term)
+            elif term > 0:
+                slab = effects.shared_precision[term] * prior.term_gain[term]
+            else:
+                slab = prior.intercept_precision
+            density = effects.density[SHARED if owner < 0 else DEVIATION]
+            odds = density / (1.0 - density) * keep / visit
+            work.block.log_odds[size] = math.log(odds * math.sqrt(slab))
+            work.chosen[0, size], work.chosen[1, size] = owner, term
+            work.values[0, size], work.values[1, size] = value, slab
+            size += 1
+            if line_of_term[term] == 0:
+                line_of_term[term], n_lines = n_lines, n_lines + 1
+    return size, n_lines
+
+
+@step
+def _accumulate(terms: Rows, rows: Array, work: RegressionWork, n_lines: int) -> None:
+    """Set ``block.gram`` to X'[X r] over the rows, for the chosen terms."""
+    gram, tile, line_of_term = work.block.gram, work.tile, work.line_of_term
+    width = n_lines + WIDTH - n_lines % WIDTH
+    for line in range(n_lines):
+        fill(gram[line, :width], 0.0)
+    for first in range(0, len(rows), TILE_ROWS):
+        batch = rows[first : first + TILE_ROWS]
+        # Rows are made dense well before they are read, or the loads would wait for the stores.
+        for position in range(len(batch)):
+            row, dense = batch[position], tile[position]
+            for start in range(0, width, WIDTH):
+                lanes.store(dense, start, lanes.full(0.0))
+            for entry in range(terms.starts[row], terms.starts[row + 1]):
+                dense[line_of_term[terms.indices[entry]]] = terms.values[entry]
+            dense[n_lines] = work.residual[row]
+        for position in range(len(batch)):
+            row, dense = batch[position], tile[position]
+            for entry in range(terms.starts[row], terms.starts[row + 1]):
+                line, value = gram[line_of_term[terms.indices[entry]]], terms.values[entry]
+                for start in range(0, width, WIDTH):
+                    total = lanes.load(line, start) + value * lanes.load(dense, start)
+                    lanes.store(line, start, total)

@@ -1,0 +1,105 @@
+"""The latent outcome: values inside intervals, and the cut points of ordered classes."""
+
+import math
+
+from numpy.random import Generator
+
+from ..._compiled import step
+from ..._model.layered_arrays import LayeredPrior
+from ..._typing import Array
+from ..updates.noise import draw_latent
+from ..updates.variates import draw_exponential, draw_stride
+from .design import Outcome
+from .state import Effects, Groups, Latent
+
+
+@step
+def update_latent_outcome(
+    rng: Generator, outcome: Outcome, groups: Groups, latent: Latent, residual: Array
+) -> None:
+    """Draw each y_i that is not known from its group's Normal, inside its interval."""
+    y, cuts = latent.y, latent.cuts
+    for row in range(len(y)):
+        lower, upper = outcome.lower[row], outcome.upper[row]
+        if len(outcome.level) and outcome.side[row] == 0.0:
+            lower, upper = cuts[outcome.level[row] - 1], cuts[outcome.level[row]]
+        if lower < upper:
+            mean = y[row] - residual[row]
+            y[row] = draw_latent(rng, mean, groups.precision[groups.labels[row]], lower, upper)
+            residual[row] = y[row] - mean
+
+
+@step
+def update_cuts(
+    rng: Generator, level: Array, groups: Groups, latent: Latent, residual: Array
+) -> None:
+    """Move each inner cut point, and stretch the latent values on both sides along with it.
+
+    Were those held, the cut could move no further than the nearest of them.
+    """
+    y, cuts = latent.y, latent.cuts
+    for k in range(1, len(cuts) - 1):
+        low, high = cuts[k - 1], cuts[k + 1]
+        new = cuts[k] + 0.2 * (high - low) * draw_stride(rng)
+        if not low < new < high:
+            continue
+        below, above = (new - low) / (cuts[k] - low), (high - new) / (high - cuts[k])
+        log_below, log_above, gain = math.log(below), math.log(above), 0.0
+        for is_accepted in (False, True):
+            for row in range(len(y)):
+                if k <= level[row] <= k + 1:
+                    is_below = level[row] == k
+                    shift = (
+                        (below - 1.0) * (y[row] - low)
+                        if is_below
+                        else (above - 1.0) * (y[row] - high)
+                    )
+                    gain += log_below if is_below else log_above
+                    gain -= (
+                        groups.precision[groups.labels[row]] * shift * (residual[row] + 0.5 * shift)
+                    )
+                    if is_accepted:
+                        y[row], residual[row] = y[row] + shift, residual[row] + shift
+            if is_accepted:
+                cuts[k] = new
+            elif gain <= -draw_exponential(rng):
+                break
+
+
+@step
+def rescale(
+    rng: Generator, prior: LayeredPrior, groups: Groups, effects: Effects, y: Array
+) -> None:
+    """Scale the latent outcome, all effects and the noise together.
+
+    Two classes parted at 0 say nothing of that scale, which would otherwise only creep. This is
+    for shared noise, whose precision has the prior Gamma(a_λ, b_λ).
+    """
+    n_groups, regression, curves = groups.count[0], prior.regression, prior.curves
+    count, squares = 1.0, regression.intercept_precision * effects.shared[0] ** 2
+    for term in range(len(effects.shared)):
+        gain = regression.term_gain[term]
+        if term > 0 and effects.shared[term] != 0.0:
+            count += 1.0
+            squares += effects.shared_precision[term] * gain * effects.shared[term] ** 2
+        for group in range(n_groups):
+            count += effects.deviation[group, term] != 0.0
+            squares += (
+                effects.deviation_precision[term] * gain * effects.deviation[group, term] ** 2
+            )
+    for curve in range(len(curves.term)):
+        for knot in range(curves.starts[curve], curves.starts[curve + 1]):
+            count += effects.bend[knot] != 0.0
+            squares += effects.bend_precision[curve] * effects.bend[knot] ** 2
+    stride, (shape, rate) = 0.5 * draw_stride(rng), prior.noise
+    gain = (count - 2.0 * shape) * stride - 0.5 * squares * math.expm1(2.0 * stride)
+    if gain - rate * groups.noise_precision[0] * math.expm1(-2.0 * stride) > -draw_exponential(rng):
+        factor = math.exp(stride)
+        for vector in (y, effects.shared, effects.bend):
+            for index in range(len(vector)):
+                vector[index] *= factor
+        groups.noise_precision[0] /= factor**2
+        for group in range(n_groups):
+            groups.precision[group] = groups.noise_precision[0]
+            for term in range(len(effects.shared)):
+                effects.deviation[group, term] *= factor

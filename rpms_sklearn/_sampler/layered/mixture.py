@@ -1,0 +1,174 @@
+"""Every row's likelihood and weight under every group, eight rows at a time."""
+
+import math
+
+from numpy.random import Generator
+
+from ..._compiled import inline, lanes, special, step
+from ..._compiled.lanes import WIDTH, Lanes
+from ..._model.layered_arrays import MAX_SCORE, Features
+from ..._tables.rows import Rows
+from ..._typing import Array
+from ..updates.rows import fill
+from .design import Outcome
+from .state import Clusters, Rules
+from .workspace import Mixture
+
+# Floors that keep every product of a share, a tilt and a fit a normal float.
+LEAST_LOG_SHARE = -150.0
+_LEAST_FIT = math.exp(-400.0)
+
+
+@step
+def add_column(columns: Rows, term: int, factor: float, n_rows: int, result: Array) -> None:
+    """Add ``factor`` times a term to a vector over the rows."""
+    start, stop = columns.starts[term], columns.starts[term + 1]
+    if stop - start == n_rows:
+        values = columns.values[start:]
+        for row in range(0, n_rows, WIDTH):
+            lanes.store(result, row, lanes.load(result, row) + factor * lanes.load(values, row))
+    else:
+        for entry in range(start, stop):
+            result[columns.indices[entry]] += factor * columns.values[entry]
+
+
+@step
+def load_target(columns: Rows, outcome: Outcome, y: Array, shared: Array, work: Mixture) -> None:
+    """Set ``work.target``, given ``work.curve``."""
+    target = work.target
+    for row in range(len(target)):
+        known = y[row] if outcome.side[row] == 0.0 else outcome.bound[row]
+        target[row] = known - work.curve[row]
+    for term in range(len(shared)):
+        if shared[term] != 0.0:
+            add_column(columns, term, -shared[term], len(y), target)
+
+
+@step
+def load_fit(
+    columns: Rows, side: Array, deviation: Array, precision: float, target: Array, fit: Array
+) -> None:
+    """Set one group's ``fit``. The latent value in an open interval is integrated out."""
+    root, n_rows = math.sqrt(precision), int(columns.starts[1])
+    for row in range(0, len(target), WIDTH):
+        lanes.store(fit, row, lanes.load(target, row) - deviation[0])
+    for term in range(1, len(deviation)):
+        if deviation[term] != 0.0:
+            add_column(columns, term, -deviation[term], n_rows, fit)
+    for row in range(0, len(target), WIDTH):
+        z, sign = lanes.load(fit, row) * root, lanes.load(side, row)
+        if lanes.largest(sign * sign) > 0.0:
+            is_open = sign * sign
+            tail, density = special.normal_tail(z * (sign + 1.0 - is_open))
+            value = lanes.where_positive(is_open, tail, density * root)
+        else:
+            value = special.exp(-0.5 * z * z) * (root / math.sqrt(2.0 * math.pi))
+        lanes.store(fit, row, lanes.maximum(value, lanes.full(_LEAST_FIT)))
+
+
+@step
+def add_feature(
+    columns: Rows, features: Features, feature: int, option: int, factor: float, result: Array
+) -> None:
+    """Add ``factor`` times a rule's feature to a vector over the rows."""
+    term, n_rows = features.term[feature], int(columns.starts[1])
+    cut, gain = features.cut[option], factor * features.gain[feature]
+    below = lanes.full(-gain * features.centre[option])
+    if cut < math.inf:
+        values, above = columns.values[columns.starts[term] :], below + gain
+        for row in range(0, n_rows, WIDTH):
+            value = lanes.where_positive(lanes.load(values, row) - cut, above, below)
+            lanes.store(result, row, lanes.load(result, row) + value)
+    else:
+        for row in range(0, n_rows, WIDTH):
+            lanes.store(result, row, lanes.load(result, row) + below)
+        add_column(columns, term, gain, n_rows, result)
+
+
+@step
+def load_score(columns: Rows, features: Features, rules: Rules, group: int, score: Array) -> None:
+    """Set a vector to one group's a · x."""
+    fill(score, 0.0)
+    for feature in range(len(features.term)):
+        if (coef := rules.coef[group, feature]) != 0.0:
+            add_feature(columns, features, feature, rules.option[group, feature], coef, score)
+
+
+@inline
+def tilt(score: Lanes) -> Lanes:
+    """Return the factor by which a rule multiplies its group's weight."""
+    held = lanes.maximum(score, lanes.full(-MAX_SCORE))
+    return special.exp(lanes.minimum(held, lanes.full(MAX_SCORE)))
+
+
+@step
+def load_gate(score: Array, share: Array, clusters: Array, gate: Array) -> None:
+    """Set one group's ``gate`` from its score. The padding has a share of 1."""
+    spread(share, clusters, gate)
+    for row in range(0, len(clusters), WIDTH):
+        lanes.store(gate, row, lanes.load(gate, row) * tilt(lanes.load(score, row)))
+
+
+@step
+def spread(by_cluster: Array, clusters: Array, by_row: Array) -> None:
+    """Give each row its cluster's value, and the padding 1."""
+    for row in range(len(clusters)):
+        by_row[row] = by_cluster[clusters[row]]
+    fill(by_row[len(clusters) :], 1.0)
+
+
+@step
+def load_shares(log_share: Array, n_groups: int, n_clusters: int, share: Array) -> None:
+    """Set θ from its logarithm, with ones in the clusters' spare slots."""
+    for group in range(n_groups):
+        for cluster in range(0, n_clusters, WIDTH):
+            value = lanes.maximum(
+                lanes.load(log_share[group], cluster), lanes.full(LEAST_LOG_SHARE)
+            )
+            lanes.store(share[group], cluster, special.exp(value))
+        fill(share[group, n_clusters:], 1.0)
+
+
+@step
+def reload_shares(log_share: Array, n_groups: int, clusters: Clusters, work: Mixture) -> None:
+    """Bring ``work.share`` and ``work.gate`` up to date with new shares."""
+    ratio, labels = work.tables[0], clusters.labels
+    load_shares(log_share, n_groups, clusters.count[0], ratio)
+    for group in range(n_groups):
+        gate, factor, share = work.gate[group], ratio[group], work.share[group]
+        for cluster in range(len(share)):
+            share[cluster], factor[cluster] = factor[cluster], factor[cluster] / share[cluster]
+        for row in range(len(labels)):
+            gate[row] *= factor[labels[row]]
+
+
+@inline
+def multiply(product: tuple[Lanes, Lanes], factor: Lanes) -> tuple[Lanes, Lanes]:
+    """Extend a product that is kept as mantissas and exponents, so that it needs no logs."""
+    mantissa, exponent = lanes.split_exponent(product[0] * factor)
+    return mantissa, product[1] + exponent
+
+
+@inline
+def log_of(product: tuple[Lanes, Lanes]) -> float:
+    """Return the logarithm of such a product, over all lanes."""
+    return float(math.log(lanes.product(product[0])) + math.log(2.0) * lanes.total(product[1]))
+
+
+@step
+def draw_groups(rng: Generator, work: Mixture, n_groups: int, labels: Array) -> None:
+    """Draw each g_i with probability ∝ θ[g, c_i] exp(a_g · x_i) p(y_i | g)."""
+    points = work.vectors[0]
+    for row in range(len(labels)):
+        points[row] = rng.random()
+    for row in range(0, len(labels), WIDTH):
+        total = chosen = lanes.full(0.0)
+        for group in range(n_groups):
+            total = total + lanes.load(work.gate[group], row) * lanes.load(work.fit[group], row)
+        point = lanes.load(points, row) * total
+        for group in range(n_groups - 1):
+            point = point - lanes.load(work.gate[group], row) * lanes.load(work.fit[group], row)
+            chosen = lanes.where_positive(point, chosen + 1.0, chosen)
+        lanes.store(points, row, chosen)
+    for row in range(len(labels)):
+        labels[row] = int(points[row])

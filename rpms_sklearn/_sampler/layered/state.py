@@ -1,0 +1,112 @@
+"""What a layered chain remembers from one sweep to the next.
+
+Scalars are arrays of one, so that kernels can change them. Groups fill slots ``0:count`` along
+the first axis; later slots are scratch space.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._compiled.lanes import WIDTH, aligned_zeros
+from ..._model.layered_arrays import MAX_CLUSTERS
+from ..._typing import Array
+
+CLUSTER_SLOTS = MAX_CLUSTERS + WIDTH  # With room for proposals.
+
+
+class Clusters(NamedTuple):
+    """The mixture on x. Its slots run along the last axis."""
+
+    labels: Array  # (n_rows,)
+    count: Array  # type: ignore[assignment]
+    concentration: Array  # α
+    size: Array
+    natural: Array  # (n_statistics, slots): log p(x | c) = offset + statistics · natural.
+    offset: Array
+
+
+class Groups(NamedTuple):
+    """Who is in which group, and how likely each is."""
+
+    labels: Array  # (n_rows,)
+    count: Array  # type: ignore[assignment]
+    rate: Array  # Of the Poisson prior on the count.
+    evenness: Array  # κ
+    weight: Array  # w
+    log_share: Array  # (slots, cluster slots): log θ, where θ[:, c] ~ Dirichlet(κ w).
+    precision: Array  # Of each group's noise.
+    noise_precision: Array
+
+
+class Rules(NamedTuple):
+    """Each group's sparse tilt on the covariates."""
+
+    coef: Array  # (slots, n_features)
+    option: Array  # (slots, n_features): which of its options a non-zero feature takes.
+    density: Array
+
+
+class Effects(NamedTuple):
+    """The regressions. Term 0 is the intercept."""
+
+    shared: Array  # (n_terms,): γ
+    deviation: Array  # (slots, n_terms): δ
+    bend: Array  # (n_knots,)
+    # The slabs: p and τ, for the three families in the same order, and then their v.
+    density: Array  # (2 + n_curves,)
+    shared_precision: Array
+    deviation_precision: Array
+    bend_precision: Array
+    scale: Array
+
+
+class Latent(NamedTuple):
+    """What was not observed."""
+
+    y: Array  # (n_rows,): the outcome, or a value inside its interval.
+    gaps: Array  # One value for each term of each missing cell.
+    cuts: Array  # Between ordered classes.
+    log_likelihood: Array  # Of y given x, and of x, when the clusters were last updated.
+
+
+class State(NamedTuple):
+    """A point of the chain."""
+
+    clusters: Clusters
+    groups: Groups
+    rules: Rules
+    effects: Effects
+    latent: Latent
+
+
+def with_slots(state: State, n_slots: int) -> State:
+    """Return a copy with room for ``n_slots`` groups."""
+    return State(
+        _copy(state.clusters, (), n_slots),
+        _copy(state.groups, ("weight", "log_share", "precision"), n_slots),
+        _copy(state.rules, ("coef", "option"), n_slots),
+        _copy(state.effects, ("deviation",), n_slots),
+        _copy(state.latent, (), n_slots),
+    )
+
+
+def take_rows(state: State, rows: Array) -> State:
+    """Return the state of the given rows, in that order. Nothing else is copied."""
+    return state._replace(
+        clusters=state.clusters._replace(labels=state.clusters.labels[rows]),
+        groups=state.groups._replace(labels=state.groups.labels[rows]),
+        latent=state.latent._replace(y=state.latent.y[rows]),
+    )
+
+
+def _copy(part: Any, per_slot: tuple[str, ...], n_slots: int) -> Any:
+    fields = []
+    for name, old in part._asdict().items():
+        length = n_slots if name in per_slot else len(old)
+        new = (aligned_zeros if old.itemsize == 8 else np.zeros)(
+            (length, *old.shape[1:]), old.dtype
+        )
+        new[: len(old)] = old[:length]
+        fields.append(new)
+    return type(part)(*fields)

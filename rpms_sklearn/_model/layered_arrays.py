@@ -10,7 +10,20 @@ from .arrays import ProfilePrior
 MAX_CLUSTERS = 32
 MAX_KNOTS = 31
 MAX_SCORE = 40.0  # A rule's log weight is held within this of zero.
+LEAST_LOG_SHARE = -150.0  # Keeps every product of a share, a tilt and a fit a normal float.
 RULE_DEGREES = 2.0  # A rule's coefficients are Student's t, so that a step can be sheer.
+
+
+class Layout(NamedTuple):
+    """How the terms make up the table's columns. It is not for kernels."""
+
+    first: Array  # Each column's first term,
+    width: Array  # the number of terms that hold its value,
+    continuous: Array
+    gap_term: Array  # the term that marks its missing cells, or -1,
+    statistic: Array  # and its first statistic, or -1 if it has no profile.
+    frequency: Array  # By term: the share of known rows at its level.
+    variance_floor: float
 
 
 class Slab(NamedTuple):

@@ -1,11 +1,12 @@
 """The kept states of all chains, as plain arrays."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._sampler.chain import Snapshot
+from .._sampler.flat.sampler import Snapshot
+from .._sampler.layered.sampler import LayeredSnapshot
 from .._typing import Array
 
 
@@ -27,15 +28,8 @@ class Draws(NamedTuple):
     @classmethod
     def stack(cls, chains: Sequence[dict[int, Snapshot]]) -> "Draws":
         """Join each chain's snapshots, which are keyed by sweep."""
-        keys = [(chain, sweep) for chain, kept in enumerate(chains) for sweep in sorted(kept)]
-        snapshots = [chains[chain][sweep] for chain, sweep in keys]
-        weight, precision, coef, natural, offset = (
-            np.ascontiguousarray(np.concatenate(parts, axis=-1))
-            for parts in zip(*snapshots, strict=True)
-        )
-        starts = np.cumsum([0, *(len(s.weight) for s in snapshots)], dtype=np.int64)
-        chain, sweep = np.array(keys, dtype=np.int64).T.copy()
-        return cls(weight, precision, coef, natural, offset, starts, chain, sweep)
+        snapshots, chain, sweep = _in_order(chains)
+        return cls._make((*_join(snapshots), _starts(s.weight for s in snapshots), chain, sweep))
 
     def snapshots(self, chain: int) -> dict[int, Snapshot]:
         """Undo ``stack`` for one chain."""
@@ -59,20 +53,99 @@ class Draws(NamedTuple):
         return sizes
 
 
-class Partitions(NamedTuple):
-    """The kept labels of the training rows."""
+class LayeredDraws(NamedTuple):
+    """Draw s has components, which are groups, ``starts[s]:starts[s + 1]``.
 
-    labels: Array  # (n_partitions, n_rows)
+    The first twelve fields are those of ``LayeredSnapshot``, joined along the last axis.
+    """
+
+    sizes: Array
+    precision: Array
+    coef: Array
+    rule: Array
+    option: Array
+    log_share: Array
+    cluster_weight: Array
+    natural: Array
+    offset: Array
+    shared: Array
+    bend: Array
+    cuts: Array
+    starts: Array
+    cluster_starts: Array
     chain: Array
     sweep: Array
 
     @classmethod
+    def stack(cls, chains: Sequence[dict[int, LayeredSnapshot]]) -> "LayeredDraws":
+        """Join each chain's snapshots, which are keyed by sweep."""
+        snapshots, chain, sweep = _in_order(chains)
+        starts = _starts(s.sizes for s in snapshots), _starts(s.offset for s in snapshots)
+        return cls._make((*_join(snapshots), *starts, chain, sweep))
+
+    def snapshots(self, chain: int) -> dict[int, LayeredSnapshot]:
+        """Undo ``stack`` for one chain."""
+        return {int(self.sweep[s]): self.snapshot(s) for s in np.flatnonzero(self.chain == chain)}
+
+    def snapshot(self, draw: int) -> LayeredSnapshot:
+        """Return one draw."""
+        groups, clusters = (slice(*a[draw : draw + 2]) for a in (self.starts, self.cluster_starts))
+        parts = [groups] * 6 + [clusters] * 3 + [slice(draw, draw + 1)] * 3
+        return LayeredSnapshot(*(field[..., part] for field, part in zip(self, parts, strict=False)))
+
+    @property
+    def n_draws(self) -> int:
+        """The number of draws."""
+        return len(self.chain)
+
+
+AnyDraws = Draws | LayeredDraws
+
+
+class Partitions(NamedTuple):
+    """The kept labels of the training rows, each from the sweep of a kept draw."""
+
+    labels: Array  # (n_partitions, n_rows): clusters.
+    chain: Array
+    sweep: Array
+    groups: Array | None = None  # The same for groups, unless those are the clusters.
+
+    @classmethod
     def stack(cls, chains: Sequence[dict[int, Array]]) -> "Partitions":
         """Join each chain's labels, which are keyed by sweep."""
-        keys = [(chain, sweep) for chain, kept in enumerate(chains) for sweep in sorted(kept)]
-        chain, sweep = np.array(keys, dtype=np.int64).T.copy()
-        return cls(np.stack([chains[chain][sweep] for chain, sweep in keys]), chain, sweep)
+        kept, chain, sweep = _in_order(chains)
+        clusters, *groups = (np.stack(layer) for layer in zip(*kept, strict=True))
+        return cls(clusters, chain, sweep, *groups)
 
     def of_chain(self, chain: int) -> dict[int, Array]:
         """Undo ``stack`` for one chain."""
-        return {int(self.sweep[s]): self.labels[s] for s in np.flatnonzero(self.chain == chain)}
+        layers = [self.labels] if self.groups is None else [self.labels, self.groups]
+        return {
+            int(self.sweep[s]): np.array([layer[s] for layer in layers])
+            for s in np.flatnonzero(self.chain == chain)
+        }
+
+    @property
+    def components(self) -> Array:
+        """Each row's regression, as its place among the components of the draw."""
+        return self.labels if self.groups is None else self.groups
+
+    def places(self, draws: AnyDraws) -> Array:
+        """Return the position among the draws of each partition's own, or -1 if it has none."""
+        position = {key: s for s, key in enumerate(zip(draws.chain, draws.sweep, strict=True))}
+        return np.array([position.get(key, -1) for key in zip(self.chain, self.sweep, strict=True)])
+
+
+def _in_order(chains: Sequence[dict[int, Any]]) -> tuple[list[Any], Array, Array]:
+    keys = [(chain, sweep) for chain, kept in enumerate(chains) for sweep in sorted(kept)]
+    chain, sweep = np.array(keys, dtype=np.int64).T.copy()
+    return [chains[chain][sweep] for chain, sweep in keys], chain, sweep
+
+
+def _join(snapshots: Sequence[tuple[Array, ...]]) -> list[Array]:
+    fields = zip(*snapshots, strict=True)
+    return [np.ascontiguousarray(np.concatenate(parts, axis=-1)) for parts in fields]
+
+
+def _starts(vectors: Iterable[Array]) -> Array:
+    return np.cumsum([0, *map(len, vectors)], dtype=np.int64)

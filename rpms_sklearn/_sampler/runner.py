@@ -1,5 +1,6 @@
 """Several chains in parallel, and what is kept of them."""
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,11 +10,8 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
-from .._model.arrays import Data, Prior
 from .._typing import Array
-from .chain import Chain, Plan, Snapshot, Stretch, advance
-from .flat.moves import Moves
-from .flat.row_order import reorder_chain, reorder_data, working_order
+from .chain import Chain, Plan, Sampler, Stretch, advance
 
 # Partitions are kept for fewer draws where they would hold more labels than this.
 MAX_LABELS = 100_000_000
@@ -27,7 +25,7 @@ class History:
 
     chain: Chain
     trace: Array = field(default_factory=lambda: np.empty((0, 0)))
-    snapshots: dict[int, Snapshot] = field(default_factory=dict)
+    snapshots: dict[int, Any] = field(default_factory=dict)
     partitions: dict[int, Array] = field(default_factory=dict)
 
 
@@ -43,9 +41,7 @@ class Schedule:
 
 def run_chains(
     histories: Sequence[History],
-    data: Data,
-    prior: Prior,
-    moves: Moves,
+    sampler: Sampler,
     schedule: Schedule,
     n_jobs: int | None,
     on_progress: Callable[[int], object] = lambda n_sweeps: None,
@@ -55,21 +51,22 @@ def run_chains(
     Work goes out in short rounds. On any joblib backend, that lets progress be shown and
     leaves little running after an interrupt.
     """
-    n_partitions = min(schedule.max_draws, max(MAX_LABELS // len(data.y), len(histories)))
+    n_partitions = min(schedule.max_draws, max(MAX_LABELS // sampler.n_rows, len(histories)))
     n_partitions *= schedule.keep_partitions
-    order = working_order(data)
-    data, back = reorder_data(data, order), np.argsort(order)
     results, plans, traces = [], [], []
     for index, old in enumerate(histories):
         share = [len(range(index, n, len(histories))) for n in (schedule.max_draws, n_partitions)]
         snapshots, new_snapshots = _thin(old.snapshots, old.chain.n_sweeps, schedule, share[0])
-        partitions, new_partitions = _thin(old.partitions, old.chain.n_sweeps, schedule, share[1])
-        results.append(History(reorder_chain(old.chain, order), old.trace, snapshots, partitions))
+        # Partitions go with snapshots, the last of which always has one.
+        labelled = sorted(snapshots.keys() & old.partitions.keys()) + new_snapshots.tolist()
+        labelled = labelled[:: -max(math.ceil(len(labelled) / share[1]), 1)] if share[1] else []
+        partitions = {sweep: old.partitions[sweep] for sweep in labelled if sweep in snapshots}
+        new_partitions = np.intersect1d(labelled, new_snapshots).astype(np.int64)
+        results.append(History(old.chain, old.trace, snapshots, partitions))
         plans.append(Plan(schedule.n_sweeps, new_snapshots, new_partitions))
         traces.append([old.trace] if len(old.trace) else [])
 
-    n_bytes = sum(array.nbytes for array in (*data.terms, *data.statistics))
-    seconds, stop = _ROUND_SECONDS + n_bytes / _BYTES_PER_SECOND, np.zeros(1, dtype=bool)
+    seconds, stop = _ROUND_SECONDS + sampler.n_bytes / _BYTES_PER_SECOND, np.zeros(1, dtype=bool)
     task = delayed(_advance_interruptibly)
     with Parallel(n_jobs, prefer="threads", batch_size=1, max_nbytes=None) as parallel:
         try:
@@ -77,7 +74,7 @@ def run_chains(
                 i for i, h in enumerate(results) if h.chain.n_sweeps < schedule.n_sweeps
             ]:
                 outcomes = parallel(
-                    task(results[i].chain, data, prior, moves, plans[i], seconds, stop)
+                    task(results[i].chain, sampler, plans[i], seconds, stop)
                     for i in todo
                 )
                 for i, (chain, stretch) in zip(todo, outcomes, strict=True):
@@ -85,12 +82,11 @@ def run_chains(
                     traces[i].append(stretch.trace[n_burnt:].copy())
                     results[i].chain = chain
                     results[i].snapshots |= stretch.snapshots
-                    results[i].partitions |= {s: p[back] for s, p in stretch.partitions.items()}
+                    results[i].partitions |= stretch.partitions
                     on_progress(len(stretch.trace))
         finally:
             stop[0] = True
     for result, pieces in zip(results, traces, strict=True):
-        result.chain = reorder_chain(result.chain, back)
         result.trace = np.concatenate(pieces)[schedule.burn_in - schedule.n_sweeps :]
     return results
 
@@ -103,20 +99,24 @@ def _thin(
     quota = min(quota, length)
     wanted = schedule.burn_in + np.arange(1, quota + 1) * length // max(quota, 1)
     old = np.array(sorted(sweep for sweep in kept if sweep > schedule.burn_in), dtype=np.int64)
-    nearest = np.minimum(np.searchsorted(old, wanted[wanted <= done]), len(old) - 1)
-    return {int(s): kept[s] for s in (old[nearest] if len(old) else [])}, wanted[wanted > done]
+    past = wanted[wanted <= done][: len(old)]
+    # Each takes the next old state that no other has, leaving enough for those after it.
+    steps = np.arange(len(past))
+    nearest = np.maximum.accumulate(np.searchsorted(old, past) - steps)
+    nearest = np.minimum(nearest, len(old) - len(past)) + steps
+    return {int(sweep): kept[sweep] for sweep in old[nearest]}, wanted[wanted > done]
 
 
 def _advance_interruptibly(
-    chain: Chain, data: Data, prior: Prior, moves: Moves, plan: Plan, seconds: float, stop: Array
+    chain: Chain, sampler: Sampler, plan: Plan, seconds: float, stop: Array
 ) -> tuple[Chain, Stretch]:
     """Keep the main thread out of kernels, since only it can see Ctrl-C."""
     stop = stop if stop.flags.writeable else stop.copy()
     if threading.current_thread() is not threading.main_thread():
-        return advance(chain, data, prior, moves, plan, seconds, stop)
+        return advance(chain, sampler, plan, seconds, stop)
     with ThreadPoolExecutor(1) as pool:
         try:
-            return pool.submit(advance, chain, data, prior, moves, plan, seconds, stop).result()
+            return pool.submit(advance, chain, sampler, plan, seconds, stop).result()
         except BaseException:
             stop[0] = True
             raise

@@ -59,11 +59,6 @@ def initial_state(data: Data, prior: Prior, labels: Array) -> State:
     )
 
 
-def random_partition(rng: Generator, n_rows: int, n_clusters: int) -> Array:
-    """Deal the rows into clusters of equal size."""
-    return rng.permutation(n_rows) % n_clusters
-
-
 def with_slots(state: State, n_slots: int) -> State:
     """Return a copy with at least ``n_slots`` slots."""
     n_slots = math.ceil(n_slots / SLOT_GROUP) * SLOT_GROUP

@@ -6,21 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from ..._compiled.lanes import WIDTH, padded
-from ..._model.layered_arrays import LayeredPrior
+from ..._model.layered_arrays import LayeredPrior, Layout
 from ..._tables.rows import Rows
 from ..._typing import Array
-
-
-class Layout(NamedTuple):
-    """How the terms make up the table's columns. It is not for kernels."""
-
-    first: Array  # Each column's first term,
-    width: Array  # the number of terms that hold its value,
-    continuous: Array
-    gap_term: Array  # the term that marks its missing cells, or -1,
-    statistic: Array  # and its first statistic, or -1 if it has no profile.
-    frequency: Array  # By term: the share of known rows at its level.
-    variance_floor: float
 
 
 class Outcome(NamedTuple):
@@ -64,10 +52,7 @@ def make_design(
 ) -> Design:
     """Lay out the rows in the given order. Gaps go by column, and then by original row."""
     n_rows, n_terms, curves = len(order), len(layout.frequency), prior.curves
-    table = sparse.csr_array(
-        (terms.values, terms.indices.astype(np.int32), terms.starts.astype(np.int64)),
-        (len(lower), n_terms),
-    )[order].tocsc()
+    table = terms.matrix(n_terms)[order].tocsc()
     table = _with_every_row(table, layout.first[layout.continuous])
     cells, starts = _find_cells(table, layout, curves.term, order)
     table = _with_entries(table, *_entries(cells, starts))

@@ -6,7 +6,7 @@ from numpy.random import Generator
 
 from ..._compiled import inline, lanes, special, step
 from ..._compiled.lanes import WIDTH, Lanes
-from ..._model.layered_arrays import MAX_SCORE, Features
+from ..._model.layered_arrays import LEAST_LOG_SHARE, MAX_SCORE, Features
 from ..._tables.rows import Rows
 from ..._typing import Array
 from ..updates.rows import fill
@@ -14,9 +14,7 @@ from .design import Outcome
 from .state import Clusters, Rules
 from .workspace import Mixture
 
-# Floors that keep every product of a share, a tilt and a fit a normal float.
-LEAST_LOG_SHARE = -150.0
-_LEAST_FIT = math.exp(-400.0)
+_LEAST_FIT = math.exp(-400.0)  # Rows over 28 standard deviations out count as that far.
 
 
 @step

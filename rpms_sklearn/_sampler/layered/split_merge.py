@@ -11,13 +11,13 @@ from numpy.random import Generator
 
 from ..._compiled import inline, step
 from ..._model.arrays import ProfilePrior
-from ..._model.layered_arrays import MAX_CLUSTERS
+from ..._model.layered_arrays import LEAST_LOG_SHARE, MAX_CLUSTERS
 from ..._tables.rows import Rows
 from ..._typing import Array
 from ..updates.profiles import estimate_profile, log_profile_evidence
 from ..updates.rows import add_row, copy, dot, fill, sort_by_key
 from ..updates.variates import draw_exponential, draw_index, draw_weighted, shuffle
-from .mixture import LEAST_LOG_SHARE, reload_shares
+from .mixture import reload_shares
 from .shares import draw_prior_shares
 from .state import Clusters, Groups
 from .workspace import ClusterWork, Members, Mixture

@@ -1,0 +1,100 @@
+"""From the estimator's parameters and the training rows to the layered model's prior."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._tables.column_types import column_positions
+from .._tables.columns import VARIANCE_FLOOR
+from .._tables.encoding import Encoder
+from .._tables.rows import Rows
+from .._typing import Array
+from .arrays import Prior
+from .bases import CONTINUOUS_GAIN, make_curves, make_features
+from .layered_arrays import GroupPrior, LayeredPrior, Layout, RegressionPrior, Slab
+
+T = dict(sd=(1.0, 1.0), sv=(2.0, 0.04), snu=1.5, dd=(1.0, 15.0), dv=(4.0, 0.15), dnu=3.0, bd=(0.3, 10.0), bv=(2.0, 0.01), bnu=1.0,
+  level=(2.0, 0.3), rate=(1.0, 0.5), ev=(1.0, 2.0), rd=(1.0, 20.0), rs=1.5, nu=3.0)
+_INTERCEPT_PRECISION = 0.25
+_EVEN = 1e4  # κ where there is one cluster, whose shares are then the groups' weights.
+
+
+def make_layout(encoder: Encoder) -> Layout:
+    """Say which terms and statistics each column has."""
+    columns, first = encoder.columns, encoder.term_starts[:-1].astype(np.int64)
+    width = np.array([column.n_value_terms for column in columns])
+    gap_term = np.where([column.has_missing for column in columns], first + width, -1)
+    width[[column.kind == "constant" for column in columns]] = 0
+    statistic, frequency = np.full(len(columns), -1), np.zeros(encoder.n_terms)
+    statistic[encoder.is_profiled] = encoder.statistic_starts[:-1]
+    for column, start in zip(columns, first, strict=True):
+        if len(column.counts) > 1:
+            shares = np.divide(column.counts[1:], sum(column.counts))
+            frequency[start : start + len(shares)] = shares
+    continuous = np.array([column.kind == "continuous" for column in columns])
+    return Layout(first, width, continuous, gap_term, statistic, frequency, VARIANCE_FLOOR)
+
+
+def make_layered_prior(
+    params: Mapping[str, Any], encoder: Encoder, terms: Rows, flat: Prior, cuts: Array
+) -> LayeredPrior:
+    """Build the prior. What the two structures have in common comes from the flat one."""
+    layout, has_profiles = make_layout(encoder), len(flat.profile.continuous) > 0
+    has_rules = "profile_prior" in params if isinstance(params["rules"], str) else params["rules"]
+    if params["grouping_features"] is not None and not (has_rules or "profile_prior" in params):
+        raise ValueError(
+            "grouping_features would have no effect: SSP has no profiles, and its rules are off. "
+            "Set rules=True, or leave grouping_features=None."
+        )
+    may_group = _open_terms(params, "grouping_features", encoder) & has_rules
+    may_act = _open_terms(params, "regression_features", encoder)
+    continuous = _known_values(terms, layout)
+    means = np.bincount(terms.indices, terms.values, encoder.n_terms) / (len(terms.starts) - 1)
+    term_gain = may_act.astype(np.float64)
+    term_gain[list(continuous)] /= CONTINUOUS_GAIN**2
+    term_gain[0] = 1.0
+    slab = lambda k: Slab(T[k + "d"], (T[k + "v"][0], T[k + "v"][0] / T[k + "v"][1]), T[k + "nu"])
+    return LayeredPrior(
+        concentration=flat.concentration,
+        fixed_concentration=flat.fixed_concentration,
+        noise=flat.noise,
+        cluster_noise_shape=flat.cluster_noise_shape and T["nu"],
+        min_variance=flat.min_variance,
+        profile=flat.profile,
+        regression=RegressionPrior(
+            term_gain, _INTERCEPT_PRECISION, T["level"], slab("s"), slab("d"), slab("b")
+        ),
+        groups=GroupPrior(
+            rate=T["rate"] if has_profiles else flat.concentration,
+            fixed_rate=0.0 if has_profiles else flat.fixed_concentration,
+            log_evenness=T["ev"] if has_profiles else (math.log(_EVEN), 0.0),
+            rule_density=T["rd"],
+            rule_scale=T["rs"],
+        ),
+        curves=make_curves({t: x for t, x in continuous.items() if may_act[t] and params["curves"]}),
+        features=make_features(may_group, means, continuous),
+        cuts=np.array(cuts, np.float64),
+    )
+
+
+def _open_terms(params: Mapping[str, Any], name: str, encoder: Encoder) -> Array:
+    """Say which terms belong to the listed columns, and vary."""
+    is_listed = np.zeros(len(encoder.columns), bool)
+    is_listed[column_positions(name, params[name], [c.name for c in encoder.columns])] = True
+    by_term = np.append(False, np.repeat(is_listed, np.diff(encoder.term_starts)))
+    return np.asarray(by_term & np.isfinite(encoder.term_scales[1]))
+
+
+def _known_values(terms: Rows, layout: Layout) -> dict[int, Array]:
+    """Return each continuous term's known values, in ascending order."""
+    if not layout.continuous.any():
+        return {}
+    table, result = terms.matrix(len(layout.frequency)).tocsc(), {}
+    for term, marker in zip(*(a[layout.continuous] for a in (layout.first, layout.gap_term)), strict=True):
+        values = table[:, [term]].toarray()[:, 0]
+        if marker >= 0:
+            values = np.delete(values, table.indices[table.indptr[marker] : table.indptr[marker + 1]])
+        result[int(term)] = np.sort(values)
+    return result

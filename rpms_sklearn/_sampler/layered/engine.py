@@ -1,0 +1,40 @@
+"""A layered state with its scratch space, which gets more slots whenever the groups need them."""
+
+import numpy as np
+from numpy.random import Generator
+
+from ..._model.layered_arrays import LayeredPrior
+from ..._typing import Array
+from .design import Design
+from .moves import Moves
+from .record import FIRST_TERM
+from .state import State, with_slots
+from .sweep import run_sweeps
+from .workspace import make_workspace
+
+_SPARE_SLOTS = 8
+
+
+class Engine:
+    """It copies the state, and changes the generator and the design's gaps in place."""
+
+    def __init__(
+        self, rng: Generator, design: Design, prior: LayeredPrior, state: State, stop: Array
+    ) -> None:
+        self.rng, self.design, self.prior, self.stop = rng, design, prior, stop
+        self.load(state, int(state.groups.count[0]))
+
+    def load(self, state: State, n_groups: int) -> None:
+        """Take a copy of a state, with room for more than ``n_groups`` groups."""
+        self.state = with_slots(state, n_groups + _SPARE_SLOTS)
+        self.work = make_workspace(self.state, self.stop)
+
+    def run(self, n_sweeps: int, moves: Moves, first_sweep: int = 0) -> Array:
+        """Sweep, and return the trace."""
+        trace, done = np.zeros((n_sweeps, FIRST_TERM + 2 * len(self.state.effects.shared))), 0
+        while True:
+            problem = self.design, self.prior, self.state, self.work
+            done += run_sweeps(self.rng, *problem, moves, first_sweep + done, trace[done:])
+            if done == n_sweeps or self.stop[0]:
+                return trace
+            self.load(self.state, int(self.state.groups.count[0]) + moves.n_group_tries)

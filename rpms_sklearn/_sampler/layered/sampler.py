@@ -1,0 +1,103 @@
+"""The layered sweep, as the runner of chains sees it."""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._compiled import writable
+from ..._model.arrays import Data
+from ..._model.layered_arrays import MAX_CLUSTERS, LayeredPrior, Layout
+from ..._typing import Array
+from ..chain import Chain
+from ..row_order import working_order
+from .design import make_design, private_copy
+from .engine import Engine
+from .moves import Moves
+from .start import settle
+from .state import take_rows
+
+
+class LayeredSnapshot(NamedTuple):
+    """One sweep's groups, then its clusters and a new one, then the rest: along the last axis."""
+
+    sizes: Array
+    precision: Array
+    coef: Array  # γ + δ
+    rule: Array
+    option: Array
+    log_share: Array  # By cluster slot.
+    cluster_weight: Array  # Each cluster's size, and then α.
+    natural: Array
+    offset: Array
+    shared: Array
+    bend: Array
+    cuts: Array
+
+
+class LayeredSampler:
+    """See ``Sampler``."""
+
+    def __init__(self, data: Data, layout: Layout, prior: LayeredPrior, moves: Moves) -> None:
+        is_open = np.isinf(data.upper - data.lower)
+        self.order = working_order(np.diff(data.terms.starts).astype(np.int64) + 2**16 * is_open)
+        self.design = make_design(data.terms, data.lower, data.upper, layout, prior, self.order)
+        self.prior, self.moves = prior, moves
+        self.n_rows, self.back = len(self.order), np.argsort(self.order)
+        self.n_bytes = sum(array.nbytes for matrix in self.design[:3] for array in matrix)
+
+    def stepper(self, chain: Chain, stop: Array) -> "_Stepper":
+        """Take up a chain. A new one first finds a good place to start."""
+        stepper = _Stepper(self, chain, stop)
+        if chain.n_sweeps == 0:
+            settle(stepper.engine, self.moves)
+        return stepper
+
+    def compile(self, chain: Chain) -> None:
+        """Compile or load the kernel."""
+        _Stepper(self, chain, np.zeros(1, dtype=bool)).run(0)
+
+
+class _Stepper:
+    def __init__(self, sampler: LayeredSampler, chain: Chain, stop: Array) -> None:
+        design, state = private_copy(writable(sampler.design)), take_rows(chain.state, sampler.order)
+        self.engine = Engine(copy.deepcopy(chain.rng), design, writable(sampler.prior), state, stop)
+        self.moves, self.back, self.n_sweeps = sampler.moves, sampler.back, chain.n_sweeps
+
+    def run(self, n_sweeps: int) -> Array:
+        self.n_sweeps += n_sweeps
+        return self.engine.run(n_sweeps, self.moves, self.n_sweeps - n_sweeps)
+
+    def snapshot(self) -> LayeredSnapshot:
+        clusters, groups, rules, effects, latent = self.engine.state
+        profile, n_groups, n_clusters = self.engine.prior.profile, groups.count[0], clusters.count[0]
+        kept, single = slice(n_clusters + 1), np.float32
+        weight, offset = clusters.size[kept].astype(np.float64), clusters.offset[kept].copy()
+        natural = clusters.natural[: profile.starts[-1], kept].astype(single)
+        may_open = len(profile.continuous) > 0 and n_clusters < MAX_CLUSTERS
+        weight[-1], offset[-1], natural[:, -1] = clusters.concentration[0] * may_open, 0.0, 0.0
+        log_share = np.zeros((MAX_CLUSTERS + 1, n_groups), single)
+        log_share[kept] = groups.log_share[:n_groups, kept].T
+        rule = rules.coef[:n_groups].T
+        return LayeredSnapshot(
+            self.engine.work.regression.size[:n_groups].astype(np.float64),
+            groups.precision[:n_groups].copy(),
+            (effects.shared + effects.deviation[:n_groups]).T.astype(single),
+            rule.astype(single),
+            (rules.option[:n_groups].T * (rule != 0.0)).astype(np.int32),
+            log_share,
+            weight,
+            natural,
+            offset,
+            effects.shared[:, None].astype(single),
+            effects.bend[:, None].astype(single),
+            latent.cuts[:, None].copy(),
+        )
+
+    def labels(self) -> Array:
+        clusters, groups, *_ = self.engine.state
+        parts = (clusters, groups) if len(self.engine.prior.profile.continuous) else (groups,)
+        return np.array([part.labels for part in parts]).take(self.back, axis=1)
+
+    def chain(self) -> Chain:
+        return Chain(self.engine.rng, take_rows(self.engine.state, self.back), self.n_sweeps)

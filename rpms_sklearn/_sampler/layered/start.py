@@ -1,0 +1,99 @@
+"""Where layered chains start: from many groups, since one is easier to remove than to find."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from ..._model.arrays import Data
+from ..._model.layered_arrays import MAX_CLUSTERS, LayeredPrior, Layout
+from ..chain import Chain
+from .engine import Engine
+from .moves import Moves
+from .state import CLUSTER_SLOTS, Clusters, Effects, Groups, Latent, Rules, State
+
+T = dict(cl=20, hold=4, free=20, thr=20, thrift=3.0, tries=6, k0=0.05)
+_ROWS_PER_CLUSTER = 20
+
+
+def start_chains(
+    generators: list[Generator], setting: Any, data: Data, layout: Layout, prior: LayeredPrior
+) -> list[Chain]:
+    """Deal each chain's rows at random into clusters, as many as ``init_clusters`` says."""
+    n_rows, has_profiles = len(data.y), len(prior.profile.continuous) > 0
+    if isinstance(setting, str):
+        setting = np.linspace(*((MAX_CLUSTERS, 20) if has_profiles else (4, 1)), len(generators))
+        setting = np.clip(setting, 1, max(n_rows // _ROWS_PER_CLUSTER, 1))
+    counts = np.broadcast_to(setting, len(generators)).astype(int)
+    return [
+        Chain(rng, initial_state(rng, data, layout, prior, int(count)), 0)
+        for rng, count in zip(generators, counts, strict=True)
+    ]
+
+
+def initial_state(
+    rng: Generator, data: Data, layout: Layout, prior: LayeredPrior, count: int
+) -> State:
+    """Return a state with no effects, and ``count`` random clusters or, without profiles, groups."""
+    n_rows, n_terms, profile = len(data.y), len(layout.frequency), prior.profile
+    n_clusters, n_groups = (min(count, MAX_CLUSTERS), 1) if len(profile.continuous) else (1, count)
+    labels = rng.permutation(n_rows).astype(np.uint32)
+    n_curves, n_features = len(prior.curves.term), len(prior.features.term)
+    slabs = prior.regression.shared, prior.regression.deviation, prior.regression.bend
+    densities = [slab.density[0] / sum(slab.density) for slab in slabs]
+    scales = np.array([slab.scale[0] / slab.scale[1] for slab in slabs])
+    n_missing = np.bincount(data.terms.indices, minlength=n_terms)[layout.gap_term]
+    n_gaps = int((n_missing * layout.width)[layout.gap_term >= 0].sum())
+    return State(
+        Clusters(
+            labels=labels % np.uint32(n_clusters),
+            count=np.array([n_clusters]),
+            concentration=np.array([prior.fixed_concentration or 1.0]),
+            size=np.bincount(labels % n_clusters, minlength=CLUSTER_SLOTS),
+            natural=np.zeros((profile.starts[-1] + len(profile.continuous), CLUSTER_SLOTS)),
+            offset=np.zeros(CLUSTER_SLOTS),
+        ),
+        Groups(
+            labels=labels % np.uint32(n_groups),
+            count=np.array([n_groups]),
+            rate=np.array([prior.groups.fixed_rate or 1.0]),
+            evenness=np.array([math.exp(prior.groups.log_evenness[0])]),
+            weight=np.ones(n_groups),
+            log_share=np.full((n_groups, CLUSTER_SLOTS), -math.log(n_groups)),
+            precision=np.ones(n_groups),
+            noise_precision=np.ones(1),
+        ),
+        Rules(
+            coef=np.zeros((n_groups, n_features)),
+            option=np.zeros((n_groups, n_features), np.int64),
+            density=np.array([prior.groups.rule_density[0] / sum(prior.groups.rule_density)]),
+        ),
+        Effects(
+            shared=np.zeros(n_terms),
+            deviation=np.zeros((n_groups, n_terms)),
+            bend=np.zeros(len(prior.curves.knot)),
+            density=np.repeat(densities, [1, 1, n_curves]),
+            shared_precision=np.full(n_terms, 1.0 / scales[0]),
+            deviation_precision=np.full(n_terms, 1.0 / scales[1]),
+            bend_precision=np.full(n_curves, 1.0 / scales[2]),
+            scale=scales,
+        ),
+        Latent(data.y.copy(), np.zeros(n_gaps), prior.cuts.copy(), np.zeros(2)),
+    )
+
+
+def settle(engine: Engine, moves: Moves) -> None:
+    """Find clusters in x, give each a group of its own, and let the groups compete."""
+    held = moves._replace(n_group_tries=0, n_ruled=0.0, redraw_shares=False, hold_groups=True)
+    if len(engine.prior.profile.continuous):
+        engine.run(T["cl"], held._replace(cluster_period=1))
+        n_clusters = int(engine.state.clusters.count[0])
+        engine.load(engine.state, n_clusters)
+        clusters, groups, _, effects, _ = engine.state
+        groups.labels[:], groups.count[0], groups.evenness[0] = clusters.labels, n_clusters, T["k0"]
+        groups.weight[:], groups.precision[:] = 1.0, groups.precision[0]
+        effects.deviation[:] = effects.deviation[0]
+    engine.run(T["hold"], held._replace(cluster_period=0))
+    engine.run(T["free"], moves._replace(n_group_tries=0))
+    engine.run(T["thr"], moves._replace(n_group_tries=T["tries"], thrift=T["thrift"]))

@@ -1,20 +1,27 @@
 """From a problem to a finished fit: limits, starting or continuing the chains, progress."""
 
-import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
+from .._model.arrays import Prior
+from .._model.layered_priors import make_layout
 from .._model.priors import make_prior
 from .._model.problem import Problem
-from .._posterior.draws import Draws, Partitions
-from .._sampler.chain import Chain
+from .._posterior import diagnostics
+from .._posterior.draws import AnyDraws, Draws, LayeredDraws, Partitions
+from .._sampler.chain import Chain, Sampler
+from .._sampler.flat import start as flat_start
 from .._sampler.flat.moves import choose_moves
-from .._sampler.flat.setup import compile_sweep, is_sweep_ready, start_chains
+from .._sampler.flat.sampler import FlatSampler
 from .._sampler.flat.sweep import MAIN_TRACES
+from .._sampler.layered import start as layered_start
+from .._sampler.layered.moves import Moves
+from .._sampler.layered.sampler import LayeredSampler
 from .._sampler.runner import History, Schedule, run_chains
 from .._typing import Array
 from .parameters import draw_entropy
@@ -32,22 +39,27 @@ class Fit:
     burn_in: int
     chains: list[Chain]
     trace: Array  # (n_chains, sweeps after burn-in, columns), on the model's scale.
-    draws: Draws
+    draws: AnyDraws
     partitions: Partitions
 
 
 def fit_chains(problem: Problem, params: Mapping[str, Any], previous: Fit | None) -> Fit:
-    """Run ``n_iter`` sweeps of new chains, or that many more of a previous fit's."""
+    """Run ``n_iter`` sweeps of new chains, or that many more of a previous fit's.
+
+    While the chains disagree, they go on by half again, up to ``max_iter`` sweeps in this call.
+    """
     if previous:
         problem = _keep_weak_prior(problem, params, previous.problem)
-    data, prior, n_iter = problem.data, problem.prior, int(params["n_iter"])
+    n_iter = int(params["n_iter"])
     done, burn_in = (
         (previous.chains[0].n_sweeps, previous.burn_in) if previous else (0, n_iter // 2)
     )
     if params["burn_in"] is not None:
         burn_in = int(params["burn_in"])
     schedule = Schedule(done + n_iter, burn_in, int(params["max_draws"]))
-    _check_request(problem, params, schedule)
+    last = done + int(params["max_iter"] or n_iter)
+    for n_sweeps in (schedule.n_sweeps, last):
+        _check_request(problem, params, replace(schedule, n_sweeps=n_sweeps))
     if previous:
         _check_continuation(problem, params, schedule, previous)
         entropy = previous.entropy
@@ -57,25 +69,56 @@ def fit_chains(problem: Problem, params: Mapping[str, Any], previous: Fit | None
         ]
     else:
         entropy = draw_entropy(params["random_state"])
-        histories = [History(chain) for chain in start_chains(params, data, prior, entropy)]
+        histories = [History(chain) for chain in _start_chains(problem, params, entropy)]
 
-    if params["verbose"] and not is_sweep_ready():
-        print("Compiling the sampler, or loading it; only the first time is slow.", file=sys.stderr)
-    compile_sweep(histories[0].chain, data, prior)
-    moves, total = choose_moves(params, len(data.y)), n_iter * len(histories)
-    with tqdm(total=total, desc="Sampling", unit="sweep", disable=not params["verbose"]) as bar:
-        histories = run_chains(
-            histories, data, prior, moves, schedule, params["n_jobs"], bar.update
-        )
+    sampler = _make_sampler(problem, params)
+    sampler.compile(histories[0].chain)
+    while True:
+        total = (schedule.n_sweeps - histories[0].chain.n_sweeps) * len(histories)
+        with _progress(total, bool(params["verbose"])) as update:
+            histories = run_chains(histories, sampler, schedule, params["n_jobs"], update)
+        trace = np.stack([history.trace for history in histories])
+        if schedule.n_sweeps == last or diagnostics.chains_agree(problem, trace):
+            break
+        n_sweeps = min(schedule.n_sweeps + (schedule.n_sweeps - done + 1) // 2, last)
+        if params["burn_in"] is None:
+            burn_in = max(burn_in, n_sweeps // 2)
+        schedule = replace(schedule, n_sweeps=n_sweeps, burn_in=burn_in)
+    kind = Draws if isinstance(problem.prior, Prior) else LayeredDraws
     return Fit(
         problem,
         entropy,
         burn_in,
         chains=[history.chain for history in histories],
-        trace=np.stack([history.trace for history in histories]),
-        draws=Draws.stack([history.snapshots for history in histories]),
+        trace=trace,
+        draws=kind.stack([history.snapshots for history in histories]),
         partitions=Partitions.stack([history.partitions for history in histories]),
     )
+
+
+def _start_chains(problem: Problem, params: Mapping[str, Any], entropy: int) -> list[Chain]:
+    seeds = np.random.SeedSequence(entropy).spawn(int(params["n_chains"]))
+    start = [np.random.default_rng(seed) for seed in seeds], params["init_clusters"], problem.data
+    if isinstance(problem.prior, Prior):
+        return flat_start.start_chains(*start, problem.prior)
+    return layered_start.start_chains(*start, make_layout(problem.encoder), problem.prior)
+
+
+def _make_sampler(problem: Problem, params: Mapping[str, Any]) -> Sampler:
+    data, prior = problem.data, problem.prior
+    if isinstance(prior, Prior):
+        return FlatSampler(data, prior, choose_moves(params, len(data.y)))
+    return LayeredSampler(data, make_layout(problem.encoder), prior, Moves())
+
+
+@contextmanager
+def _progress(total: int, verbose: bool) -> Iterator[Callable[[int], object]]:
+    """Show a bar if asked. Even a disabled one would start a thread and take a process lock."""
+    if not verbose:
+        yield lambda n_sweeps: None
+        return
+    with tqdm(total=total, desc="Sampling", unit="sweep") as bar:
+        yield bar.update
 
 
 def _check_request(problem: Problem, params: Mapping[str, Any], schedule: Schedule) -> None:
@@ -124,6 +167,8 @@ def _keep_weak_prior(problem: Problem, params: Mapping[str, Any], old: Problem) 
 
     The data serve for both, since p0(x) depends on the prior's centre and not on its strength.
     """
+    if not isinstance(problem.prior, Prior) or not isinstance(old.prior, Prior):
+        return problem
     weak = make_prior(params, problem.encoder, problem.data.y)
     return replace(problem, prior=weak) if _same(weak, old.prior) else problem
 
@@ -133,6 +178,7 @@ def _check_continuation(
 ) -> None:
     old = previous.problem
     has_changed = {
+        "structure": type(problem.prior) is not type(old.prior),
         "X or y, or how they are encoded": problem.encoder != old.encoder
         or not _same((problem.y, problem.data), (old.y, old.data)),
         "the prior": not _same(problem.prior, old.prior),
@@ -150,7 +196,7 @@ def _check_continuation(
 def _same(a: Any, b: Any) -> bool:
     """Compare nested tuples of arrays, allowing for another machine's rounding."""
     if isinstance(a, tuple):
-        return all(map(_same, a, b))
+        return type(a) is type(b) and all(map(_same, a, b))
     return np.shape(a) == np.shape(b) and bool(
         np.array_equal(a, b) or np.allclose(a, b, 1e-10, 1e-12)
     )

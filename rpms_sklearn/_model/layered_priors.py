@@ -6,17 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from .._tables.column_types import column_positions
 from .._tables.columns import VARIANCE_FLOOR
 from .._tables.encoding import Encoder
+from .._tables.positions import column_positions
 from .._tables.rows import Rows
 from .._typing import Array
 from .arrays import Prior
 from .bases import CONTINUOUS_GAIN, make_curves, make_features
 from .layered_arrays import GroupPrior, LayeredPrior, Layout, RegressionPrior, Slab
 
-T = dict(sd=(1.0, 1.0), sv=(2.0, 0.04), snu=1.5, dd=(1.0, 15.0), dv=(4.0, 0.15), dnu=3.0, bd=(0.3, 10.0), bv=(2.0, 0.01), bnu=1.0,
-  level=(2.0, 0.3), rate=(1.0, 0.5), ev=(1.0, 2.0), rd=(1.0, 20.0), rs=1.5, nu=3.0)
+T = dict(
+    sd=(1.0, 1.0),
+    sv=(2.0, 0.04),
+    snu=1.5,
+    dd=(1.0, 15.0),
+    dv=(4.0, 0.15),
+    dnu=3.0,
+    bd=(0.3, 10.0),
+    bv=(2.0, 0.01),
+    bnu=1.0,
+    level=(2.0, 0.3),
+    rate=(1.0, 0.5),
+    ev=(1.0, 2.0),
+    rd=(1.0, 20.0),
+    rs=1.5,
+    nu=3.0,
+)
 _INTERCEPT_PRECISION = 0.25
 _EVEN = 1e4  # κ where there is one cluster, whose shares are then the groups' weights.
 
@@ -73,7 +88,9 @@ def make_layered_prior(
             rule_density=T["rd"],
             rule_scale=T["rs"],
         ),
-        curves=make_curves({t: x for t, x in continuous.items() if may_act[t] and params["curves"]}),
+        curves=make_curves(
+            {t: x for t, x in continuous.items() if may_act[t] and params["curves"]}
+        ),
         features=make_features(may_group, means, continuous),
         cuts=np.array(cuts, np.float64),
     )
@@ -92,9 +109,13 @@ def _known_values(terms: Rows, layout: Layout) -> dict[int, Array]:
     if not layout.continuous.any():
         return {}
     table, result = terms.matrix(len(layout.frequency)).tocsc(), {}
-    for term, marker in zip(*(a[layout.continuous] for a in (layout.first, layout.gap_term)), strict=True):
+    for term, marker in zip(
+        *(a[layout.continuous] for a in (layout.first, layout.gap_term)), strict=True
+    ):
         values = table[:, [term]].toarray()[:, 0]
         if marker >= 0:
-            values = np.delete(values, table.indices[table.indptr[marker] : table.indptr[marker + 1]])
+            values = np.delete(
+                values, table.indices[table.indptr[marker] : table.indptr[marker + 1]]
+            )
         result[int(term)] = np.sort(values)
     return result

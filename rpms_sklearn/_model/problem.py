@@ -1,16 +1,19 @@
 """The training table, encoded, together with its prior."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from .._tables.encoding import REVISION, Encoder
 from .._tables.gaps.model import GapModel
+from .._tables.positions import column_positions
 from .._tables.reader import TableReader
 from .._typing import Array
 from .arrays import Data, Prior
 from .outcomes import Outcome
+from .layered_arrays import LayeredPrior
+from .layered_priors import make_layered_prior
 from .prior_predictive import log_prior_predictive
 from .priors import make_prior
 from .profile_strength import strengthen
@@ -24,7 +27,7 @@ class Problem:
     response: Outcome
     y: Array  # In the user's units, as ``response.read`` returns it.
     data: Data
-    prior: Prior
+    prior: Prior | LayeredPrior
 
     @cached_property
     def gap_model(self) -> GapModel:
@@ -49,12 +52,19 @@ def make_problem(
         profiled="profile_prior" in params,
         revision=revision,
     )
+    if (listed := params["grouping_features"]) is not None:
+        encoder = replace(
+            encoder, grouping=column_positions("grouping_features", listed, table.names)
+        )
     scaled, lower, upper = response.encode(y)
     prior = make_prior(params, encoder, scaled)
     terms, statistics = encoder.encode_training(table)
-    if isinstance(params.get("profile_prior"), str):
+    if params["structure"] == "flat" and isinstance(params.get("profile_prior"), str):
         prior = prior._replace(profile=strengthen(prior.profile, statistics, scaled))
-    log_p0 = log_prior_predictive(statistics, prior.profile)
-    return Problem(
-        encoder, response, y, Data(terms, statistics, log_p0, scaled, lower, upper), prior
+    data = Data(
+        terms, statistics, log_prior_predictive(statistics, prior.profile), scaled, lower, upper
     )
+    if params["structure"] == "flat":
+        return Problem(encoder, response, y, data, prior)
+    layered = make_layered_prior(params, encoder, terms, prior, response.cuts)
+    return Problem(encoder, response, y, data, layered)

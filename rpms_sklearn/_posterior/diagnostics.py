@@ -2,36 +2,64 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
+from .._model.arrays import Prior
 from .._model.problem import Problem
 from .._sampler.flat.sweep import MAIN_TRACES
+from .._sampler.layered import record
+from .._tables.encoding import Encoder
 from .._typing import Array
 
 RHAT_LIMIT = 1.1
 _FEWEST_SWEEPS = 4
+_MOST_NAMED = 4
 
 
 def named_traces(problem: Problem, trace: Array) -> dict[str, Array]:
     """Split an array of shape (chains, sweeps, columns) by name, in the user's units."""
-    encoder, unit, n_main = problem.encoder, problem.response.unit, len(MAIN_TRACES)
-    traces = {name: np.array(trace[:, :, index]) for index, name in enumerate(MAIN_TRACES)}
+    encoder, unit, is_flat = (
+        problem.encoder,
+        problem.response.unit,
+        isinstance(problem.prior, Prior),
+    )
+    scalars = MAIN_TRACES if is_flat else record.SCALARS
+    traces = {name: np.array(trace[:, :, index]) for index, name in enumerate(scalars)}
     traces["n_clusters"] = traces["n_clusters"].astype(np.int64)
     traces["noise_precision"] /= unit**2
     traces["log_likelihood"] -= _log_jacobian(problem)
+    first, second = np.split(trace[:, :, -2 * encoder.n_terms :], 2, axis=2)
     units = np.nan_to_num(encoder.term_scales[1], posinf=1.0)
+    labels = _unique_labels(encoder)
+    if is_flat:
+        for term, label in labels.items():
+            traces[f"sparsity[{label}]"] = np.array(first[:, :, term])
+            traces[f"slab_precision[{label}]"] = second[:, :, term] * (units[term] / unit) ** 2
+        return traces
+    traces["n_regressions"] = traces["n_regressions"].astype(np.int64)
+    n_exact = np.sum(np.isfinite(problem.data.upper - problem.data.lower))
+    traces["outcome_log_likelihood"] -= n_exact * math.log(unit)
+    for index in range(record.N_WATCHED):
+        traces[f"prediction[{index}]"] = np.array(trace[:, :, len(scalars) + index])
+    sparsity = traces.pop("sparsity")  # All terms have the same.
+    for term, label in labels.items():
+        traces[f"sparsity[{label}]"] = sparsity
+        traces[f"slab_precision[{label}]"] = first[:, :, term] * (units[term] / unit) ** 2
+        traces[f"effect[{label}]"] = second[:, :, term] * (unit / units[term])
+    return traces
+
+
+def _unique_labels(encoder: Encoder) -> dict[int, str]:
     seen: Counter[str] = Counter()
+    labels = {}
     for term, name in enumerate(encoder.term_names, start=int(encoder.intercept)):
         seen[name] += 1
-        label = name if seen[name] == 1 else f"{name} ({seen[name]})"
-        slab_precision = trace[:, :, n_main + encoder.n_terms + term]
-        traces[f"sparsity[{label}]"] = np.array(trace[:, :, n_main + term])
-        traces[f"slab_precision[{label}]"] = slab_precision * (units[term] / unit) ** 2
-    return traces
+        labels[term] = name if seen[name] == 1 else f"{name} ({seen[name]})"
+    return labels
 
 
 def rhat(trace: Array, method: str = "rank") -> float:
@@ -63,17 +91,33 @@ def ess(trace: Array) -> float:
         return float(_array_stats().ess(_normal_scores(_even_length(trace)), method="mean"))
 
 
+def watched(names: Collection[str]) -> list[str]:
+    """Return the traces on which chains must agree: in a layered fit, those of its answers."""
+    if "outcome_log_likelihood" not in names:
+        return list(MAIN_TRACES)
+    return [name for name in names if name.startswith(("outcome_", "prediction[", "effect["))]
+
+
+def chains_agree(problem: Problem, trace: Array) -> bool:
+    """Say whether a fit with this trace would be spared the warning."""
+    traces = named_traces(problem, trace)
+    return disagreement({name: rhat(traces[name]) for name in watched(traces)}) is None
+
+
 def disagreement(rhats: Mapping[str, float]) -> str | None:
-    """Return a warning's text if the chains disagree on a main trace, or cannot be compared."""
-    if any(math.isnan(rhats[name]) for name in MAIN_TRACES):
+    """Return a warning's text if the chains disagree on a watched trace, or cannot be compared."""
+    names = watched(rhats)
+    if any(math.isnan(rhats[name]) for name in names):
         return "Too few sweeps follow the burn-in to judge convergence. Raise n_iter."
-    high = [f"{name} ({rhats[name]:.2f})" for name in MAIN_TRACES if rhats[name] > RHAT_LIMIT]
+    high = sorted((name for name in names if rhats[name] > RHAT_LIMIT), key=lambda n: -rhats[n])
     if not high:
         return None
+    listed = ", ".join(f"{name} ({rhats[name]:.2f})" for name in high[:_MOST_NAMED])
+    listed += f" and {len(high) - _MOST_NAMED} more" * (len(high) > _MOST_NAMED)
     return (
-        f"The chains disagree: R-hat is above {RHAT_LIMIT} for {', '.join(high)}. Clusters and "
-        "selection may depend on the seed; predictions average over the chains and suffer less. "
-        "Raise n_iter, or continue these chains with set_params(warm_start=True).fit(X, y)."
+        f"The chains disagree: R-hat is above {RHAT_LIMIT} for {listed}. Groups and effects may "
+        "depend on the seed; predictions average over the chains and suffer less. Raise n_iter, "
+        "set max_iter, or continue these chains with set_params(warm_start=True).fit(X, y)."
     )
 
 

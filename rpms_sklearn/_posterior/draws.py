@@ -91,7 +91,9 @@ class LayeredDraws(NamedTuple):
         """Return one draw."""
         groups, clusters = (slice(*a[draw : draw + 2]) for a in (self.starts, self.cluster_starts))
         parts = [groups] * 6 + [clusters] * 3 + [slice(draw, draw + 1)] * 3
-        return LayeredSnapshot(*(field[..., part] for field, part in zip(self, parts, strict=False)))
+        return LayeredSnapshot(
+            *(field[..., part] for field, part in zip(self, parts, strict=False))
+        )
 
     @property
     def n_draws(self) -> int:

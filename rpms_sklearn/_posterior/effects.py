@@ -5,7 +5,7 @@ import numpy as np
 from .._model.problem import Problem
 from .._tables.encoding import Encoder
 from .._typing import Array
-from .draws import Draws
+from .draws import AnyDraws
 
 
 def user_coefficients(problem: Problem, coef: Array, precision: Array) -> tuple[Array, Array]:
@@ -28,13 +28,13 @@ def column_inclusion(encoder: Encoder, coef: Array) -> Array:
     return np.asarray(np.logical_or.reduceat(included, encoder.term_starts[:-1], axis=0))
 
 
-def inclusion_probabilities(encoder: Encoder, draws: Draws) -> Array:
+def inclusion_probabilities(encoder: Encoder, draws: AnyDraws) -> Array:
     """Return the probability that each column is non-zero in at least one cluster."""
     included = column_inclusion(encoder, draws.coef) & (draws.sizes > 0)
     return np.asarray(np.logical_or.reduceat(included, draws.starts[:-1], axis=1).mean(axis=1))
 
 
-def feature_importances(problem: Problem, draws: Draws) -> Array:
+def feature_importances(problem: Problem, draws: AnyDraws) -> Array:
     """Return each column's share of the fitted effect.
 
     A term's effect in a cluster is |β| times the term's standard deviation over the training

@@ -74,8 +74,7 @@ def run_chains(
                 i for i, h in enumerate(results) if h.chain.n_sweeps < schedule.n_sweeps
             ]:
                 outcomes = parallel(
-                    task(results[i].chain, sampler, plans[i], seconds, stop)
-                    for i in todo
+                    task(results[i].chain, sampler, plans[i], seconds, stop) for i in todo
                 )
                 for i, (chain, stretch) in zip(todo, outcomes, strict=True):
                     n_burnt = max(schedule.burn_in - results[i].chain.n_sweeps, 0)

@@ -1,6 +1,5 @@
 """Decide what kind of covariate each column is, and refuse those that would be misread."""
 
-import numbers
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .cells import Cells, Levels, as_numbers, words
+from .positions import column_position
 
 TYPES = ("auto", "binary", "categorical", "continuous")
 
@@ -33,12 +33,7 @@ def requested_types(covariate_types: Any, names: Sequence[str]) -> list[str]:
     elif isinstance(covariate_types, Mapping):
         types = ["auto"] * len(names)
         for column, kind in covariate_types.items():
-            if str(column) in names:
-                types[names.index(str(column))] = kind
-            elif isinstance(column, numbers.Integral) and 0 <= int(column) < len(names):
-                types[int(column)] = kind
-            else:
-                raise ValueError(f"covariate_types names {column!r}, which is not a column of X.")
+            types[column_position("covariate_types", column, names)] = kind
     elif isinstance(covariate_types, Sequence | np.ndarray):
         types = list(covariate_types)
         if len(types) != len(names):

@@ -36,6 +36,7 @@ class Encoder:
     intercept: bool  # If so, it is term 0.
     profiled: bool  # RPMS models the covariates; SSP does not.
     revision: int = 1
+    grouping: list[int] | None = None  # The columns that may have a profile; None is all.
 
     @classmethod
     def learn(
@@ -84,9 +85,16 @@ class Encoder:
         return int(self.term_starts[-1])
 
     @cached_property
+    def is_profiled(self) -> Array:
+        """Whether each column has a profile."""
+        result = np.zeros(len(self.columns), bool)
+        result[slice(None) if self.grouping is None else self.grouping] = self.profiled
+        return result & [column.n_statistics > 0 for column in self.columns]
+
+    @cached_property
     def profile_columns(self) -> list[Column]:
         """The columns that have a profile."""
-        return [column for column in self.columns if self.profiled and column.n_statistics]
+        return [self.columns[index] for index in np.flatnonzero(self.is_profiled)]
 
     @cached_property
     def statistic_starts(self) -> Array:
@@ -169,7 +177,7 @@ class Encoder:
                 continue
             unknown = np.flatnonzero(np.isnan(values))
             yield 2, Entries(unknown, index, 1.0)
-            if self.profiled:
+            if self.is_profiled[index]:
                 for entries in column.statistics(values, self.statistic_starts[len(unknown_rows)]):
                     yield 1, entries
                 unknown_rows.append(unknown)

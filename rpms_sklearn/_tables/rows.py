@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._typing import Array
 
@@ -23,6 +24,12 @@ class Rows(NamedTuple):
         starts = np.append(0, np.cumsum(stops - firsts))
         entries = np.repeat(firsts - starts[:-1], stops - firsts) + np.arange(starts[-1])
         return Rows(starts.astype(np.uint64), self.indices[entries], self.values[entries])
+
+    def matrix(self, width: int) -> sparse.csr_array:
+        """Return the matrix as SciPy's."""
+        kind = np.int32 if len(self.values) < 2**31 else np.int64
+        parts = self.values, self.indices.astype(kind), self.starts.astype(kind)
+        return sparse.csr_array(parts, (len(self.starts) - 1, width))
 
     def dense(self, width: int) -> Array:
         """Return the matrix with its zeros."""

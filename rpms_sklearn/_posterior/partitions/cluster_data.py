@@ -51,7 +51,9 @@ def profile_means(problem: Problem, totals: TermTotals, sizes: Array) -> tuple[l
     encoder, prior = problem.encoder, problem.prior.profile
     names: list[str] = []
     parts, position = [], 0
-    for column, first in zip(encoder.columns, encoder.term_starts, strict=False):
+    for column, first, is_profiled in zip(
+        encoder.columns, encoder.term_starts, encoder.is_profiled, strict=False
+    ):
         width = column.n_value_terms
         n_missing = totals.total[:, [first + width]] if column.has_missing else 0.0
         sums, seen = totals.total[:, first : first + width], sizes[:, None] - n_missing
@@ -63,7 +65,7 @@ def profile_means(problem: Problem, totals: TermTotals, sizes: Array) -> tuple[l
         else:
             sums = sums - n_missing * np.array(column.counts[1:]) / sum(column.counts)
 
-        if encoder.profiled and column.n_statistics:
+        if is_profiled:
             if column.kind == "continuous":
                 sums, seen = sums + prior.mean_count * column.centre, seen + prior.mean_count
             else:

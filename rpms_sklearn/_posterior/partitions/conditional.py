@@ -4,8 +4,10 @@ import numpy as np
 from numpy.random import Generator
 
 from ..._model.problem import Problem
-from ..._sampler.chain import start_chain
+from ..._sampler.chain import Chain
 from ..._sampler.flat.moves import Moves
+from ..._sampler.flat.sampler import FlatSampler
+from ..._sampler.flat.state import initial_state
 from ..._sampler.runner import History, Schedule, run_chains
 from ..._typing import Array
 from ..draws import Draws
@@ -23,8 +25,11 @@ def sample_given_partition(
     per_draw = (int(labels.max()) + 2) * (encoder.n_terms + int(encoder.statistic_starts[-1]))
     max_draws = min(n_sweeps, max(_MOST_NUMBERS // per_draw, 100))
     schedule = Schedule(_BURN_IN + n_sweeps // _N_CHAINS, _BURN_IN, max_draws, False)
-    chains = [History(start_chain(child, data, prior, labels)) for child in rng.spawn(_N_CHAINS)]
-    histories = run_chains(chains, data, prior, Moves(), schedule, n_jobs)
+    chains = [
+        History(Chain(child, initial_state(data, prior, labels), 0))
+        for child in rng.spawn(_N_CHAINS)
+    ]
+    histories = run_chains(chains, FlatSampler(data, prior, Moves()), schedule, n_jobs)
     return Draws.stack([history.snapshots for history in histories])
 
 

@@ -10,13 +10,15 @@ from numpy.random import Generator
 from scipy.special import logsumexp, ndtr
 
 from ..._model.outcomes.censored import log_normal_mass
+from ..._model.layered_arrays import LayeredPrior
 from ..._model.problem import Problem
 from ..._tables.rows import Rows
 from ..._typing import Array
-from ..draws import Draws
+from ..draws import AnyDraws, LayeredDraws
 from ..effects import column_inclusion, user_coefficients
 from . import moments, normal_mixture
 from .flat import FlatComponents
+from .layered import LayeredComponents
 from .mixture import Components, Mixture
 from .pairing import Gaps, mixtures
 
@@ -29,7 +31,7 @@ class Predictive:
     """Every method reads the same mixture, and returns one result for each row."""
 
     problem: Problem
-    draws: Draws
+    draws: AnyDraws
     terms: Rows
     statistics: Rows
     unknown: Rows | None = None  # The columns to average over in each row.
@@ -166,6 +168,9 @@ class Predictive:
         return np.asarray(totals / totals.sum(axis=1, keepdims=True))
 
     def _components(self) -> Components:
+        if isinstance(self.draws, LayeredDraws):
+            assert isinstance(self.problem.prior, LayeredPrior)
+            return LayeredComponents(self.draws, self.problem.prior)
         return FlatComponents(self.draws, self.problem.prior.profile, self.statistics)
 
     def _batches(self, by_draw: bool = False) -> Iterator[Mixture]:

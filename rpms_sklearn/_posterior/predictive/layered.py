@@ -5,9 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ..._compiled import inline, kernel, lanes, special, step, writable
+from ..._compiled import inline, kernel, lanes, special, writable
 from ..._compiled.lanes import WIDTH, padded
-from ..._model.layered_arrays import LEAST_LOG_SHARE, MAX_CLUSTERS, MAX_SCORE, Curves, Features, LayeredPrior
+from ..._model.layered_arrays import (
+    LEAST_LOG_SHARE,
+    MAX_CLUSTERS,
+    MAX_SCORE,
+    Curves,
+    Features,
+    LayeredPrior,
+)
 from ..._model.prior_predictive import log_prior_predictive
 from ..._tables.rows import Rows
 from ..._typing import Array
@@ -67,7 +74,8 @@ def _fill(
             for start in range(0, len(line), WIDTH):
                 lanes.store(line, start, lanes.load(curve, start))
             for term in range(len(columns)):
-                if (coef := np.float64(draws.coef[term, component])) != 0.0:
+                coef = np.float64(draws.coef[term, component])
+                if coef != 0.0:
                     for start in range(0, len(line), WIDTH):
                         total = lanes.load(line, start) + coef * lanes.load(columns[term], start)
                         lanes.store(line, start, total)
@@ -80,7 +88,9 @@ def _fill(
         for slot in range(_SLOTS):
             natural[-1, slot] = -math.inf
         for slot in range(stop - start):
-            natural[-1, slot] = math.log(draws.cluster_weight[start + slot]) + draws.offset[start + slot]
+            natural[-1, slot] = (
+                math.log(draws.cluster_weight[start + slot]) + draws.offset[start + slot]
+            )
         for statistic in range(len(draws.natural)):
             for slot in range(stop - start):
                 natural[statistic, slot] = draws.natural[statistic, start + slot]
@@ -88,7 +98,13 @@ def _fill(
             for slot in range(MAX_CLUSTERS + 1):
                 shares[group, slot] = draws.log_share[slot, low + group]
             for slot in range(0, _SLOTS, WIDTH):
-                lanes.store(shares[group], slot, special.exp(lanes.maximum(lanes.load(shares[group], slot), lanes.full(LEAST_LOG_SHARE))))
+                lanes.store(
+                    shares[group],
+                    slot,
+                    special.exp(
+                        lanes.maximum(lanes.load(shares[group], slot), lanes.full(LEAST_LOG_SHARE))
+                    ),
+                )
         for row in range(len(weight)):
             total = _weigh_clusters(statistics, row, log_p0[row], natural, stop - start, shares[-1])
             factor = 1.0 / (total * len(draws.chain))
@@ -105,7 +121,9 @@ def _load_curves(curves: Curves, bend: Array, columns: Array, result: Array) -> 
                 for start in range(0, len(result), WIDTH):
                     x = lanes.load(columns[curves.term[curve]], start)
                     hinge = lanes.maximum(x - curves.knot[k], lanes.full(0.0))
-                    hinge = (hinge - curves.level[k] - curves.slope[k] * x) * (bend[k] * curves.gain[k])
+                    hinge = (hinge - curves.level[k] - curves.slope[k] * x) * (
+                        bend[k] * curves.gain[k]
+                    )
                     lanes.store(result, start, lanes.load(result, start) + hinge)
 
 
@@ -136,7 +154,9 @@ def _weigh_clusters(
     for slot in range(0, count, WIDTH):
         value = lanes.load(natural[-1], slot)
         for entry in range(statistics.starts[row], statistics.starts[row + 1]):
-            value = value + statistics.values[entry] * lanes.load(natural[statistics.indices[entry]], slot)
+            value = value + statistics.values[entry] * lanes.load(
+                natural[statistics.indices[entry]], slot
+            )
         if slot + WIDTH >= count:  # The new cluster comes last.
             place = lanes.load(_PLACES, 0) + float(slot + 2 - count)
             value = lanes.where_positive(place, value + log_p0, value)

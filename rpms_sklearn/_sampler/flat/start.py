@@ -12,7 +12,9 @@ from .state import initial_state
 _MANY_TERMS = 200
 
 
-def start_chains(generators: list[Generator], setting: Any, data: Data, prior: Prior) -> list[Chain]:
+def start_chains(
+    generators: list[Generator], setting: Any, data: Data, prior: Prior
+) -> list[Chain]:
     """Deal each chain's rows at random into clusters, as many as ``init_clusters`` says."""
     n_rows, n_chains = len(data.y), len(generators)
     if isinstance(setting, str):

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
 from ..._compiled.lanes import WIDTH, aligned_zeros
 from ..._model.arrays import Data, Prior

@@ -33,7 +33,7 @@ class Gaps(NamedTuple):
 
 # Places are those of the cell's first entry. Statistic and curve are -1 where there is none.
 _FIELDS = ("row", "term", "place", "statistic", "statistic_place", "continuous", "curve")
-CELL = np.dtype([(name, np.int64) for name in _FIELDS])
+CELL = np.dtype([(name, np.int64) for name in _FIELDS], align=True)
 
 
 class Design(NamedTuple):

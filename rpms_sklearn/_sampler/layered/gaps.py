@@ -1,7 +1,9 @@
 """Missing values of x, as latent values."""
 
 import math
+from typing import Any
 
+import numpy as np
 from numpy.random import Generator
 
 from ..._compiled import inline, step
@@ -34,9 +36,9 @@ def update_gaps(
     for index in range(len(gaps.cells)):
         cell, start = gaps.cells[index], gaps.starts[index]
         row, term, place, width = (
-            cell["row"],
-            cell["term"],
-            cell["place"],
+            cell.row,
+            cell.term,
+            cell.place,
             gaps.starts[index + 1] - start,
         )
         group, is_ruled = groups.labels[row], False
@@ -47,9 +49,9 @@ def update_gaps(
             is_changed = is_changed or new[k] != values[place + k]
         if not is_changed:
             continue
-        if cell["curve"] >= 0:
-            bent = curve_at(curves, state.effects.bend, cell["curve"], new[0])
-            bent -= curve_at(curves, state.effects.bend, cell["curve"], values[place])
+        if cell.curve >= 0:
+            bent = curve_at(curves, state.effects.bend, cell.curve, new[0])
+            bent -= curve_at(curves, state.effects.bend, cell.curve, values[place])
         shift += bent
         gain = groups.precision[group] * shift * (work.residual[row] - 0.5 * shift)
 
@@ -78,25 +80,26 @@ def write_gap(design: Design, curves: Curves, latent: Array, index: int) -> None
     gaps = design.gaps
     cell, start = gaps.cells[index], gaps.starts[index]
     for k in range(gaps.starts[index + 1] - start):
-        design.terms.values[cell["place"] + k] = latent[start + k]
+        design.terms.values[cell.place + k] = latent[start + k]
         design.columns.values[gaps.column_place[start + k]] = latent[start + k]
-        if cell["statistic"] >= 0:
-            design.statistics.values[cell["statistic_place"] + k] = latent[start + k]
-    if cell["statistic"] >= 0 and cell["continuous"]:
+        if cell.statistic >= 0:
+            design.statistics.values[cell.statistic_place + k] = latent[start + k]
+    if cell.statistic >= 0 and cell.continuous:
         square = latent[start] * latent[start] + gaps.variance_floor
-        design.statistics.values[cell["statistic_place"] + 1] = square
-    if (curve := cell["curve"]) >= 0:
+        design.statistics.values[cell.statistic_place + 1] = square
+    curve = cell.curve
+    if curve >= 0:
         n_below = 0
         for knot in range(curves.starts[curve], curves.starts[curve + 1]):
             n_below += curves.knot[knot] < latent[start]
-        design.bins[curve, cell["row"]] = n_below
+        design.bins[curve, cell.row] = n_below
 
 
 @inline
-def _propose(rng: Generator, clusters: Clusters, frequency: Array, cell: Array, new: Array) -> None:
+def _propose(rng: Generator, clusters: Clusters, frequency: Array, cell: Any, new: Array) -> None:
     """Draw the cell's terms into ``new``, whose last place is for the reference level."""
-    statistic, natural = cell["statistic"], clusters.natural[:, clusters.labels[cell["row"]]]
-    if cell["continuous"]:
+    statistic, natural = cell.statistic, clusters.natural[:, clusters.labels[cell.row]]
+    if cell.continuous:
         new[0] = draw_normal(rng)
         if statistic >= 0:
             precision = -2.0 * natural[statistic + 1]
@@ -110,7 +113,7 @@ def _propose(rng: Generator, clusters: Clusters, frequency: Array, cell: Array, 
         if statistic >= 0:
             new[k] = math.exp(natural[statistic + k] - top)
         else:
-            new[k] = frequency[cell["term"] + k]
+            new[k] = frequency[cell.term + k]
             new[width] -= new[k]
     level = draw_weighted(rng, new)
     for k in range(width):
@@ -140,7 +143,7 @@ def _regate(
 @inline
 def rule_score(terms: Rows, features: Features, coef: Array, options: Array, row: int) -> float:
     """Return one rule's a · x at one row."""
-    score, entry, stop = 0.0, int(terms.starts[row]), int(terms.starts[row + 1])
+    score, entry, stop = 0.0, np.int64(terms.starts[row]), np.int64(terms.starts[row + 1])
     for feature in range(len(coef)):
         if coef[feature] != 0.0:
             term, option = features.term[feature], options[feature]

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from numpy.random import Generator
 
 from ..._compiled import inline, lanes, special, step
@@ -47,7 +48,7 @@ def load_fit(
     columns: Rows, side: Array, deviation: Array, precision: float, target: Array, fit: Array
 ) -> None:
     """Set one group's ``fit``. The latent value in an open interval is integrated out."""
-    root, n_rows = math.sqrt(precision), int(columns.starts[1])
+    root, n_rows = math.sqrt(precision), np.int64(columns.starts[1])
     for row in range(0, len(target), WIDTH):
         lanes.store(fit, row, lanes.load(target, row) - deviation[0])
     for term in range(1, len(deviation)):
@@ -69,7 +70,7 @@ def add_feature(
     columns: Rows, features: Features, feature: int, option: int, factor: float, result: Array
 ) -> None:
     """Add ``factor`` times a rule's feature to a vector over the rows."""
-    term, n_rows = features.term[feature], int(columns.starts[1])
+    term, n_rows = features.term[feature], np.int64(columns.starts[1])
     cut, gain = features.cut[option], factor * features.gain[feature]
     below = lanes.full(-gain * features.centre[option])
     if cut < math.inf:
@@ -88,7 +89,8 @@ def load_score(columns: Rows, features: Features, rules: Rules, group: int, scor
     """Set a vector to one group's a · x."""
     fill(score, 0.0)
     for feature in range(len(features.term)):
-        if (coef := rules.coef[group, feature]) != 0.0:
+        coef = rules.coef[group, feature]
+        if coef != 0.0:
             add_feature(columns, features, feature, rules.option[group, feature], coef, score)
 
 

@@ -60,7 +60,10 @@ class LayeredSampler:
 
 class _Stepper:
     def __init__(self, sampler: LayeredSampler, chain: Chain, stop: Array) -> None:
-        design, state = private_copy(writable(sampler.design)), take_rows(chain.state, sampler.order)
+        design, state = (
+            private_copy(writable(sampler.design)),
+            take_rows(chain.state, sampler.order),
+        )
         self.engine = Engine(copy.deepcopy(chain.rng), design, writable(sampler.prior), state, stop)
         self.moves, self.back, self.n_sweeps = sampler.moves, sampler.back, chain.n_sweeps
 
@@ -70,7 +73,11 @@ class _Stepper:
 
     def snapshot(self) -> LayeredSnapshot:
         clusters, groups, rules, effects, latent = self.engine.state
-        profile, n_groups, n_clusters = self.engine.prior.profile, groups.count[0], clusters.count[0]
+        profile, n_groups, n_clusters = (
+            self.engine.prior.profile,
+            groups.count[0],
+            clusters.count[0],
+        )
         kept, single = slice(n_clusters + 1), np.float32
         weight, offset = clusters.size[kept].astype(np.float64), clusters.offset[kept].copy()
         natural = clusters.natural[: profile.starts[-1], kept].astype(single)

@@ -1,0 +1,47 @@
+"""Within one draw, merge the regressions whose slopes fit their rows alike.
+
+Regressions that differ only in level or spread are the shape of the noise, and those with equal
+slopes are not identified at all. So a few are chosen to stand for all. The loss of a choice is
+the squared error, in units of each row's noise, that it adds to the fit of the slopes, plus a
+price for each one chosen.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ..._typing import Array
+
+# A slope that is drawn at random adds a few units of squared error, and a draw has many of those.
+_PRICE = 16.0
+# With very many rows any difference is certain. A group must also be worth this much a row.
+_PRICE_PER_ROW = 0.01
+
+
+def merge_components(
+    terms: sparse.csr_array, labels: Array, coef: Array, precision: Array, n_rows: int, limit: int
+) -> Array:
+    """Return the component that stands for each, given a sample of the ``n_rows`` rows."""
+    costs = _costs(terms, labels, coef, precision) * (n_rows / len(labels))
+    price = _PRICE + _PRICE_PER_ROW * n_rows
+    chosen = np.unique(labels)
+    # Drop the one that is least missed, for as long as that lowers the loss.
+    while len(chosen) > 1:
+        table = costs[:, chosen]
+        best, second = np.partition(table, 1, axis=1)[:, :2].T
+        harm = np.bincount(table.argmin(axis=1), second - best, len(chosen))
+        if harm.min() > price and len(chosen) <= limit:
+            break
+        chosen = np.delete(chosen, harm.argmin())
+    return np.asarray(chosen[costs[:, chosen].argmin(axis=1)])
+
+
+def _costs(terms: sparse.csr_array, labels: Array, coef: Array, precision: Array) -> Array:
+    """Return, at [h, k], what the rows of h lose by the slopes of k, with a level of their own."""
+    fits = terms @ coef.astype(np.float64)
+    gaps = fits - fits[np.arange(len(labels)), labels][:, None]
+    members = sparse.csc_array(
+        (np.ones(len(labels)), labels, np.arange(len(labels) + 1)), (len(precision), len(labels))
+    )
+    sizes = np.maximum(np.bincount(labels, minlength=len(precision)), 1)[:, None]
+    squares = members @ gaps**2 - (members @ gaps) ** 2 / sizes
+    return np.asarray(np.maximum(squares, 0.0) * precision[:, None])

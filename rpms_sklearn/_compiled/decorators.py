@@ -13,6 +13,8 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
+from .pipelines import KernelCompiler, StepCompiler, take_turns
+
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -20,17 +22,27 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
 # Counting references to the arrays in the named tuples would cost more than the
 # arithmetic. Without the counts a function cannot allocate, hence the workspace.
-_INNER: dict[str, Any] = {**_OPTIONS, "_nrt": False, "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = {
+    **_OPTIONS,
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": StepCompiler,
+}
 _RELATIVE_IMPORT = re.compile(r"^from (\.\S*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls: on first use, cached, without the GIL."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
     # Numba's cache watches only the kernel's own file, and ignores bounds checking.
     function.__qualname__ += f"_{_build_digest(function.__module__)}"
-    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled = numba.njit(
+        nogil=True, no_cfunc_wrapper=True, pipeline_class=KernelCompiler, **_OPTIONS
+    )(function)
     with contextlib.suppress(RuntimeError):  # No writable folder: compile in each process.
         compiled.enable_caching()
+        take_turns(compiled)
     return cast(F, compiled)
 
 

@@ -48,7 +48,9 @@ def find_groups(
     counts = np.array([groups.max() + 1 for groups in merged])
     n_groups = int(np.quantile(counts, 1.0 - _FIRMNESS, method="lower"))
 
-    reference = _typical([groups[own] for groups, own in zip(merged, labels, strict=True)], n_groups)
+    reference = _typical(
+        [groups[own] for groups, own in zip(merged, labels, strict=True)], n_groups
+    )
     for _ in range(_ROUNDS):
         maps = [_match(groups, own, reference) for groups, own in zip(merged, labels, strict=True)]
         chances = sum(to_group[own] for to_group, own in zip(maps, labels, strict=True))
@@ -57,7 +59,9 @@ def find_groups(
 
     chains, n_chain_draws = np.unique(draws.chain, return_counts=True)
     by_chain = np.zeros((len(chains), n_rows, reference.max() + 1), np.float32)
-    for to_group, index, chain in zip(maps, used, np.searchsorted(chains, draws.chain), strict=True):
+    for to_group, index, chain in zip(
+        maps, used, np.searchsorted(chains, draws.chain), strict=True
+    ):
         by_chain[chain] += to_group.astype(np.float32).take(partitions.components[index], axis=0)
     chances = by_chain.sum(axis=0, dtype=np.float64)
     sizes = np.bincount(chances.argmax(axis=1))
@@ -67,7 +71,9 @@ def find_groups(
     source /= np.repeat(np.add.reduceat(source, draws.starts[:-1]), np.diff(draws.starts), axis=0)
     agree = _agree(by_chain, n_chain_draws, counts > len(order), draws.chain)
     chances = chances[:, order]
-    return Grouping(draws, chances / chances.sum(axis=1, keepdims=True), destination, source, counts, agree)
+    return Grouping(
+        draws, chances / chances.sum(axis=1, keepdims=True), destination, source, counts, agree
+    )
 
 
 def _typical(partitions: list[Array], n_groups: int) -> Array:

@@ -99,7 +99,9 @@ class GroupSummary:
 def group_average(grouping: Grouping, values: Array) -> Array:
     """Turn values of shape (m, n_components) into the groups', of shape (n_groups, m, n_draws)."""
     starts = grouping.draws.starts[:-1]
-    return np.array([np.add.reduceat(values * share, starts, axis=1) for share in grouping.source.T])
+    return np.array(
+        [np.add.reduceat(values * share, starts, axis=1) for share in grouping.source.T]
+    )
 
 
 def summarize(problem: Problem, grouping: Grouping, level: float) -> GroupSummary:
@@ -108,7 +110,9 @@ def summarize(problem: Problem, grouping: Grouping, level: float) -> GroupSummar
     labels = grouping.chances.argmax(axis=1)
     coef = group_average(grouping, draws.coef)
     variance = group_average(grouping, 1.0 / draws.precision[None])[:, 0]
-    effects = np.array([user_coefficients(problem, c, 1.0 / v)[1] for c, v in zip(coef, variance, strict=True)])
+    effects = np.array(
+        [user_coefficients(problem, c, 1.0 / v)[1] for c, v in zip(coef, variance, strict=True)]
+    )
     bounds = np.quantile(effects, [(1.0 - level) / 2, (1.0 + level) / 2], axis=-1)
     noise = np.sqrt(np.average(variance, axis=0, weights=np.bincount(labels)))
     is_apart = np.ptp(coef, axis=0) * term_spreads(problem)[:, None] > _MATERIAL * noise
@@ -121,7 +125,9 @@ def summarize(problem: Problem, grouping: Grouping, level: float) -> GroupSummar
         term_names=list(encoder.term_names),
         coef=problem.response.mean_effect(effects),
         coef_interval=np.moveaxis(bounds, 0, -1),
-        inclusion=np.minimum(group_average(grouping, column_inclusion(problem, draws)).mean(axis=-1), 1.0),
+        inclusion=np.minimum(
+            group_average(grouping, column_inclusion(problem, draws)).mean(axis=-1), 1.0
+        ),
         differs=np.logical_or.reduceat(is_apart, encoder.term_starts[:-1]).mean(axis=1),
         _level=level,
         _problem=problem,

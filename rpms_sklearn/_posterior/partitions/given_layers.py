@@ -32,7 +32,9 @@ def draws_by_cluster(
 
     # Members are taken at even steps through each cluster, which is less noisy than at random.
     turns = (rng.permutation(n_draws)[:, None] + 0.5) / n_draws
-    members = np.lexsort((rng.random(n_rows), labels))[np.cumsum(sizes) - sizes + (turns * sizes).astype(int)]
+    members = np.lexsort((rng.random(n_rows), labels))[
+        np.cumsum(sizes) - sizes + (turns * sizes).astype(int)
+    ]
     own = partitions.components[used[:, None], members[:, [*range(len(sizes)), 0]]]
     components = (draws.starts[places][:, None] + own).ravel()
 

@@ -9,7 +9,6 @@ from ..._compiled import inline, kernel, lanes, special, writable
 from ..._compiled.lanes import WIDTH, padded
 from ..._model.layered_arrays import (
     LEAST_LOG_SHARE,
-    MAX_CLUSTERS,
     MAX_SCORE,
     Curves,
     Features,
@@ -20,7 +19,6 @@ from ..._tables.rows import Rows
 from ..._typing import Array
 from ..draws import LayeredDraws
 
-_SLOTS = padded(MAX_CLUSTERS + 1)
 _PLACES = np.arange(float(WIDTH))
 
 
@@ -38,12 +36,13 @@ class LayeredComponents:
     def fill(self, terms: Rows, statistics: Rows, draws: range, weight: Array, mean: Array) -> None:
         """Write those draws' columns of ``weight`` and ``mean``; see ``Components``."""
         prior, n_terms, length = self._prior, len(self._draws.coef), padded(len(weight))
+        n_slots = padded(len(self._draws.log_share))
         columns = np.zeros((n_terms, length))
         columns[:, : len(weight)] = terms.dense(n_terms).T
         scratch = (
             np.zeros((self._most_groups + 2, length)),
-            np.zeros((len(self._draws.natural) + 1, _SLOTS)),
-            np.zeros((self._most_groups + 1, _SLOTS)),
+            np.zeros((len(self._draws.natural) + 1, n_slots)),
+            np.zeros((self._most_groups + 1, n_slots)),
         )
         rows = columns, statistics, log_prior_predictive(statistics, prior.profile)
         bases = prior.curves, prior.features
@@ -66,7 +65,7 @@ def _fill(
     weight: Array,
     mean: Array,
 ) -> None:
-    curve, line = tilts[-1], tilts[-2]
+    curve, line, n_slots = tilts[-1], tilts[-2], shares.shape[1]
     for draw in range(first, last):
         low, high = draws.starts[draw], draws.starts[draw + 1]
         _load_curves(curves, draws.bend[:, draw], columns, curve)
@@ -85,7 +84,7 @@ def _fill(
             _load_tilt(features, rule, options, columns, tilts[component - low])
 
         start, stop = draws.cluster_starts[draw], draws.cluster_starts[draw + 1]
-        for slot in range(_SLOTS):
+        for slot in range(n_slots):
             natural[-1, slot] = -math.inf
         for slot in range(stop - start):
             natural[-1, slot] = (
@@ -95,9 +94,9 @@ def _fill(
             for slot in range(stop - start):
                 natural[statistic, slot] = draws.natural[statistic, start + slot]
         for group in range(high - low):
-            for slot in range(MAX_CLUSTERS + 1):
+            for slot in range(len(draws.log_share)):
                 shares[group, slot] = draws.log_share[slot, low + group]
-            for slot in range(0, _SLOTS, WIDTH):
+            for slot in range(0, n_slots, WIDTH):
                 lanes.store(
                     shares[group],
                     slot,

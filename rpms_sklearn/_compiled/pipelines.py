@@ -1,0 +1,138 @@
+"""Numba's compiler, made to do each piece of work once.
+
+Left alone, it optimises every step and turns it into machine code, and does both again in each
+caller, and in that one's callers. Only a kernel's machine code ever runs.
+"""
+
+import contextlib
+import gc
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+from llvmlite.binding import Linkage
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
+
+_MOST_INLINED_BLOCKS = 0
+_LONGEST_WAIT = 600.0  # Seconds, after which another process is taken to be stuck.
+# These are not public in Numba. Should they change, steps compile in the ordinary way.
+_HOOKS = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module", "codegen")
+
+
+class _NoEngine:
+    """Stands in for the code generator, which holds nothing of a step."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+    def set_env(self, *_: Any) -> None:
+        """Do nothing."""
+
+
+class _StepLibrary(JITCodeLibrary):
+    """Code that is only ever linked into a kernel."""
+
+    @property
+    def codegen(self) -> _NoEngine:
+        return _NoEngine(self._codegen)
+
+    def add_ir_module(self, module: Any) -> None:
+        # Inlining every step would make one huge function, which is slow to compile.
+        for function in module.functions:
+            if (
+                not function.is_declaration
+                and len(function.blocks) > _MOST_INLINED_BLOCKS
+                and "alwaysinline" not in function.attributes
+            ):
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _KernelLibrary(JITCodeLibrary):
+    """A kernel and all of its steps."""
+
+    def _optimize_final_module(self) -> None:
+        # Only in private functions can LLVM drop the many arguments that are never read.
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+        import os
+
+        pm, pb = self._codegen._module_pass_manager(
+            opt=int(os.environ.get("OPT", 2)), loop_vectorize=bool(int(os.environ.get("VEC", 1)))
+        )
+        pm.run(self._final_module, pb)
+
+
+class StepCompiler(Compiler):
+    """Leaves optimisation and machine code to the kernel."""
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        """Compile into a library of the step's own."""
+        if all(hasattr(JITCodeLibrary, hook) for hook in _HOOKS):
+            self.state.library = _StepLibrary(self.state.targetctx.codegen(), function.__name__)
+        return super().compile_extra(function)
+
+
+class KernelCompiler(Compiler):
+    """Runs only when a kernel is in no cache."""
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        """Compile, and on a terminal say why a sweep takes so long."""
+        if function.__name__ == "run_sweeps" and _is_watched():
+            print("Compiling the sampler. This happens once, after installing.", file=sys.stderr)
+        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__name__)
+        self.state.library.enable_object_caching()
+        was_enabled = gc.isenabled()
+        gc.disable()  # The compiler makes millions of objects, and frees none until the end.
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_enabled:
+                gc.enable()
+
+
+def take_turns(dispatcher: Any) -> None:
+    """Have processes that share a cache wait for whichever first compiles this kernel."""
+    compile_or_load = dispatcher.compile
+    path = Path(dispatcher.stats.cache_path) / f"{dispatcher.__name__}.lock"
+
+    def compile_in_turn(signature: Any) -> Any:
+        with global_compiler_lock, _locked(path):
+            return compile_or_load(signature)
+
+    dispatcher.compile = compile_in_turn
+
+
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        # Where files cannot be locked, each process compiles for itself.
+        with contextlib.suppress(OSError, NotImplementedError):
+            stack.enter_context(FileLock(path, timeout=_LONGEST_WAIT))
+        yield
+
+
+def _is_watched() -> bool:
+    """Say whether a person is likely to see what is printed: at a terminal or in a notebook."""
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())

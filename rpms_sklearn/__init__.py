@@ -5,6 +5,7 @@ from ._estimators.classifiers import RPMSClassifier, SSPClassifier
 from ._estimators.regressors import RPMSRegressor, SSPRegressor
 from ._estimators.scoring import cross_val_exceedance, make_brier_scorer
 from ._estimators.survival import RPMSSurvival, SSPSurvival
+from ._posterior.groups.summary import GroupSummary
 from ._posterior.partitions.summary import ClusterSummary
 from ._posterior.partitions.uncertainty import CredibleBall
 
@@ -12,6 +13,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ClusterSummary",
     "CredibleBall",
+    "GroupSummary",
     "RPMSClassifier",
     "RPMSRegressor",
     "RPMSSurvival",

@@ -51,7 +51,7 @@ def test_search_finds_the_optimum(name, costs, limit):
             rng.random((12, 7)) < 0.5, rng.integers(3, size=7), rng.integers(4, size=(12, 7))
         )
         sample = partition_loss.make_sample(draws.astype(np.uint8))
-        found = minimize_loss(sample, loss, limit, 40, rng)
+        found = minimize_loss(sample, loss, limit or 7, 40, rng)
         assert found.max() < (limit or 7)
         best = naive_losses(name, candidates, draws, costs).mean(axis=1).min()
         assert naive_losses(name, found[None], draws, costs).mean() == pytest.approx(best)
@@ -66,7 +66,7 @@ def test_no_move_of_one_row_helps_among_many_clusters(name, costs):
     groups = np.repeat(np.arange(14), [12, 6, 4, 3, 3, 2, 2, 2, 2, 2, 2, 2, 2, 2])
     draws = np.where(rng.random((10, 46)) < 0.55, groups, rng.integers(20, size=(10, 46)))
     sample, loss = partition_loss.make_sample(draws), partition_loss.make_loss(name, 46, costs)
-    found = minimize_loss(sample, loss, None, 1, rng)
+    found = minimize_loss(sample, loss, 46, 1, rng)
     assert found.max() >= 8
     moved = np.array(
         [np.where(row, label, found) for row in np.eye(46) for label in range(found.max() + 2)]

@@ -1,25 +1,59 @@
 """The estimators' methods that describe the posterior. ``fit`` does none of this work."""
 
+import warnings
 from typing import Any
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
 from .._posterior import diagnostics
+from .._posterior.draws import AnyDraws, LayeredDraws
+from .._posterior.groups.finding import find_groups
+from .._posterior.groups.summary import GroupSummary, summarize
 from .._posterior.partitions import loss as partition_loss
 from .._posterior.partitions import uncertainty as partition_uncertainty
 from .._posterior.partitions.conditional import sample_given_partition
+from .._posterior.partitions.given_layers import draws_by_cluster
 from .._posterior.partitions.search import minimize_loss
 from .._posterior.partitions.summary import ClusterSummary, cluster_figures
 from .._typing import Array, Pair, Table
 from . import arviz
 from .base import BaseMixture
-from .parameters import check_choice, check_integer, check_numbers, is_number, is_pair
+from .parameters import check_choice, check_integer, check_level, check_numbers, is_pair
 
 
 class AnalysisMethods(BaseMixture):
-    """Clusters and further diagnostics."""
+    """Groups, clusters and further diagnostics."""
 
     n_jobs: int | None
+
+    def summarize_groups(
+        self, *, level: float = 0.95, max_groups: int | None = None
+    ) -> GroupSummary:
+        """Find the groups of rows that differ in their effects, and describe them.
+
+        Regressions that differ only in level or spread count as one group. One group is a result:
+        there is no evidence that effects differ. The same fit always gives the same summary.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            Probability of the credible intervals.
+        max_groups : int, default=None
+            Most groups in the result. None is as many as the draws firmly have.
+
+        Returns
+        -------
+        GroupSummary
+        """
+        fit = self._fitted()
+        check_level(level)
+        if max_groups is not None:
+            check_integer("max_groups", max_groups, 1)
+        grouping = find_groups(fit.problem, fit.draws, fit.partitions, max_groups)
+        if not grouping.chains_agree:
+            _warn_of_disagreement("groups")
+        return summarize(fit.problem, grouping, float(level))
 
     def summarize_clusters(
         self,
@@ -32,8 +66,10 @@ class AnalysisMethods(BaseMixture):
     ) -> ClusterSummary:
         """Find one partition of the training rows, and describe its clusters.
 
-        The partition minimises the posterior expected loss. The parameters are then sampled
-        again with it held fixed. The same fit always gives the same summary.
+        The partition minimises the posterior expected loss. In a flat fit the parameters are then
+        sampled again with it held fixed. In a layered one a cluster describes x, and has the
+        regressions of its rows' groups: `summarize_groups` is then the one to ask about effects.
+        The same fit always gives the same summary.
 
         Parameters
         ----------
@@ -44,7 +80,8 @@ class AnalysisMethods(BaseMixture):
             The cost of parting rows that belong together (the paper's ℓ1), and of joining
             rows that belong apart (ℓ2). Raising the first gives fewer clusters.
         max_clusters : int, default=None
-            Most clusters in the result. None allows 256, or as many as any draw has.
+            Most clusters in the result. None is the median number in the draws. Allow many to
+            let Binder's loss leave each uncertain row alone.
         level : float, default=0.95
             Probability of the credible intervals and of the credible ball.
         n_restarts : int, default=None
@@ -59,10 +96,10 @@ class AnalysisMethods(BaseMixture):
         check_choice("loss", loss, ("binder", "vi"))
         if not is_pair(costs):
             raise ValueError(f"costs must be a pair of positive numbers; got {costs!r}.")
-        if not (is_number(level) and 0.0 < level < 1.0):
-            raise ValueError(f"level must lie strictly between 0 and 1; got {level!r}.")
-        if max_clusters is not None:
-            check_integer("max_clusters", max_clusters, 1)
+        check_level(level)
+        if max_clusters is None:
+            max_clusters = int(np.median(self.trace_["n_clusters"]))
+        check_integer("max_clusters", max_clusters, 1)
         n_rows = len(fit.problem.y)
         if n_restarts is None:
             n_restarts = min(max(5000 // n_rows, 2), 40)
@@ -71,11 +108,17 @@ class AnalysisMethods(BaseMixture):
         rng = np.random.default_rng([fit.entropy, 1])  # Apart from the chains' streams.
         sample = partition_loss.make_sample(fit.partitions.labels)
         measure = partition_loss.make_loss(loss, n_rows, costs)
-        labels = minimize_loss(sample, measure, max_clusters and int(max_clusters), n_restarts, rng)
+        labels = minimize_loss(sample, measure, int(max_clusters), n_restarts, rng)
         distance = partition_loss.distances(labels, sample, measure)
-        # Half as many sweeps as the fit kept, but more where they are cheap.
-        n_sweeps = max(fit.trace[:, :, 0].size // 2, min(max(10**6 // n_rows, 200), 4000))
-        draws = sample_given_partition(fit.problem, labels, n_sweeps, rng, self.n_jobs)
+        if diagnostics.chains_differ(distance[sample.inverse], fit.partitions.chain):
+            _warn_of_disagreement("clusters")
+        draws: AnyDraws
+        if isinstance(fit.draws, LayeredDraws):
+            draws = draws_by_cluster(fit.problem, fit.draws, fit.partitions, labels, rng)
+        else:
+            # Half as many sweeps as the fit kept, but more where they are cheap.
+            n_sweeps = max(fit.trace[:, :, 0].size // 2, min(max(10**6 // n_rows, 200), 4000))
+            draws = sample_given_partition(fit.problem, labels, n_sweeps, rng, self.n_jobs)
         return ClusterSummary(
             labels=labels,
             certainty=partition_uncertainty.certainty(labels, sample),
@@ -136,3 +179,12 @@ class AnalysisMethods(BaseMixture):
             Whichever the installed ArviZ uses.
         """
         return arviz.to_arviz(self._fitted(), log_likelihood, per_term)
+
+
+def _warn_of_disagreement(subject: str) -> None:
+    warnings.warn(
+        f"The chains disagree on the {subject}, so another seed may give others. Raise n_iter, or "
+        "continue these chains with set_params(warm_start=True).fit(X, y).",
+        ConvergenceWarning,
+        stacklevel=3,
+    )

@@ -87,7 +87,7 @@ class BaseMixture(BaseEstimator):
             "n_iter_": fit.chains[0].n_sweeps,
             "rhat_": {name: diagnostics.rhat(trace) for name, trace in traces.items()},
             "ess_": {name: diagnostics.ess(trace) for name, trace in traces.items()},
-            "inclusion_probabilities_": effects.inclusion_probabilities(problem.encoder, fit.draws),
+            "inclusion_probabilities_": effects.inclusion_probabilities(problem, fit.draws),
             "feature_importances_": effects.feature_importances(problem, fit.draws),
         }
         unfitted = {

@@ -117,6 +117,12 @@ def check_integer(name: str, value: Any, least: int) -> None:
         raise ValueError(f"{name} must be at least {least}; got {value!r}.")
 
 
+def check_level(level: Any) -> None:
+    """Require the probability of an interval."""
+    if not (is_number(level) and 0.0 < level < 1.0):
+        raise ValueError(f"level must lie strictly between 0 and 1; got {level!r}.")
+
+
 def check_numbers(name: str, values: Any, low: float = -np.inf, high: float = np.inf) -> Array:
     """Return one or more numbers in [low, high] as a vector."""
     vector = np.atleast_1d(values)

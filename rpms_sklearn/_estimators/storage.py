@@ -1,29 +1,29 @@
 """The stored form of a fit: plain arrays and built-in values, under a format number.
 
 The keys are the format. Renaming or adding a field of any record below changes it: raise
-FORMAT_VERSION, convert older states in ``restore``, and add stored models to the tests.
+FORMAT_VERSION, convert older states in ``restore``, and add stored models to the tests. Format 1
+has only flat fits, and lacks the fields that have defaults.
 """
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any, TypeVar
+import typing
+from typing import Any
 
 import numpy as np
 
-from .._model.arrays import Data, Prior, ProfilePrior, SlabPrior
+from .._model.arrays import Prior
+from .._model.layered_arrays import LayeredPrior
 from .._model.outcomes import OUTCOMES
 from .._model.problem import Problem
-from .._posterior.draws import Draws, Partitions
+from .._posterior.draws import Draws, LayeredDraws
 from .._sampler.chain import Chain
 from .._sampler.flat.state import State
+from .._sampler.layered.state import State as LayeredState
 from .._tables.columns import Column
 from .._tables.encoding import Encoder
-from .._tables.rows import Rows
 from .fitting import Fit
 
-FORMAT_VERSION = 1
-
-T = TypeVar("T")
+FORMAT_VERSION = 2
 
 
 def to_plain(value: Any) -> Any:
@@ -52,37 +52,40 @@ def check_version(version: int) -> None:
 
 def restore(plain: dict[str, Any]) -> Fit:
     """Undo ``to_plain`` for a fit."""
-    return _build(
-        Fit,
-        plain,
-        problem=_restore_problem(plain["problem"]),
-        chains=[_restore_chain(chain) for chain in plain["chains"]],
-        draws=Draws(**plain["draws"]),
-        partitions=Partitions(**plain["partitions"]),
+    problem = plain["problem"]
+    encoder, response = problem["encoder"], problem["response"]
+    is_layered = "groups" in problem["prior"]
+    prior, state, draws = (
+        (LayeredPrior, LayeredState, LayeredDraws) if is_layered else (Prior, State, Draws)
     )
-
-
-def _restore_problem(plain: dict[str, Any]) -> Problem:
-    encoder, data, prior = plain["encoder"], plain["data"], plain["prior"]
-    return _build(
+    problem = _build(
         Problem,
-        plain,
+        problem,
         encoder=_build(Encoder, encoder, columns=[Column(**c) for c in encoder["columns"]]),
-        response=OUTCOMES[plain["response"].get("kind", "identity")](**plain["response"]),
-        data=_build(Data, data, terms=Rows(**data["terms"]), statistics=Rows(**data["statistics"])),
-        prior=_build(
-            Prior, prior, slab=SlabPrior(**prior["slab"]), profile=ProfilePrior(**prior["profile"])
-        ),
+        response=OUTCOMES[response.get("kind", "identity")](**response),
+        prior=_build(prior, problem["prior"]),
+    )
+    chains = [
+        _build(Chain, chain, rng=_generator(chain["rng"]), state=_build(state, chain["state"]))
+        for chain in plain["chains"]
+    ]
+    return typing.cast(
+        Fit, _build(Fit, plain, problem=problem, chains=chains, draws=draws(**plain["draws"]))
     )
 
 
-def _restore_chain(plain: dict[str, Any]) -> Chain:
+def _generator(state: dict[str, Any]) -> np.random.Generator:
     bit_generator = np.random.PCG64(0)
-    bit_generator.state = plain["rng"]
-    return _build(
-        Chain, plain, rng=np.random.Generator(bit_generator), state=State(**plain["state"])
+    bit_generator.state = state
+    return np.random.Generator(bit_generator)
+
+
+def _build(record: Any, plain: dict[str, Any], **given: Any) -> Any:
+    """Make a record. Those inside it that are not given are of the types that it declares."""
+    fields, kinds = plain | given, typing.get_type_hints(record)
+    return record(
+        **{
+            name: _build(kinds[name], value) if isinstance(value, dict) else value
+            for name, value in fields.items()
+        }
     )
-
-
-def _build(record: Callable[..., T], plain: dict[str, Any], **nested: Any) -> T:
-    return record(**(plain | nested))

@@ -36,6 +36,13 @@ def make_curves(columns: Mapping[int, Array]) -> Curves:
     return Curves(np.array(terms, np.int64), starts, *np.ascontiguousarray(np.hstack(parts)))
 
 
+def bends_at(curves: Curves, curve: int, x: Array) -> tuple[Array, slice]:
+    """Return one curve's bends at x, of shape (len(x), n_knots), and their place among all."""
+    own, x = slice(*curves.starts[curve : curve + 2]), x[:, None]
+    hinges = np.maximum(x - curves.knot[own], 0.0) - curves.level[own] - curves.slope[own] * x
+    return hinges * curves.gain[own], own
+
+
 def make_features(is_open: Array, means: Array, continuous: Mapping[int, Array]) -> Features:
     """Give each open term a linear feature, and each continuous one a step as well."""
     terms, gains, cuts, centres = [], [], [np.zeros(0)], [np.zeros(0)]

@@ -101,4 +101,5 @@ class LayeredPrior(NamedTuple):
     groups: GroupPrior
     curves: Curves
     features: Features
+    is_scale_free: bool  # Two classes parted at 0 say nothing of the latent scale.
     cuts: Array  # Of ordered classes, at the start. The inner ones are uniform between the outer.

@@ -14,6 +14,8 @@ from .._typing import Array
 from .arrays import Prior
 from .bases import CONTINUOUS_GAIN, make_curves, make_features
 from .layered_arrays import GroupPrior, LayeredPrior, Layout, RegressionPrior, Slab
+from .outcomes import Outcome
+from .outcomes.classes import Classes
 
 T = dict(
     sd=(1.0, 1.0),
@@ -26,8 +28,8 @@ T = dict(
     bv=(2.0, 0.01),
     bnu=1.0,
     level=(2.0, 0.3),
-    rate=(1.0, 0.5),
-    ev=(1.0, 2.0),
+    rate=(1.0, 1000.0),
+    ev=(3.0, 1.5),
     rd=(1.0, 20.0),
     rs=1.5,
     nu=3.0,
@@ -53,7 +55,7 @@ def make_layout(encoder: Encoder) -> Layout:
 
 
 def make_layered_prior(
-    params: Mapping[str, Any], encoder: Encoder, terms: Rows, flat: Prior, cuts: Array
+    params: Mapping[str, Any], encoder: Encoder, terms: Rows, flat: Prior, outcome: Outcome
 ) -> LayeredPrior:
     """Build the prior. What the two structures have in common comes from the flat one."""
     layout, has_profiles = make_layout(encoder), len(flat.profile.continuous) > 0
@@ -92,7 +94,8 @@ def make_layered_prior(
             {t: x for t, x in continuous.items() if may_act[t] and params["curves"]}
         ),
         features=make_features(may_group, means, continuous),
-        cuts=np.array(cuts, np.float64),
+        is_scale_free=isinstance(outcome, Classes) and not len(outcome.cuts),
+        cuts=np.array(outcome.cuts, np.float64),
     )
 
 

@@ -11,9 +11,9 @@ from .._tables.positions import column_positions
 from .._tables.reader import TableReader
 from .._typing import Array
 from .arrays import Data, Prior
-from .outcomes import Outcome
 from .layered_arrays import LayeredPrior
 from .layered_priors import make_layered_prior
+from .outcomes import Outcome
 from .prior_predictive import log_prior_predictive
 from .priors import make_prior
 from .profile_strength import strengthen
@@ -28,6 +28,12 @@ class Problem:
     y: Array  # In the user's units, as ``response.read`` returns it.
     data: Data
     prior: Prior | LayeredPrior
+
+    @property
+    def layered_prior(self) -> LayeredPrior:
+        """The prior, where the structure is known to be layered."""
+        assert isinstance(self.prior, LayeredPrior)
+        return self.prior
 
     @cached_property
     def gap_model(self) -> GapModel:
@@ -66,5 +72,5 @@ def make_problem(
     )
     if params["structure"] == "flat":
         return Problem(encoder, response, y, data, prior)
-    layered = make_layered_prior(params, encoder, terms, prior, response.cuts)
+    layered = make_layered_prior(params, encoder, terms, prior, response)
     return Problem(encoder, response, y, data, layered)

@@ -45,11 +45,12 @@ def named_traces(problem: Problem, trace: Array) -> dict[str, Array]:
     traces["outcome_log_likelihood"] -= n_exact * math.log(unit)
     for index in range(record.N_WATCHED):
         traces[f"prediction[{index}]"] = np.array(trace[:, :, len(scalars) + index])
+    reported = problem.response.latent_unit(trace[:, :, 2])
     sparsity = traces.pop("sparsity")  # All terms have the same.
     for term, label in labels.items():
         traces[f"sparsity[{label}]"] = sparsity
         traces[f"slab_precision[{label}]"] = first[:, :, term] * (units[term] / unit) ** 2
-        traces[f"effect[{label}]"] = second[:, :, term] * (unit / units[term])
+        traces[f"effect[{label}]"] = second[:, :, term] * (reported / units[term])
     return traces
 
 
@@ -119,6 +120,13 @@ def disagreement(rhats: Mapping[str, float]) -> str | None:
         "depend on the seed; predictions average over the chains and suffer less. Raise n_iter, "
         "set max_iter, or continue these chains with set_params(warm_start=True).fit(X, y)."
     )
+
+
+def chains_differ(values: Array, chain: Array) -> bool:
+    """Say whether R-hat is too high for a figure of each kept draw, given each one's chain."""
+    parts = [values[chain == index] for index in np.unique(chain)]
+    length = min(map(len, parts))
+    return rhat(np.array([part[-length:] for part in parts])) > RHAT_LIMIT
 
 
 def _even_length(trace: Array) -> Array:

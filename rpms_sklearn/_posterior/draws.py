@@ -40,6 +40,12 @@ class Draws(NamedTuple):
             for s in np.flatnonzero(self.chain == chain)
         }
 
+    def take(self, draws: Array) -> "Draws":
+        """Return some of the draws."""
+        components, starts = _gather(self.starts, draws)
+        fields = (field.take(components, axis=-1) for field in self[:5])
+        return self._make((*fields, starts, self.chain[draws], self.sweep[draws]))
+
     @property
     def n_draws(self) -> int:
         """The number of draws."""
@@ -85,15 +91,18 @@ class LayeredDraws(NamedTuple):
 
     def snapshots(self, chain: int) -> dict[int, LayeredSnapshot]:
         """Undo ``stack`` for one chain."""
-        return {int(self.sweep[s]): self.snapshot(s) for s in np.flatnonzero(self.chain == chain)}
+        return {
+            int(self.sweep[s]): LayeredSnapshot._make(self.take(np.array([s]))[:12])
+            for s in np.flatnonzero(self.chain == chain)
+        }
 
-    def snapshot(self, draw: int) -> LayeredSnapshot:
-        """Return one draw."""
-        groups, clusters = (slice(*a[draw : draw + 2]) for a in (self.starts, self.cluster_starts))
-        parts = [groups] * 6 + [clusters] * 3 + [slice(draw, draw + 1)] * 3
-        return LayeredSnapshot(
-            *(field[..., part] for field, part in zip(self, parts, strict=False))
-        )
+    def take(self, draws: Array) -> "LayeredDraws":
+        """Return some of the draws."""
+        groups, starts = _gather(self.starts, draws)
+        clusters, cluster_starts = _gather(self.cluster_starts, draws)
+        places = [groups] * 6 + [clusters] * 3 + [draws] * 3
+        fields = (field.take(own, axis=-1) for field, own in zip(self, places, strict=False))
+        return self._make((*fields, starts, cluster_starts, self.chain[draws], self.sweep[draws]))
 
     @property
     def n_draws(self) -> int:
@@ -151,3 +160,10 @@ def _join(snapshots: Sequence[tuple[Array, ...]]) -> list[Array]:
 
 def _starts(vectors: Iterable[Array]) -> Array:
     return np.cumsum([0, *map(len, vectors)], dtype=np.int64)
+
+
+def _gather(starts: Array, draws: Array) -> tuple[Array, Array]:
+    """Return the places of those draws' items, and where each draw starts among them."""
+    lengths = starts[draws + 1] - starts[draws]
+    new = np.append(0, np.cumsum(lengths))
+    return np.repeat(starts[draws] - new[:-1], lengths) + np.arange(new[-1]), new

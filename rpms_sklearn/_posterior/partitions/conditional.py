@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
+from ..._model.arrays import Prior
 from ..._model.problem import Problem
 from ..._sampler.chain import Chain
 from ..._sampler.flat.moves import Moves
@@ -10,7 +11,7 @@ from ..._sampler.flat.sampler import FlatSampler
 from ..._sampler.flat.state import initial_state
 from ..._sampler.runner import History, Schedule, run_chains
 from ..._typing import Array
-from ..draws import Draws
+from ..draws import AnyDraws, Draws
 
 _N_CHAINS = 2
 _BURN_IN = 100
@@ -22,6 +23,7 @@ def sample_given_partition(
 ) -> Draws:
     """Return draws in which component j is always cluster j of ``labels``."""
     data, prior, encoder = problem.data, problem.prior, problem.encoder
+    assert isinstance(prior, Prior)
     per_draw = (int(labels.max()) + 2) * (encoder.n_terms + int(encoder.statistic_starts[-1]))
     max_draws = min(n_sweeps, max(_MOST_NUMBERS // per_draw, 100))
     schedule = Schedule(_BURN_IN + n_sweeps // _N_CHAINS, _BURN_IN, max_draws, False)
@@ -33,7 +35,7 @@ def sample_given_partition(
     return Draws.stack([history.snapshots for history in histories])
 
 
-def by_cluster(draws: Draws, values: Array) -> Array:
+def by_cluster(draws: AnyDraws, values: Array) -> Array:
     """Reshape (..., n_components) to (n_clusters, ..., n_draws), without the new cluster."""
     split = values.reshape(*values.shape[:-1], draws.n_draws, draws.starts[1])
     return np.moveaxis(split, -1, 0)[:-1]

@@ -6,6 +6,7 @@ member's group, so that over the draws it has those of all its rows.
 
 import numpy as np
 from numpy.random import Generator
+from scipy import sparse
 
 from ..._compiled import kernel, writable
 from ..._model.arrays import ProfilePrior
@@ -14,7 +15,6 @@ from ..._model.problem import Problem
 from ..._sampler.updates.profiles import update_profiles
 from ..._typing import Array
 from ..draws import LayeredDraws, Partitions
-from scipy import sparse
 
 _MOST_NUMBERS = 10_000_000  # Draws × clusters × parameters that are kept.
 

@@ -31,6 +31,7 @@ class Sample(NamedTuple):
     labels: Array  # (n_distinct, n_rows)
     weight: Array  # Each one's share of the draws.
     n_clusters: Array
+    inverse: Array  # Which of them each kept partition is.
 
 
 def make_loss(name: str, n_rows: int, costs: Pair) -> Loss:
@@ -43,13 +44,12 @@ def make_loss(name: str, n_rows: int, costs: Pair) -> Loss:
 def make_sample(partitions: Array) -> Sample:
     """Forget how the draws happened to be labelled."""
     dtype = np.promote_types(np.min_scalar_type(partitions.max()), np.uint8)
-    counts: dict[bytes, int] = {}
-    for labels in partitions:
-        key = in_order_of_appearance(labels).astype(dtype).tobytes()
-        counts[key] = counts.get(key, 0) + 1
-    distinct = np.frombuffer(bytearray().join(counts), dtype).reshape(len(counts), -1)
-    weight = np.array(list(counts.values())) / len(partitions)
-    return Sample(distinct, weight, distinct.max(axis=1).astype(np.int64) + 1)
+    places: dict[bytes, int] = {}
+    keys = (in_order_of_appearance(labels).astype(dtype).tobytes() for labels in partitions)
+    inverse = np.array([places.setdefault(key, len(places)) for key in keys])
+    distinct = np.frombuffer(bytearray().join(places), dtype).reshape(len(places), -1)
+    weight = np.bincount(inverse) / len(partitions)
+    return Sample(distinct, weight, distinct.max(axis=1).astype(np.int64) + 1, inverse)
 
 
 def in_order_of_appearance(labels: Array) -> Array:

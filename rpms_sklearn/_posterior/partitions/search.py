@@ -15,8 +15,6 @@ from ..._compiled.lanes import WIDTH
 from ..._typing import Array
 from .loss import Loss, Sample, by_size, expected_losses_of_draws
 
-# Without a stated limit, the search still stops opening clusters here.
-MOST_CLUSTERS = 256
 _ROWS_PER_CALL = 20_000
 
 
@@ -37,7 +35,7 @@ class _Search(NamedTuple):
 
 
 def minimize_loss(
-    sample: Sample, loss: Loss, max_clusters: int | None, n_restarts: int, rng: Generator
+    sample: Sample, loss: Loss, max_clusters: int, n_restarts: int, rng: Generator
 ) -> Array:
     """Return the best labels found, largest cluster first.
 
@@ -45,7 +43,7 @@ def minimize_loss(
     respects the limit. Later starts place the rows in random order, or take a random draw.
     """
     n_rows = sample.labels.shape[1]
-    limit = min(max_clusters or max(MOST_CLUSTERS, int(sample.n_clusters.max())), n_rows)
+    limit = min(max_clusters, n_rows)
     ranking = np.lexsort((expected_losses_of_draws(sample, loss), sample.n_clusters > limit))
     n_blocks = math.ceil(limit / WIDTH)
     first_line = np.append(0, np.cumsum(sample.n_clusters)).astype(np.uint64)

@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..._model.problem import Problem
 from ..._optional import require
 from ..._tables.reader import TableReader
 from ..._typing import Array, Table
-from ..draws import Draws
+from ..draws import AnyDraws
 from ..effects import column_inclusion, user_coefficients
 from ..predictive.distribution import Predictive
 from . import cluster_data
@@ -71,7 +72,7 @@ class ClusterSummary:
     noise_std_interval: Array
     profiles: Array
     _problem: Problem = field(kw_only=True)
-    _draws: Draws = field(kw_only=True)
+    _draws: AnyDraws = field(kw_only=True)
 
     @property
     def n_clusters(self) -> int:
@@ -94,8 +95,10 @@ class ClusterSummary:
         """
         table = TableReader(X)
         predictive = Predictive(self._problem, self._draws, *self._problem.encoder.encode(table))
+        outcome = None if y is None else self._problem.response.read(y, table.n_rows)
+        clusters = np.eye(self.n_clusters + 1, self.n_clusters, dtype=np.float32)
         return predictive.membership(
-            None if y is None else self._problem.response.read(y, table.n_rows)
+            outcome, sparse.vstack([sparse.csr_array(clusters)] * self._draws.n_draws)
         )
 
     def to_frame(self) -> Any:
@@ -174,7 +177,9 @@ class ClusterSummary:
         ]
 
 
-def cluster_figures(problem: Problem, labels: Array, draws: Draws, level: float) -> dict[str, Any]:
+def cluster_figures(
+    problem: Problem, labels: Array, draws: AnyDraws, level: float
+) -> dict[str, Any]:
     """Return the fields of a summary that are per cluster, from draws given the partition."""
     encoder, response, sizes = problem.encoder, problem.response, np.bincount(labels)
     totals = cluster_data.term_totals(problem, labels)
@@ -187,7 +192,7 @@ def cluster_figures(problem: Problem, labels: Array, draws: Draws, level: float)
         "term_names": list(encoder.term_names),
         "profile_names": profile_names,
         "profiles": profiles,
-        "inclusion": by_cluster(draws, column_inclusion(encoder, draws.coef)).mean(axis=-1),
+        "inclusion": by_cluster(draws, column_inclusion(problem, draws)).mean(axis=-1),
         "term_inclusion": by_cluster(draws, coef != response.no_effect).mean(axis=-1),
         "informed": cluster_data.informed_terms(problem, totals),
     }

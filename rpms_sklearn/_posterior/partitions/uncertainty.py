@@ -51,7 +51,7 @@ def credible_ball(sample: Sample, distance: Array, level: float) -> CredibleBall
 def certainty(estimate: Array, sample: Sample) -> Array:
     """Return how often each row's drawn cluster overlaps most with its estimated one."""
     n_clusters, result = int(estimate.max()) + 1, np.zeros(len(estimate))
-    for labels, weight, n_drawn in zip(*sample, strict=True):
+    for labels, weight, n_drawn in zip(*sample[:3], strict=True):
         cells = labels.astype(np.intp) * n_clusters + estimate
         table = np.bincount(cells, minlength=n_drawn * n_clusters).reshape(n_drawn, n_clusters)
         result += weight * (table.argmax(axis=1)[labels] == estimate)

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from scipy.special import logsumexp, ndtr
 
 from ..._model.outcomes.censored import log_normal_mass
-from ..._model.layered_arrays import LayeredPrior
 from ..._model.problem import Problem
 from ..._tables.rows import Rows
 from ..._typing import Array
@@ -149,28 +149,27 @@ class Predictive:
 
     def inclusion(self) -> Array:
         """Return the probability that each column has an effect in the row's cluster."""
-        included = column_inclusion(self.problem.encoder, self.draws.coef)
+        included = column_inclusion(self.problem, self.draws)
         result = self._collect(lambda batch: np.einsum("rc,fc->rf", self._weights(batch), included))
         return np.minimum(result, 1.0)
 
-    def membership(self, y: Array | None) -> Array:
-        """For draws of one partition, return each cluster's probability given x or (x, y)."""
+    def membership(self, y: Array | None, destination: Any) -> Array:
+        """Return P(set | x) or P(set | x, y), given each component's share in each of some sets."""
 
         def total(batch: Mixture) -> Array:
             if y is None:
                 parts = self._weights(batch)
             else:
                 logs = self._log_densities(batch, y)
-                parts = np.exp(logs - logs.max(axis=(1, 2), keepdims=True))
-            return parts.reshape(len(parts), -1, self.draws.starts[1]).sum(axis=1)[:, :-1]
+                parts = np.exp(logs - logs.max(axis=(1, 2), keepdims=True)).sum(axis=1)
+            return np.asarray(parts @ destination)
 
         totals = np.maximum(self._collect(total), 1e-300)
         return np.asarray(totals / totals.sum(axis=1, keepdims=True))
 
     def _components(self) -> Components:
         if isinstance(self.draws, LayeredDraws):
-            assert isinstance(self.problem.prior, LayeredPrior)
-            return LayeredComponents(self.draws, self.problem.prior)
+            return LayeredComponents(self.draws, self.problem.layered_prior)
         return FlatComponents(self.draws, self.problem.prior.profile, self.statistics)
 
     def _batches(self, by_draw: bool = False) -> Iterator[Mixture]:
@@ -193,10 +192,9 @@ class Predictive:
     def _by_component(self, bounds: Array) -> Array:
         """Add an axis of components, along which a starting cut point becomes each draw's own."""
         starting = self.problem.response.cuts
-        learned = getattr(self.draws, "cuts", None)
-        if not len(starting) or learned is None:
+        if not (len(starting) and isinstance(self.draws, LayeredDraws)):
             return bounds[:, None]
-        own = learned[np.searchsorted(starting[:-1], bounds)]
+        own = self.draws.cuts[np.searchsorted(starting[:-1], bounds)]
         own = np.where(np.isinf(bounds)[:, None], bounds[:, None], own)
         return np.repeat(own, np.diff(self.draws.starts), axis=1)
 

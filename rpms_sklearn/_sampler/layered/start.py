@@ -91,7 +91,11 @@ def settle(engine: Engine, moves: Moves) -> None:
         n_clusters = int(engine.state.clusters.count[0])
         engine.load(engine.state, n_clusters)
         clusters, groups, _, effects, _ = engine.state
-        groups.labels[:], groups.count[0], groups.evenness[0] = clusters.labels, n_clusters, T["k0"]
+        groups.labels[:], groups.count[0], groups.evenness[0] = (
+            clusters.labels,
+            n_clusters,
+            T["k0"] if engine.prior.groups.log_evenness[1] else groups.evenness[0],
+        )
         groups.weight[:], groups.precision[:] = 1.0, groups.precision[0]
         effects.deviation[:] = effects.deviation[0]
     engine.run(T["hold"], held._replace(cluster_period=0))

@@ -84,7 +84,7 @@ def run_sweeps(
         update_curves(rng, columns, design.bins, curves, groups, effects, regression)
         _update_noise(rng, prior, state, work)
         record_parameters(prior, state, regression, trace[sweep])
-        if len(prior.cuts) == 1:
+        if prior.is_scale_free:
             rescale(rng, prior, groups, effects, latent.y)
         update_slabs(rng, prior.regression, curves, effects, groups.count[0], regression.values)
         # The first spare slot holds the new cluster of the predictive distribution.

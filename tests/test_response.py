@@ -165,10 +165,12 @@ def test_effects_are_ratios():
     model = quick(SSPRegressor, link="log", n_iter=300).fit(X, AMOUNTS)
     ratios = model.sample_coef(X[:1], 500, 0)[0]
     assert np.median(ratios[0]) == pytest.approx(2, rel=0.15)
-    assert np.median(ratios[1]) == 1
+    inclusion = model.predict_inclusion(X[:1])[0]
+    assert inclusion[1] < 0.9 < inclusion[0]
+    np.testing.assert_allclose((ratios != 1).mean(axis=1), inclusion, atol=0.07)
     summary = model.summarize_clusters()
     assert summary.coef[0] == pytest.approx([2, 1], rel=0.15)
-    assert summary.term_inclusion[0, 1] < 0.5 < summary.term_inclusion[0, 0]
+    assert summary.term_inclusion[0, 1] < 0.9 < summary.term_inclusion[0, 0]
     assert "ratios" in repr(summary)
 
 

@@ -85,6 +85,10 @@ def split_or_absorb(
             if splitting:
                 groups.weight[keeper], groups.weight[other] = whole * (1.0 - part), whole * part
                 copy(trial[1], groups.log_share[other])
+                # Updates take the groups in turn, so a group's slot must say nothing about it.
+                slot, spare = draw_index(rng, n_groups + 1), n_groups + 1
+                for source, target in ((other, spare), (slot, other), (spare, slot)):
+                    _move_group(state, work, source, target)
             else:
                 groups.weight[keeper] = whole
                 _move_group(state, work, n_merged, other)

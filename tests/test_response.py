@@ -174,6 +174,15 @@ def test_effects_are_ratios():
     assert "ratios" in repr(summary)
 
 
+@pytest.mark.parametrize("rate", [0.3, 3.0, 300.0])
+def test_the_ratio_for_counts_is_that_of_their_means(rate):
+    treated = np.arange(3000)[:, None] % 2
+    y = np.random.default_rng(1).poisson(rate * 1.5 ** treated[:, 0])
+    model = quick(SSPRegressor, link="log", n_chains=1).fit(treated, y)
+    found = np.log(model.sample_coef(treated[:1], 500, 0)).mean()
+    assert found == pytest.approx(np.log(y[1::2].mean() / y[::2].mean()), rel=0.15)
+
+
 def test_means_follow_a_trend_past_the_training_range():
     y = np.exp(X[:, 1] + 0.1 * (NORMAL - 5))
     model = quick(SSPRegressor, link="log", structure="flat").fit(X, y)

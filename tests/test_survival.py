@@ -177,7 +177,7 @@ def test_figures(model):
     for smooth, steps in zip(ax.lines[::2], ax.lines[1::2], strict=True):
         predicted, seen = (np.interp(TIMES, *line.get_data()) for line in (smooth, steps))
         np.testing.assert_allclose(predicted, seen, atol=0.07)
-    assert plotting.plot_survival(model, model.summarize_clusters()).lines
+    assert plotting.plot_survival(model, model.summarize_groups()).lines
     assert plotting.plot_coefficients(model, NEW[:1])[0].get_xlabel() == "Log ratio"
     assert len(plotting.plot_predictive(model, NEW).lines) == 2
     with pytest.raises(TypeError, match="needs a regressor or a classifier; got RPMSSurvival"):

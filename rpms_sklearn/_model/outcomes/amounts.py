@@ -1,12 +1,15 @@
 """A count, or an amount that is positive or zero: z is on the scale of log y.
 
-Zero stands for all that is too small to be recorded. If every y is whole, each is exp(z) rounded.
+Zero stands for all that is too small to be recorded. If every y is whole, each is the whole part of
+exp(z): the scale is that of log(y + ½), on which small counts have a more even spread.
 """
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..._tables.scaling import fences
 from ..._typing import Array, Table
@@ -30,6 +33,7 @@ class LogResponse(Response):
 
     is_whole: bool
     largest: float  # Of the training rows, as fitted.
+    gain: float  # The change in the log of the mean of y, for each change in the latent log.
     kind: str = field(default="log", kw_only=True)
 
     @classmethod
@@ -45,9 +49,21 @@ class LogResponse(Response):
             limits = (float(np.floor(low)), float(np.ceil(high))) if is_whole else (low, high)
         fitted = _clip_positive(y, *limits)
         kept, largest = _find_ties(fitted, is_whole, ties), float(fitted.max())
-        raw = cls(0.0, 1.0, limits, *kept, is_whole, largest, revision=revision)
-        origin, unit = choose_scale(*fit_normal(*raw.encode(y)[1:]), standardize, centre)
-        return replace(raw, origin=origin, unit=unit)
+        raw = cls(0.0, 1.0, limits, *kept, is_whole, largest, 1.0, revision=revision)
+        normal = fit_normal(*raw.encode(y)[1:])
+        origin, unit = choose_scale(*normal, standardize, centre)
+        return replace(
+            raw, origin=origin, unit=unit, gain=_count_gain(*normal) if is_whole else 1.0
+        )
+
+    @property
+    def shift(self) -> float:
+        """What is added to y before its logarithm is taken."""
+        return 0.5 if self.is_whole else 0.0
+
+    def effects(self, coef: Array, precision: Array) -> Array:
+        """Turn coefficients into ratios. For counts those are of the mean, for an average row."""
+        return self.levels(self.gain * coef, precision)
 
     def read(self, y: Table, n_rows: int) -> Array:
         """Return y as floats that are not negative."""
@@ -79,7 +95,7 @@ class LogResponse(Response):
     def observe(self, z: Array) -> Array:
         """Return the y that is observed for each latent value."""
         y = super().observe(z)
-        return np.round(y) if self.is_whole else y
+        return np.round(y) + 0.0 if self.is_whole else y  # Adding 0 turns -0 into 0.
 
     def atoms(self) -> tuple[Array, Array, Array]:
         """Return the values whose rounding shows in a mean, and their intervals."""
@@ -107,6 +123,18 @@ def _find_ties(y: Array, is_whole: bool, ties: bool) -> Ties:
     lower[values == 0.0] = -np.inf
     is_tied = (counts >= (_FEWEST_COUNTS_IN_HEAP if is_whole else 2)) & (width > 0) & ties
     return Ties(values, lower, upper, width).where(is_tied | (values == 0.0))
+
+
+def _count_gain(mean: float, spread: float) -> float:
+    """Return d log E[y] / d mean, where y is the whole part of exp(Normal(mean, spread²)).
+
+    E[y] is the sum of P(y ≥ k), which past the small counts is as good as an integral.
+    """
+    scores, rest = (mean - np.log(np.arange(1, _COARSE_COUNTS))) / spread, _COARSE_COUNTS - 0.5
+    last = (mean - math.log(rest)) / spread
+    tail = math.exp(min(mean + spread**2 / 2, -math.log(_SMALLEST))) * ndtr(last + spread)
+    slope = np.exp(-(scores**2) / 2).sum() / (spread * math.sqrt(2.0 * math.pi)) + tail
+    return float(slope / (ndtr(scores).sum() + tail - rest * ndtr(last)))
 
 
 def _clip_positive(y: Array, low: float, high: float) -> Array:

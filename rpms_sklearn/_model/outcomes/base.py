@@ -18,7 +18,7 @@ _LARGEST_LOG = 345.0  # Of a ratio or an amount, so that its square is still fin
 
 @dataclass(frozen=True)
 class Outcome(ABC):
-    """z is (y - origin) / unit, or the same of log y. Other fields are in the user's units."""
+    """z is (y - origin) / unit, or that of log(y + shift). Other fields are in y's units."""
 
     is_log: ClassVar[bool] = False
     effect_unit: ClassVar[str]  # Completes "Effects are ...".
@@ -60,14 +60,19 @@ class Outcome(ABC):
         """The starting values of the cut points that are learned. Only ordered classes have any."""
         return np.empty(0)
 
+    @property
+    def shift(self) -> float:
+        """What is added to y before its logarithm is taken."""
+        return 0.0
+
     def to_model(self, y: Array) -> Array:
         """Convert from the user's units."""
-        return ((log_or_open(y) if self.is_log else y) - self.origin) / self.unit
+        return ((_log_or_open(y + self.shift) if self.is_log else y) - self.origin) / self.unit
 
     def from_model(self, z: Array) -> Array:
         """Convert to the user's units."""
         linear = self.origin + self.unit * z
-        return _bounded_exp(linear) if self.is_log else linear
+        return _bounded_exp(linear) - self.shift if self.is_log else linear
 
     @property
     def no_effect(self) -> float:
@@ -79,6 +84,10 @@ class Outcome(ABC):
 
         ``precision`` is the overall noise precision of each one's draw, and broadcasts to them.
         """
+        return self.levels(coef, precision)
+
+    def levels(self, coef: Array, precision: Array) -> Array:
+        """Do the same for intercepts, which must include ``origin / unit``."""
         linear = coef * self.latent_unit(precision) + 0.0  # Adding 0 turns -0 into 0.
         return _bounded_exp(linear) if self.is_log else np.asarray(linear)
 
@@ -93,7 +102,7 @@ class Outcome(ABC):
         return self.unit
 
 
-def log_or_open(y: Array) -> Array:
+def _log_or_open(y: Array) -> Array:
     """Return log y, which is -inf at zero and below."""
     with np.errstate(divide="ignore"):
         return np.asarray(np.log(np.maximum(y, 0.0)))

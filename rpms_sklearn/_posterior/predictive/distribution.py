@@ -100,7 +100,7 @@ class Predictive:
         response = self.problem.response
         cuts, slope = (
             response.to_model(grid),
-            response.unit * (np.where(grid > 0.0, grid, 1.0) if response.is_log else 1.0),
+            response.unit * (np.maximum(grid + response.shift, 1e-300) if response.is_log else 1.0),
         )
         return self._collect(lambda b: normal_mixture.tails(*b.normals, cuts)[1]) / slope
 

@@ -78,10 +78,10 @@ def row_caps(weight: Array, mean: Array, root: Array, atoms: Atoms) -> Array:
 
 def in_user_units(response: Outcome, mean: Array, std: Array | float = 0.0) -> tuple[Array, Array]:
     """Convert a mean and a standard deviation that come from the kernels below."""
-    origin, unit = response.origin, response.unit
-    if response.is_log:
-        origin, unit = 0.0, math.exp(origin)
-    return origin + unit * mean, unit * np.asarray(std)
+    if not response.is_log:
+        return response.origin + response.unit * mean, response.unit * np.asarray(std)
+    unit = math.exp(response.origin)
+    return np.maximum(unit * mean - response.shift, 0.0), unit * np.asarray(std)
 
 
 @kernel

@@ -88,8 +88,8 @@ class MixtureRegressor(
     def predict(self, X: Table, return_std: bool = False) -> Array | tuple[Array, Array]:
         """Predict the mean of y.
 
-        With the log link, y counts only up to twice the largest training value, or up to the
-        row's own 99% quantile if that is higher. That keeps means sensible under a heavy tail.
+        With the log link, y counts only up to twice the largest training value, or up to ten
+        times the row's median if that is higher. That keeps means sensible under a heavy tail.
 
         Parameters
         ----------

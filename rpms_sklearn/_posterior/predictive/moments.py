@@ -22,8 +22,9 @@ _MEMO_SIZE = 2**16
 _REACH = 7.0  # Atoms more than this many standard deviations away are ignored.
 _NEGLIGIBLE = 1e-12
 # exp(z) has no finite posterior mean: a rare draw of wide noise outweighs all others. So moments
-# are of y held below twice the largest training value, or below this quantile if that is higher.
-_CAP_FACTOR, _CAP_LEVEL = 2.0, 0.99
+# are of y held below a multiple of the largest training value or, if that is higher, of the row's
+# own median, so that a trend can go on past the training rows.
+_TIMES_LARGEST, _TIMES_MEDIAN = 2.0, 10.0
 _LARGEST_LOG_CAP = 150.0  # Beyond it the second moment could overflow.
 
 
@@ -49,7 +50,7 @@ def make_atoms(response: Outcome, root_precision: Array) -> Atoms:
     growth, cap, is_ceiling = 0.0, math.inf, True
     if isinstance(response, LogResponse):
         growth, is_ceiling = response.unit, bool(np.isposinf(upper).any())
-        top = response.largest * (1.0 if is_ceiling else _CAP_FACTOR)
+        top = response.largest * (1.0 if is_ceiling else _TIMES_LARGEST)
         cap = min(float(response.to_model(np.array(top))), _LARGEST_LOG_CAP / growth)
         value, lower, upper = np.minimum([value, lower, upper], cap)
         value = np.exp(growth * value)
@@ -67,12 +68,13 @@ def row_caps(weight: Array, mean: Array, root: Array, atoms: Atoms) -> Array:
     """Return each row's cap: the common one, unless the row is expected to come near it."""
     caps = np.full(len(weight), atoms.cap)
     if not atoms.is_ceiling:
-        is_high = normal_mixture.tails(weight, mean, root, caps[:1])[0][:, 0] > 1.0 - _CAP_LEVEL
+        margin = math.log(_TIMES_MEDIAN) / atoms.growth
+        is_high = normal_mixture.tails(weight, mean, root, caps[:1] - margin)[0][:, 0] > 0.5
         if is_high.any():
-            own = normal_mixture.quantiles(
-                weight[is_high], mean[is_high], root, np.array([_CAP_LEVEL])
+            median = normal_mixture.quantiles(weight[is_high], mean[is_high], root, np.array([0.5]))
+            caps[is_high] = np.clip(
+                median[:, 0] + margin, atoms.cap, _LARGEST_LOG_CAP / atoms.growth
             )
-            caps[is_high] = np.clip(own[:, 0], atoms.cap, _LARGEST_LOG_CAP / atoms.growth)
     return caps
 
 

@@ -50,7 +50,8 @@ BAD_PARAMETERS = {
 
 @pytest.fixture
 def no_sampling(monkeypatch):
-    monkeypatch.setattr("rpms_sklearn._sampler.chain.run_sweeps", lambda *_: pytest.fail("It ran."))
+    target = "rpms_sklearn._estimators.fitting._start_chains"
+    monkeypatch.setattr(target, lambda *_: pytest.fail("It ran."))
 
 
 def test_every_parameter_has_a_case():

@@ -183,6 +183,16 @@ def test_the_ratio_for_counts_is_that_of_their_means(rate):
     assert found == pytest.approx(np.log(y[1::2].mean() / y[::2].mean()), rel=0.15)
 
 
+def test_means_are_sensible_when_most_costs_are_zero():
+    y = np.where(np.arange(400) % 5, 0.0, 1000 * np.exp(NORMAL - 5))
+    model = quick(SSPRegressor, link="log").fit(X, y)
+    assert model.predict(X).mean() == pytest.approx(y.mean(), abs=2 * stats.sem(y))
+    grid = np.linspace(500, 1500, 101)
+    density = np.exp(model.predict_log_density(X[[0] * 101], grid))
+    expected = -np.diff(model.predict_exceedance(X[:1], [500, 1500])).item()
+    assert integrate.simpson(density, x=grid) == pytest.approx(expected, abs=1e-4)
+
+
 def test_means_follow_a_trend_past_the_training_range():
     y = np.exp(X[:, 1] + 0.1 * (NORMAL - 5))
     model = quick(SSPRegressor, link="log", structure="flat").fit(X, y)

@@ -1,7 +1,7 @@
 """A count, or an amount that is positive or zero: z is on the scale of log y.
 
-Zero stands for all that is too small to be recorded. If every y is whole, each is the whole part of
-exp(z): the scale is that of log(y + ½), on which small counts have a more even spread.
+Zero stands for all that is too small to be recorded, and if every y is whole, each is rounded. In
+either case a shift is added before the logarithm is taken, and effects are corrected for it.
 """
 
 import math
@@ -21,6 +21,7 @@ from .ties import Ties, between_neighbours, count_values
 # or a heap that people round to.
 _FEWEST_COUNTS_IN_PILE, _FEWEST_COUNTS_IN_HEAP = 20, 5
 _COARSE_COUNTS = 64  # Above this, rounding to a whole number does not show in a mean.
+_COUNT_SHIFT = 0.5  # Then y is the whole part of exp(z), and small counts spread more evenly.
 _SMALLEST = 1e-300
 
 
@@ -33,7 +34,8 @@ class LogResponse(Response):
 
     is_whole: bool
     largest: float  # Of the training rows, as fitted.
-    gain: float  # The change in the log of the mean of y, for each change in the latent log.
+    offset: float  # The shift.
+    gain: float  # The change in log y for each change in log(y + shift), at an average row.
     kind: str = field(default="log", kw_only=True)
 
     @classmethod
@@ -49,21 +51,28 @@ class LogResponse(Response):
             limits = (float(np.floor(low)), float(np.ceil(high))) if is_whole else (low, high)
         fitted = _clip_positive(y, *limits)
         kept, largest = _find_ties(fitted, is_whole, ties), float(fitted.max())
-        raw = cls(0.0, 1.0, limits, *kept, is_whole, largest, 1.0, revision=revision)
+        shift, positive = _choose_shift(fitted, is_whole), fitted[fitted > 0.0]
+        raw = cls(0.0, 1.0, limits, *kept, is_whole, largest, shift, 1.0, revision=revision)
         normal = fit_normal(*raw.encode(y)[1:])
         origin, unit = choose_scale(*normal, standardize, centre)
-        return replace(
-            raw, origin=origin, unit=unit, gain=_count_gain(*normal) if is_whole else 1.0
-        )
+        if is_whole and shift == _COUNT_SHIFT:
+            gain = _count_gain(*normal)
+        else:
+            gain = 1.0 / float(np.mean(positive / (positive + shift)))
+        return replace(raw, origin=origin, unit=unit, gain=gain)
 
     @property
     def shift(self) -> float:
         """What is added to y before its logarithm is taken."""
-        return 0.5 if self.is_whole else 0.0
+        return self.offset
 
     def effects(self, coef: Array, precision: Array) -> Array:
-        """Turn coefficients into ratios. For counts those are of the mean, for an average row."""
-        return self.levels(self.gain * coef, precision)
+        """Turn coefficients into ratios: of the mean for counts, else of y where it is not 0."""
+        return super().levels(self.gain * coef, precision)
+
+    def levels(self, coef: Array, precision: Array) -> Array:
+        """Turn intercepts into median values of y."""
+        return np.maximum(super().levels(coef, precision) - self.shift, 0.0)
 
     def read(self, y: Table, n_rows: int) -> Array:
         """Return y as floats that are not negative."""
@@ -85,7 +94,7 @@ class LogResponse(Response):
     def log_width(self, y: Array) -> Array:
         """Give a whole number its probability, and any other tied y its interval's mean density."""
         index = self.find_tie(y)
-        untied = 1.0 if self.is_whole else np.maximum(y, _SMALLEST) * self.unit
+        untied = 1.0 if self.is_whole else np.maximum(y + self.shift, _SMALLEST) * self.unit
         return np.asarray(np.log(np.where(index >= 0, np.append(self.width, 1.0)[index], untied)))
 
     def cut(self, thresholds: Array) -> Array:
@@ -123,6 +132,16 @@ def _find_ties(y: Array, is_whole: bool, ties: bool) -> Ties:
     lower[values == 0.0] = -np.inf
     is_tied = (counts >= (_FEWEST_COUNTS_IN_HEAP if is_whole else 2)) & (width > 0) & ties
     return Ties(values, lower, upper, width).where(is_tied | (values == 0.0))
+
+
+def _choose_shift(y: Array, is_whole: bool) -> float:
+    """Return a shift that is negligible with few zeros, and near a typical value with many.
+
+    Without it, one Normal that has most of its mass at zero is so wide on the log scale that its
+    mean is several times too high, and chains are slow to give the zeros a group of their own.
+    """
+    shift = float(np.median(y[y > 0.0]) * np.mean(y == 0.0) ** 2)
+    return _COUNT_SHIFT if is_whole and shift < 1.0 else shift
 
 
 def _count_gain(mean: float, spread: float) -> float:

@@ -3,7 +3,7 @@
 Summing over all atoms for every row and component would be slow. The moments are smooth
 in a component's mean and spread, so they are computed exactly on a fine grid of the two,
 as needed, and interpolated. The error is below 1e-3 of the component's standard deviation.
-Under the log link, the grid holds only what the atoms add to the moments of exp(z).
+Under the log link, the grid holds the first two moments about zero, under the common cap.
 """
 
 import math
@@ -119,17 +119,24 @@ def component_means(weight: Array, mean: Array, root: Array, atoms: Atoms, caps:
 @inline
 def _observed(atoms: Atoms, j: int, mean: float, root: float, cap: float) -> tuple[float, float]:
     """Return the mean and variance of the observed y in component j."""
-    first, second = (0.0, 0.0) if atoms.growth else (mean, 1.0 / (root * root))
+    spread = 1.0 / root
     if len(atoms.value):
-        level, spread = atoms.level[j], atoms.spread[j]
-        below = _along_mean(atoms, level, spread, mean)
-        above = _along_mean(atoms, level + 1.0, spread * 2.0 ** (1 / _STEPS), mean)
+        below = _along_mean(atoms, atoms.level[j], atoms.spread[j], mean)
+        above = _along_mean(
+            atoms, atoms.level[j] + 1.0, atoms.spread[j] * 2.0 ** (1 / _STEPS), mean
+        )
         first, second = _mix(below, above, atoms.blend[j])
+    elif atoms.growth:
+        first, second = capped_moments(atoms.growth, mean, spread, atoms.cap)
+    else:
+        first, second = mean, spread * spread
     if not atoms.growth:
         return first, second
-    capped = capped_moments(atoms.growth, mean, 1.0 / root, cap)
-    first, second = first + capped[0], second + capped[1]
-    return max(first, 0.0), max(second - first * first, 0.0)
+    if cap > atoms.cap:
+        own = capped_moments(atoms.growth, mean, spread, cap)
+        common = capped_moments(atoms.growth, mean, spread, atoms.cap)
+        first, second = first + own[0] - common[0], second + own[1] - common[1]
+    return first, max(second - first * first, 0.0)
 
 
 @inline
@@ -153,11 +160,14 @@ def _node(atoms: Atoms, level: float, position: float) -> tuple[float, float]:
         spread = 2.0 ** (level / _STEPS)
         entry[0], entry[1] = level, position
         mean = position * spread / _STEPS
-        entry[2], entry[3] = (
-            added_by_atoms(atoms.growth, mean, spread, atoms.value, atoms.lower, atoms.upper)
-            if atoms.growth
-            else _exact(atoms, mean, spread)
-        )
+        if atoms.growth:
+            first, second = capped_moments(atoms.growth, mean, spread, atoms.cap)
+            added = added_by_atoms(
+                atoms.growth, mean, spread, atoms.value, atoms.lower, atoms.upper
+            )
+            entry[2], entry[3] = first + added[0], second + added[1]
+        else:
+            entry[2], entry[3] = _exact(atoms, mean, spread)
     return entry[2], entry[3]
 
 

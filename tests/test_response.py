@@ -123,10 +123,12 @@ def test_log_moments_match_a_direct_sum(y, mean, spread):
     atoms = moments.make_atoms(response, root)
     weight, means = np.full((1, 8), 1 / 8), np.full((1, 8), mean)
     first, second = moments.moments(weight, means, root, atoms, np.array([atoms.cap]))[0]
-    z = stats.norm.ppf((np.arange(200_000) + 0.5) / 200_000, mean, spread)
-    seen = np.minimum(response.observe(z), 2 * y.max())
+    scores = np.linspace(-8, 8, 200_000)
+    seen = np.minimum(response.observe(mean + spread * scores), 2 * y.max())
+    mass = stats.norm.pdf(scores) * (scores[1] - scores[0])
+    expected = mass @ seen, np.sqrt(mass @ (seen - mass @ seen) ** 2)
     found = moments.in_user_units(response, first, np.sqrt(second))
-    np.testing.assert_allclose(found, [seen.mean(), seen.std()], rtol=3e-3, atol=3e-3)
+    np.testing.assert_allclose(found, expected, rtol=3e-3, atol=3e-3)
 
 
 @pytest.mark.parametrize("structure", ["flat", "layered"])

@@ -54,6 +54,14 @@ def test_estimator_checks(estimator, check):
     check(estimator)
 
 
+@parametrize_with_checks(
+    [quick(SSPClassifier, ordinal=True, n_iter=60, n_chains=1, max_draws=20)],
+    expected_failed_checks=lambda _: {"check_classifiers_classes": "three words have no order"},
+)
+def test_estimator_checks_with_ordered_classes(estimator, check):
+    check(estimator)
+
+
 class Short(SSPRegressor):
     def __init__(self, sweeps=10):
         super().__init__(n_iter=sweeps, n_chains=1)

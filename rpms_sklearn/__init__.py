@@ -5,18 +5,22 @@ from ._estimators.classifiers import RPMSClassifier, SSPClassifier
 from ._estimators.regressors import RPMSRegressor, SSPRegressor
 from ._estimators.scoring import cross_val_exceedance, make_brier_scorer
 from ._estimators.survival import RPMSSurvival, SSPSurvival
+from ._posterior.contrast import Contrast
 from ._posterior.groups.summary import GroupSummary
 from ._posterior.partitions.summary import ClusterSummary
 from ._posterior.partitions.uncertainty import CredibleBall
+from ._report import Report
 
 __version__ = "0.1.0"
 __all__ = [
     "ClusterSummary",
+    "Contrast",
     "CredibleBall",
     "GroupSummary",
     "RPMSClassifier",
     "RPMSRegressor",
     "RPMSSurvival",
+    "Report",
     "SSPClassifier",
     "SSPRegressor",
     "SSPSurvival",

@@ -1,8 +1,11 @@
-"""Fit RPMS and SSP to the NHANES table: diagnostics, held-out scores, clusters and figures."""
+"""Fit RPMS and SSP to the NHANES table: diagnostics, held-out scores, groups and a report."""
 
 import argparse
 import importlib.util
+import textwrap
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +15,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import BayesianRidge
 from sklearn.model_selection import train_test_split
 
-from . import ClusterSummary, RPMSRegressor, SSPRegressor, datasets, plotting
-from ._posterior.diagnostics import disagreement
-from ._sampler.flat.sweep import MAIN_TRACES
+from . import GroupSummary, RPMSRegressor, SSPRegressor, datasets, plotting
+from ._posterior.diagnostics import watched
 from ._typing import Array
 
 _Models = dict[str, RPMSRegressor | SSPRegressor]
@@ -22,6 +24,9 @@ _Models = dict[str, RPMSRegressor | SSPRegressor]
 
 def _main() -> None:
     options = _parse_options()
+    if options.compile:
+        _compile()
+        return
     nhanes = datasets.load_nhanes()
     plain, plain_test, y, y_test = train_test_split(
         nhanes.data, nhanes.target, test_size=0.25, random_state=options.seed
@@ -34,12 +39,10 @@ def _main() -> None:
     print(f"Fitting on {len(y):,} adults and scoring on {len(y_test):,} others.", flush=True)
 
     settings = {"n_iter": options.n_iter, "n_jobs": -1, "random_state": options.seed, "verbose": 1}
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # Printed below.
-        models: _Models = {
-            "RPMS": RPMSRegressor(**settings).fit(X, y),
-            "SSP": SSPRegressor(**settings).fit(X, y),
-        }
-    _print_diagnostics(models)
+    models: _Models = {"RPMS": RPMSRegressor(**settings), "SSP": SSPRegressor(**settings)}
+    for name, model in models.items():
+        with _printed_warnings():
+            _print_diagnostics(name, model.fit(X, y))
 
     thresholds = np.quantile(y, [0.25, 0.5, 0.75])
     forecasts = {
@@ -50,21 +53,62 @@ def _main() -> None:
     forecasts["Base rate"] = (y[:, None] > thresholds).mean(axis=0)
     _print_scores(forecasts, y_test, thresholds)
 
-    summary = models["RPMS"].summarize_clusters(loss="vi")
-    print(f"\nClusters found by RPMS\n{summary}\n")
-    if importlib.util.find_spec("matplotlib"):
-        _save_figures(models, summary, X_test, y_test, options.out)
-        print(f"Figures are in {options.out}")
+    with _printed_warnings():
+        groups = models["RPMS"].summarize_groups()
+        print(f"\nGroups found by RPMS, where y is log HbA1c\n{groups}")
+    if not importlib.util.find_spec("matplotlib"):
+        print("\nInstall matplotlib and jinja2 to get the figures and the report too.")
+        return
+    with _printed_warnings():
+        _save_figures(models, groups, X_test, y_test, options.out)
+    print(f"\nFigures are in {options.out}")
+    if importlib.util.find_spec("jinja2"):
+        models["RPMS"].report(X_test, y_test).to_html(options.out / "report.html")
+        print(f"The report is {options.out / 'report.html'}")
     else:
-        print("Install matplotlib to get the figures too.")
+        print("Install jinja2 to get the report too.")
+
+
+def _compile() -> None:
+    """Run each kernel once, so that it is in the cache. All kinds of outcome use the same ones."""
+    rng = np.random.default_rng(0)
+    X, y = rng.random((40, 2)), rng.random(40)
+    for structure in ("layered", "flat"):
+        print(f"Compiling the {structure} model.", flush=True)
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            model = RPMSRegressor(structure=structure, n_iter=20, random_state=0).fit(X, y)
+            model.predict(X)
+            model.predict_proba(X)
+            model.predict_quantiles(X, [0.5])
+            model.contrast(X, 0, 0.4, 0.6)
+            model.summarize_groups()
+            model.summarize_clusters()
+    print("Done.")
+
+
+@contextmanager
+def _printed_warnings() -> Iterator[None]:
+    """Print the text of any warning as part of the output."""
+    with warnings.catch_warnings(record=True, action="always", category=ConvergenceWarning) as seen:
+        yield
+    for warning in seen or ():
+        text = f"Warning: {warning.message}"
+        print(textwrap.fill(text, 100, initial_indent="  ", subsequent_indent="  "))
 
 
 def _parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m rpms_sklearn", description=__doc__)
-    parser.add_argument("--out", type=Path, default=Path("rpms_figures"), help="folder for figures")
+    parser.add_argument(
+        "--out", type=Path, default=Path("rpms_figures"), help="folder for figures and the report"
+    )
     parser.add_argument("--n-iter", type=int, default=4000, help="sweeps of each chain")
     parser.add_argument("--seed", type=int, default=0, help="seed of the split and the chains")
+    parser.add_argument("--compile", action="store_true", help="only compile the kernels, and exit")
     options = parser.parse_args()
+    if options.compile:
+        if vars(options) != vars(parser.parse_args(["--compile"])):
+            parser.error("--compile runs no analysis, so it takes no other option")
+        return options
     if options.n_iter < 1 or not 0 <= options.seed < 2**32:
         parser.error("--n-iter must be positive, and --seed between 0 and 2**32 - 1")
     if importlib.util.find_spec("matplotlib"):
@@ -75,13 +119,11 @@ def _parse_options() -> argparse.Namespace:
     return options
 
 
-def _print_diagnostics(models: _Models) -> None:
-    for name, model in models.items():
-        print(f"\n{name + ' diagnostics':<20}{'mean':>10}{'R-hat':>8}{'ESS':>8}")
-        for trace in MAIN_TRACES:
-            mean, rhat, ess = model.trace_[trace].mean(), model.rhat_[trace], model.ess_[trace]
-            print(f"  {trace:<18}{mean:>10.2f}{rhat:>8.3f}{ess:>8.0f}")
-        print(f"  {disagreement(model.rhat_) or 'The chains agree.'}")
+def _print_diagnostics(name: str, model: RPMSRegressor | SSPRegressor) -> None:
+    traces = watched(model.rhat_)
+    rhat = np.max([model.rhat_[trace] for trace in traces])
+    ess = np.fmin.reduce([model.ess_[trace] for trace in traces])
+    print(f"\n{name} diagnostics: the highest R-hat is {rhat:.3f}, and the least ESS {ess:.0f}.")
 
 
 def _print_scores(forecasts: dict[str, Array], y: Array, thresholds: Array) -> None:
@@ -92,14 +134,15 @@ def _print_scores(forecasts: dict[str, Array], y: Array, thresholds: Array) -> N
         print(f"  {name:<14}" + "".join(f"{score:>9.4f}" for score in [*scores, scores.mean()]))
 
 
-def _save_figures(
-    models: _Models, summary: ClusterSummary, X: Array, y: Array, folder: Path
-) -> None:
+def _save_figures(models: _Models, groups: GroupSummary, X: Array, y: Array, folder: Path) -> None:
     import matplotlib
 
     matplotlib.use("agg")
     rpms, rows = models["RPMS"], X[[X["diabetes"].argmax(), X["diabetes"].argmin()]]
+    summary = rpms.summarize_clusters(loss="vi")
     figures = {
+        "effects": plotting.plot_effects(groups),
+        "groups": plotting.plot_groups(groups),
         "cluster_count": plotting.plot_cluster_count(models),
         "symptoms": plotting.plot_symptoms(summary),
         "inclusion": plotting.plot_inclusion(summary),

@@ -29,7 +29,7 @@ def forty():
     rng = np.random.default_rng(0)
     names = ODD_NAMES + [f"Pain partially relieved by voiding, item {i}" for i in range(32)]
     X = pd.DataFrame((rng.random((48, 34)) < 0.5).repeat(5, axis=0), columns=names)
-    return quick(init_clusters=240, n_iter=20).fit(X, rng.normal(size=240)), X
+    return quick(structure="flat", init_clusters=240, n_iter=20).fit(X, rng.normal(size=240)), X
 
 
 @pytest.mark.parametrize("plot", [plotting.plot_symptoms, plotting.plot_inclusion])
@@ -122,3 +122,58 @@ def test_errors(mixed):
         plotting.plot_traces(model, ax=pyplot.gca())
     with pytest.raises(TypeError, match="summarize_clusters"):
         plotting.plot_inclusion(model)
+
+
+def test_the_legend_covers_no_threshold(mixed):
+    left, _ = plotting.plot_brier(*mixed)
+    draw(left)
+    legend = left.get_legend().get_window_extent()
+    assert not any(legend.overlaps(line.get_window_extent()) for line in left.lines)
+
+
+def test_figures_of_groups_show_the_summarys_numbers(mixed):
+    model, X, y = mixed
+    summary = model.summarize_groups()
+    dose, cough = (summary.term_names.index(name) for name in ("dose", "cough"))
+
+    ax = plotting.plot_effects(summary)
+    labels = [label.get_text() for label in ax.get_yticklabels()]
+    assert labels[:2] == ["dose, per 4", "cough"]
+    points = [line.get_xdata()[0] for line in ax.lines[1:5]]
+    np.testing.assert_allclose(points, [*4 * summary.coef[:, dose], *summary.coef[:, cough]])
+    interval = ax.collections[2].get_segments()[0][:, 0]
+    np.testing.assert_allclose(interval, summary.coef_interval[0, cough])
+
+    x, change = plotting.plot_curve(summary, "dose").lines[3].get_data()
+    assert np.polyfit(x, change, 1)[0] == pytest.approx(summary.coef[1, dose], abs=0.05)
+    assert X.dose.min() < x.min() < x.max() < X.dose.max()
+
+    top, bottom = plotting.plot_groups(summary)
+    medians = [np.median(y[summary.labels == group]) for group in (0, 1)]
+    np.testing.assert_allclose([line.get_ydata()[0] for line in top.lines], medians)
+    assert bottom.get_yticklabels()[0].get_text() == "age"
+    ages = [float(text.get_text()) for text in bottom.texts[:2]]
+    np.testing.assert_allclose(ages, X.age.groupby(summary.labels).mean(), atol=0.5)
+
+    rows = X.dropna()
+    top, bottom = plotting.plot_contrast(model, rows, "cough", 0, 1, groups=rows.site)
+    whole, north = (model.contrast(r, "cough", 0, 1) for r in (rows, rows[rows.site == "north"]))
+    np.testing.assert_allclose(top.collections[1].get_offsets()[:, 0], np.sort(whole.per_row))
+    intervals = [lines.get_segments()[0][:, 0] for lines in bottom.collections[:2]]
+    np.testing.assert_allclose(intervals, [whole.interval, north.interval])
+
+    with pytest.raises(ValueError, match="'site' is not continuous"):
+        plotting.plot_curve(summary, "site")
+    with pytest.raises(TypeError, match="summarize_groups"):
+        plotting.plot_effects(model)
+
+
+def test_odd_names_in_figures_of_groups(forty):
+    model, X = forty
+    summary = model.summarize_groups()
+    axes = plotting.plot_contrast(model, X[:9], ODD_NAMES[0], 0, 1, groups=ODD_NAMES * 4 + ["$"])
+    draw(axes)
+    assert ODD_NAMES[0] in axes[1].get_xlabel()
+    draw(plotting.plot_contrast(model, X[:1], 0, 0, 1, groups=summary))
+    draw(plotting.plot_groups(summary, max_terms=34))
+    draw(plotting.plot_effects(summary))

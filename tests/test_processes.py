@@ -95,13 +95,44 @@ def test_ctrl_c_abandons_a_sweep_and_keeps_the_previous_fit(n_jobs, monkeypatch)
 def test_command_line(tmp_path, monkeypatch, capsys):
     from rpms_sklearn.__main__ import _main
 
-    monkeypatch.setattr(sys, "argv", ["", "--n-iter", "100", "--out", str(tmp_path)])
+    monkeypatch.setattr(sys, "argv", ["", "--n-iter", "40", "--out", str(tmp_path)])
     _main()
     lines = capsys.readouterr().out.splitlines()
     scores = {line[:16].strip(): line.split()[-1] for line in lines if line.startswith("  ")}
     assert float(scores["RPMS"]) < float(scores["Base rate"]) - 0.02
-    assert any("stands out by" in line and "diabetes" in line for line in lines)
-    assert len(list(tmp_path.glob("*.png"))) == 9
+    groups = lines[lines.index("Groups found by RPMS, where y is log HbA1c") :]
+    assert any("diabetes" in line for line in groups)
+    assert any(line.startswith("  Warning: The chains disagree") for line in lines)
+    assert len(list(tmp_path.glob("*.png"))) == 11
+    assert "held-out rows:" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_compile_leaves_nothing_to_compile(tmp_path):
+    command = [sys.executable, "-m", "rpms_sklearn", "--compile"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    subprocess.run(command, cwd=tmp_path, env=environment, check=True)
+    assert [path.name for path in tmp_path.iterdir()] == ["cache"]
+    code = """
+        import numpy as np, rpms_sklearn as rpms
+        from numba.core import event
+        X, y = rpms.datasets.make_luts(300, random_state=0)
+        X = np.where(np.eye(*X.shape), np.nan, X)
+        cases = [
+            (rpms.RPMSRegressor(), y),
+            (rpms.RPMSRegressor.paper(), y),
+            (rpms.SSPRegressor(link="log"), np.exp(y).round()),
+            (rpms.RPMSClassifier(ordinal=True), np.digitize(y, np.quantile(y, [0.3, 0.6]))),
+            (rpms.SSPSurvival(), np.column_stack([y < 2, np.exp(y)])),
+        ]
+        with event.install_recorder("numba:compile") as compiled:
+            for model, outcome in cases:
+                model.set_params(n_iter=20, burn_in=None, random_state=0).fit(X, outcome)
+                model.predict(X), model.contrast(X, 0, 0, 1), model.summarize_clusters("vi")
+                str(model.summarize_groups()), model.report(X, outcome)
+        print(len(compiled.buffer))
+    """
+    assert run(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")).stdout == "0\n"
 
 
 @pytest.mark.slow

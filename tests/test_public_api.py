@@ -14,7 +14,10 @@ from sklearn.base import BaseEstimator, RegressorMixin
 import rpms_sklearn
 from rpms_sklearn import (
     ClusterSummary,
+    Contrast,
     CredibleBall,
+    GroupSummary,
+    Report,
     RPMSClassifier,
     RPMSRegressor,
     RPMSSurvival,
@@ -75,9 +78,10 @@ def test_other_estimators(mixed, heading, kind):
 
 
 def test_results():
-    for kind in (ClusterSummary, CredibleBall):
+    for kind in (ClusterSummary, CredibleBall, GroupSummary, Contrast):
         names = {field.name for field in dataclasses.fields(kind)} | set(dir(kind))
         assert documented(f"`{kind.__name__}`") == public(names)
+    assert documented("`Report`") == public(dir(Report("")))
 
 
 def test_imports_point_one_way():

@@ -139,12 +139,16 @@ class BaseMixture(BaseEstimator):
         """Yield each draw's prediction for batches of rows: a mean, or P(y > threshold)."""
         raise NotImplementedError
 
+    def _value_name(self, threshold: Any = None) -> str:
+        """Say what ``_values_by_draw`` yields."""
+        raise NotImplementedError
+
     def _fitted(self) -> Fit:
         check_is_fitted(self)
         return self._fit
 
-    def _predictive(self, X: Table) -> Predictive:
+    def _predictive(self, X: Table, fixed: tuple[int, float] | None = None) -> Predictive:
         fit = self._fitted()
         table = TableReader(X)
         validate_data(self, table.outline, reset=False, skip_check_array=True)
-        return Predictive(fit.problem, fit.draws, *fit.problem.encoder.encode(table))
+        return Predictive(fit.problem, fit.draws, *fit.problem.encoder.encode(table, fixed))

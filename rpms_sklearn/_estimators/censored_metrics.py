@@ -10,6 +10,18 @@ def event_times(bounds: Array) -> Array:
     return np.asarray(bounds[np.isfinite(bounds[:, 1]), 1])
 
 
+def typical_time(bounds: Array) -> float:
+    """Return the median time of an event, to two digits."""
+    return float(f"{np.median(event_times(bounds)):.2g}")
+
+
+def survival_at(bounds: Array, time: float) -> float:
+    """Estimate P(T > time). An event that is known only to lie in an interval counts at its end."""
+    is_event = np.isfinite(bounds[:, 1])
+    ends = np.where(is_event, bounds[:, 1], bounds[:, 0])
+    return float(kaplan_meier(ends, is_event, np.array(time)))
+
+
 def concordance(bounds: Array, risk: Array) -> float:
     """Return Harrell's C, over the pairs whose order is known. Equal risks count half."""
     lower, upper = bounds.T

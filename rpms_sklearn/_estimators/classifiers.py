@@ -85,6 +85,13 @@ class MixtureClassifier(
         (position,) = rows.problem.response.read([self._threshold(threshold)], 1)
         return rows.exceedance_by_draw(position)
 
+    def _value_name(self, threshold: Any = None) -> str:
+        (position,) = self._fitted().problem.response.read([self._threshold(threshold)], 1)
+        label, *above = self.classes_[int(position) :]
+        if not above:
+            raise ValueError(f"No class lies above threshold={threshold!r}. Choose a lower one.")
+        return f"P(y = {above[0]})" if len(above) == 1 else f"P(y > {label})"
+
     def _threshold(self, threshold: Any) -> Any:
         return self.classes_[-2] if threshold is None else threshold
 

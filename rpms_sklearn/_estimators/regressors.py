@@ -177,6 +177,11 @@ class MixtureRegressor(
             return rows.mean_by_draw()
         return rows.exceedance_by_draw(check_number("threshold", threshold))
 
+    def _value_name(self, threshold: Any = None) -> str:
+        if threshold is None:
+            return "the mean of y"
+        return f"P(y > {check_number('threshold', threshold):g})"
+
     def _threshold(self, threshold: Any) -> Any:
         if threshold is not None or self.threshold is not None:
             return self.threshold if threshold is None else threshold

@@ -114,9 +114,15 @@ class MixtureSurvival(
 
     def _values_by_draw(self, rows: Predictive, threshold: Any = None) -> Iterator[ByDraw]:
         """Yield survival to the time ``threshold``, by default the median time of an event."""
+        return rows.exceedance_by_draw(self._threshold(threshold))
+
+    def _value_name(self, threshold: Any = None) -> str:
+        return f"survival to time {self._threshold(threshold):g}"
+
+    def _threshold(self, threshold: Any) -> float:
         if threshold is None:
-            threshold = np.median(event_times(rows.problem.y))
-        return rows.exceedance_by_draw(check_number("threshold", threshold))
+            return float(np.median(event_times(self._fitted().problem.y)))
+        return check_number("threshold", threshold)
 
 
 @estimator

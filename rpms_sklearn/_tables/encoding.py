@@ -110,8 +110,13 @@ class Encoder:
             units[first] = np.inf if column.kind == "constant" else column.unit
         return origins, units
 
-    def encode(self, table: TableReader) -> tuple[Rows, Rows, Rows | None]:
-        """Return new rows' terms and statistics, and the columns to average over in each."""
+    def encode(
+        self, table: TableReader, fixed: tuple[int, float] | None = None
+    ) -> tuple[Rows, Rows, Rows | None]:
+        """Return new rows' terms and statistics, and the columns to average over in each.
+
+        ``fixed`` is a column's position, and a number or a level's code that all rows get in it.
+        """
         if table.n_columns != len(self.columns):
             raise ValueError(f"X has {table.n_columns} features, but fit saw {len(self.columns)}.")
         if None not in (self.header, table.header) and self.header != table.header:
@@ -120,7 +125,12 @@ class Encoder:
                 f"Expected {self.header}, got {table.header}."
             )
         notices = Notices()
-        read = partial(self._read, table, notices)
+
+        def read(index: int) -> tuple[Array, Array]:
+            if fixed is None or index != fixed[0]:
+                return self._read(table, notices, index)
+            return np.full(table.n_rows, fixed[1]), np.full(table.n_rows, np.isnan(fixed[1]))
+
         terms, statistics, unknown = self._assemble(table.n_rows, read)
         notices.send()
         return terms, statistics, unknown if self.revision > 1 else None

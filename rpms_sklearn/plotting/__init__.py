@@ -1,4 +1,4 @@
-"""The paper's figures and a few diagnostic ones, on matplotlib.
+"""Figures of the groups and their effects, the paper's figures, and diagnostics, on matplotlib.
 
 Each function draws on `ax`, or on a new figure of a fitting size, and returns what it drew
 on. Where `models` is taken, pass one fitted estimator, a list, or a dict from label to
@@ -7,6 +7,9 @@ estimator.
 
 from ._chains import plot_cluster_count, plot_traces
 from ._clusters import plot_inclusion, plot_similarity, plot_symptoms
+from ._contrasts import plot_contrast
+from ._effects import plot_curve, plot_effects
+from ._groups import plot_groups
 from ._predictions import plot_coefficients, plot_predictive
 from ._scores import plot_brier, plot_calibration
 from ._survival import plot_survival
@@ -16,6 +19,10 @@ __all__ = [
     "plot_calibration",
     "plot_cluster_count",
     "plot_coefficients",
+    "plot_contrast",
+    "plot_curve",
+    "plot_effects",
+    "plot_groups",
     "plot_inclusion",
     "plot_predictive",
     "plot_similarity",

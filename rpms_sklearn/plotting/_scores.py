@@ -44,10 +44,9 @@ def plot_brier(
     thresholds = np.quantile(y, levels)
     left, right = axes = get_axes(ax, (9.5, 3.8), (1, 2))
     left.hist(y, bins=min(40, len(np.unique(y))), density=True, color="0.75")
-    lines = [
-        left.axvline(value, color="black", linestyle="--", linewidth=1) for value in thresholds
-    ]
-    left.set(xlabel="y", ylabel="Density")
+    top = left.get_ylim()[1]  # The lines stop here, below the legend.
+    lines = [left.plot([t, t], [0, top], "k--", linewidth=1)[0] for t in thresholds]
+    left.set(xlabel="y", ylabel="Density", ylim=(0, top))
     add_legend(left, {"thresholds": lines[0]})
 
     width, entries = 0.7 / len(named), {}

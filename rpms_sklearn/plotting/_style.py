@@ -11,6 +11,7 @@ import numpy as np
 
 from .._estimators.analysis import AnalysisMethods
 from .._optional import require
+from .._typing import Array, Table
 
 Axes = Any
 Model = Any  # Any fitted estimator of this package.
@@ -28,12 +29,19 @@ def colors() -> Iterator[str]:
     return itertools.cycle(COLORS)
 
 
-def get_axes(ax: Axes, size: tuple[float, float], shape: tuple[int, int] = (1, 1)) -> Axes:
+def get_axes(
+    ax: Axes,
+    size: tuple[float, float],
+    shape: tuple[int, int] = (1, 1),
+    heights: Sequence[float] | None = None,
+) -> Axes:
     """Return the user's axes, or new ones: a flat array if there are several."""
     count = math.prod(shape)
     if ax is None:
-        pyplot = require("matplotlib.pyplot", "Plotting")
-        ax = pyplot.subplots(*shape, figsize=size, layout="constrained")[1]
+        ax = require("matplotlib.pyplot", "Plotting").figure(layout="constrained")
+    if hasattr(ax, "set_size_inches"):  # An empty figure. The report's are unknown to pyplot.
+        ax.set_size_inches(size)
+        ax = ax.subplots(*shape, height_ratios=heights)
     if np.size(ax) != count:
         raise ValueError(f"This figure needs {count} axes; got {np.size(ax)}.")
     return np.ravel(ax) if count > 1 else np.ravel(ax)[0]
@@ -79,7 +87,7 @@ def add_legend(ax: Axes, entries: Mapping[str, Any], *, make_room: bool = True) 
         n_lines += len(lines)
     if make_room:
         low, high = ax.get_ylim()
-        share = min((1.2 * n_lines + 0.5 * len(entries) + 0.5) / height, 0.7)
+        share = min((1.2 * n_lines + 0.5 * len(entries) + 1.2) / height, 0.7)
         ax.set_ylim(low, low + (high - low) / (1.0 - share))
 
 
@@ -103,3 +111,22 @@ def set_labels(axis: Any, labels: Sequence[str]) -> None:
 def label_width(labels: Sequence[str]) -> float:
     """Return the inches that the longest label needs."""
     return 0.075 * max(map(len, labels))
+
+
+def read_groups(groups: Table, n_rows: int, rows: str) -> tuple[list[str], Array]:
+    """Return the names in a summary or a list of labels, and each row's position among them."""
+    if groups is None:
+        return ["All"], np.zeros(n_rows, dtype=np.intp)
+    is_summary = hasattr(groups, "certainty")
+    labels = np.asarray(groups.labels if is_summary else groups)
+    if labels.shape != (n_rows,):
+        raise ValueError(f"groups must label the {n_rows} {rows}; got shape {labels.shape}.")
+    names, membership = np.unique(
+        labels.astype(str) if labels.dtype == object else labels, return_inverse=True
+    )
+    return [f"Group {name}" if is_summary else str(name) for name in names], membership
+
+
+def largest_groups(membership: Array) -> Array:
+    """Return, in order, as many of the largest groups as there are colours."""
+    return np.sort(np.argsort(-np.bincount(membership), kind="stable")[: len(COLORS)])

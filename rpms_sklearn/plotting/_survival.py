@@ -5,8 +5,9 @@ import numpy as np
 from .._estimators.censored_metrics import kaplan_meier
 from .._estimators.survival import MixtureSurvival
 from .._posterior.predictive.distribution import Predictive
+from .._posterior.wording import FEWEST_ROWS
 from .._typing import Array, Table
-from ._style import COLORS, Axes, Model, add_legend, get_axes, labelled
+from ._style import COLORS, Axes, Model, add_legend, get_axes, labelled, largest_groups, read_groups
 
 _N_TIMES = 80
 _MOST_ROWS = 300  # Of one group, whose curves are averaged.
@@ -32,41 +33,37 @@ def plot_survival(model: Model, groups: Table = None, *, ax: Axes = None) -> Axe
     matplotlib Axes
     """
     (model,) = labelled(model, MixtureSurvival, "a survival estimator").values()
+    return draw_survival(model, groups, ax)
+
+
+def draw_survival(model: Model, groups: Table, ax: Axes, marks: Array | None = None) -> Axes:
+    """Draw ``plot_survival``. Given ``marks``, show the rows' own estimate only at those times."""
     problem, draws = model._fitted().problem, model._fitted().draws
     lower, upper = problem.y.T
-    names, membership = _read_groups(groups, len(lower))
+    names, membership = read_groups(groups, len(lower), "training rows")
     predictive = Predictive(problem, draws, problem.data.terms, problem.data.statistics)
-    times = np.linspace(0.0, model.unique_times_[-1], _N_TIMES)
+    times = np.linspace(0.0, (model.unique_times_ if marks is None else marks)[-1], _N_TIMES)
     has_intervals = ((lower < upper) & np.isfinite(upper)).any()
 
     ax, entries = get_axes(ax, (7.0, 4.2)), {}
-    largest = np.argsort(-np.bincount(membership), kind="stable")[: len(COLORS)]
-    for group, color in zip(np.sort(largest), COLORS, strict=False):
+    for group, color in zip(largest_groups(membership), COLORS, strict=False):
         rows = np.flatnonzero(membership == group)
+        if marks is not None and len(rows) < FEWEST_ROWS * len(marks):
+            continue
         n_shown = min(len(rows), _MOST_ROWS)
         shown = predictive.take(rows[np.arange(n_shown) * len(rows) // n_shown])
         label = f"{names[group]} ({len(rows):,} rows)"
         (entries[label],) = ax.plot(times, shown.exceedance(times).mean(axis=0), color=color)
         if not has_intervals:
-            steps = np.unique(np.append(0.0, lower[rows]))
+            steps = np.unique(np.append(0.0, lower[rows])) if marks is None else marks
             seen = kaplan_meier(lower[rows], np.isfinite(upper[rows]), steps)
-            ax.step(steps, seen, where="post", color=color, linewidth=0.8, alpha=0.6)
-    ylabel = "P(T > t)" if has_intervals else "P(T > t); steps: Kaplan-Meier"
+            if marks is None:
+                ax.step(steps, seen, where="post", color=color, linewidth=0.8, alpha=0.6)
+            else:
+                ax.plot(steps, seen, "o", color=color, markersize=4, clip_on=False)
+    ylabel = f"P(T > t); {'steps' if marks is None else 'dots'}: Kaplan-Meier"
+    ylabel = "P(T > t)" if has_intervals else ylabel
     ax.set(xlabel="Time", ylabel=ylabel, xlim=(0, None), ylim=(0, 1.02))
     add_legend(ax, entries)
     ax.set_yticks(np.linspace(0.0, 1.0, 6))
     return ax
-
-
-def _read_groups(groups: Table, n_rows: int) -> tuple[list[str], Array]:
-    """Return the groups' names, and each row's position among them."""
-    if groups is None:
-        return ["All"], np.zeros(n_rows, dtype=np.intp)
-    is_summary = hasattr(groups, "certainty")
-    labels = np.asarray(groups.labels if is_summary else groups)
-    if labels.shape != (n_rows,):
-        raise ValueError(f"groups must label the {n_rows} training rows; got shape {labels.shape}.")
-    names, membership = np.unique(
-        labels.astype(str) if labels.dtype == object else labels, return_inverse=True
-    )
-    return [f"Group {name}" if is_summary else str(name) for name in names], membership

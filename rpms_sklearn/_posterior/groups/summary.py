@@ -9,19 +9,21 @@ from ..._model.problem import Problem
 from ..._optional import require
 from ..._tables.reader import TableReader
 from ..._typing import Array, Table
-from ..effects import column_inclusion, term_spreads, user_coefficients
+from ..effects import column_inclusion, user_coefficients
 from ..predictive.distribution import Predictive
+from ..wording import central
+from .account import Account
+from .descriptions import describe
 from .finding import Grouping
-
-# An effect differs if, over one standard deviation of its term, that moves y by this many
-# standard deviations of the noise. Anything less is of no use, however many rows prove it.
-_MATERIAL = 0.1
+from .printing import as_html, as_text
+from .regressions import Regressions, group_average
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GroupSummary:
     """What `summarize_groups` returns. Groups are numbered from 0, largest first.
 
+    Print it for the shared effects, who is in each group, and the effects that differ.
     The figures average over the draws, so they include the doubt about who is in which group.
 
     Attributes
@@ -30,7 +32,7 @@ class GroupSummary:
         Each training row's likeliest group, and its probability.
     sizes : ndarray of shape (n_groups,)
     descriptions : list of str
-        Who is in each group.
+        Who is in each group, by a short rule in the grouping features, and how well that fits.
     feature_names, term_names : list of str
     coef : ndarray of shape (n_groups, n_terms)
         Posterior mean effects, zeros included. For a column that bends, this is its trend.
@@ -52,9 +54,9 @@ class GroupSummary:
     coef_interval: Array
     inclusion: Array
     differs: Array
-    _level: float = field(kw_only=True)
     _problem: Problem = field(kw_only=True)
     _grouping: Grouping = field(kw_only=True)
+    _account: Account = field(kw_only=True)
 
     @property
     def n_groups(self) -> int:
@@ -95,41 +97,33 @@ class GroupSummary:
             }
         )
 
+    def __repr__(self) -> str:
+        return as_text(self._account)
 
-def group_average(grouping: Grouping, values: Array) -> Array:
-    """Turn values of shape (m, n_components) into the groups', of shape (n_groups, m, n_draws)."""
-    starts = grouping.draws.starts[:-1]
-    return np.array(
-        [np.add.reduceat(values * share, starts, axis=1) for share in grouping.source.T]
-    )
+    def _repr_html_(self) -> str:
+        return as_html(self._account)
 
 
-def summarize(problem: Problem, grouping: Grouping, level: float) -> GroupSummary:
+def summarize(
+    problem: Problem, grouping: Grouping, level: float, *, chains_agree: bool, limit: int | None
+) -> GroupSummary:
     """Work out each group's figures."""
-    encoder, draws = problem.encoder, grouping.draws
-    labels = grouping.chances.argmax(axis=1)
-    coef = group_average(grouping, draws.coef)
-    variance = group_average(grouping, 1.0 / draws.precision[None])[:, 0]
-    effects = np.array(
-        [user_coefficients(problem, c, 1.0 / v)[1] for c, v in zip(coef, variance, strict=True)]
-    )
-    bounds = np.quantile(effects, [(1.0 - level) / 2, (1.0 + level) / 2], axis=-1)
-    noise = np.sqrt(np.average(variance, axis=0, weights=np.bincount(labels)))
-    is_apart = np.ptp(coef, axis=0) * term_spreads(problem)[:, None] > _MATERIAL * noise
+    encoder, fits = problem.encoder, Regressions(problem, grouping)
+    effects = np.array([user_coefficients(problem, c, fits.precision)[1] for c in fits.coef])
+    included = group_average(grouping, column_inclusion(problem, grouping.draws))
+    rules = describe(encoder, fits.sample, grouping.chances)
     return GroupSummary(
-        labels=labels,
+        labels=fits.labels.copy(),
         certainty=grouping.chances.max(axis=1),
-        sizes=np.bincount(labels),
-        descriptions=[],
+        sizes=fits.sizes.copy(),
+        descriptions=[rule.sentence() for rule in rules],
         feature_names=[column.name for column in encoder.columns],
         term_names=list(encoder.term_names),
         coef=problem.response.mean_effect(effects),
-        coef_interval=np.moveaxis(bounds, 0, -1),
-        inclusion=np.minimum(
-            group_average(grouping, column_inclusion(problem, draws)).mean(axis=-1), 1.0
-        ),
-        differs=np.logical_or.reduceat(is_apart, encoder.term_starts[:-1]).mean(axis=1),
-        _level=level,
+        coef_interval=np.moveaxis(central(effects, level), 0, -1),
+        inclusion=np.minimum(included.mean(axis=-1), 1.0),
+        differs=np.logical_or.reduceat(fits.is_apart, encoder.term_starts[:-1]).mean(axis=1),
         _problem=problem,
         _grouping=grouping,
+        _account=Account(fits, rules, level, chains_agree, limit),
     )

@@ -1,0 +1,174 @@
+"""An account of the groups on one screen, and as a table for notebooks."""
+
+import textwrap
+from collections.abc import Callable, Sequence
+from functools import partial
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from ..wording import printable, shorten
+from .account import Account, Group
+from .terms import Effect
+
+_LINES, _COLUMNS = 40, 100
+_NAME_WIDTHS = (80, 60, 48, 40, 32, 26, 21, 17, 14, 11, 8, 6)  # Tried in turn, until a line fits.
+_MOST_ROOMY = 5  # More groups than this get a few dense lines each.
+_FEWEST_SHARED = 3  # Lines left for the shared effects where not all groups fit anyway.
+_LEGIBLE = 32  # Names are not cut shorter than this to fit one more effect on a line.
+_MOST_ON_A_LINE, _MOST_IN_HTML = 5, 30
+_NO_EFFECT = "No covariate has a clear effect"
+_NO_OWN = "No one effect clearly stands out."
+
+
+def as_text(account: Account) -> str:
+    """Lay the account out in at most 40 lines of 100 characters."""
+    groups, shared = account.groups, account.shared
+    opening = f"{len(account.fits.labels):,} rows. {' '.join(account.verdict)}"
+    head = [line for text in (opening, account.caution, account.units) for line in _wrap(text)]
+    note = _wrap(account.shift_note(26) + " See contrast()." * bool(account.shifts), "  ")[:3]
+    room = _LINES - len(head) - len(note) - 2
+    body = []
+    if len(groups) > 1:
+        wanted = max(len(shared), 1)
+        if len(groups) <= _MOST_ROOMY:
+            body = _roomy(groups, room - min(wanted, room // 3))
+        else:
+            spare = room - 2 * len(groups) - 2
+            kept = min(wanted, room // 3, spare if spare > 0 else _FEWEST_SHARED)
+            body = _compact(groups, room - kept)
+    table = _table(shared, room - len(body)) or [
+        f"  {_NO_EFFECT}{' that all groups share' * bool(body)}."
+    ]
+    lines = [*head, "", account.shared_title, *table, *note, *body]
+    return "\n".join(printable(line)[:_COLUMNS] for line in lines)
+
+
+def as_html(account: Account) -> str:
+    """Lay the account out as tables. The serialiser escapes all text."""
+    # These classes keep a notebook from reading "$" as the start of mathematics.
+    root = Element("div", {"class": "tex2jax_ignore mathjax_ignore"})
+    opening = f"{len(account.fits.labels):,} rows. {' '.join(account.verdict)}"
+    SubElement(root, "p").text = f"{opening} {account.units}"
+    if account.caution:
+        SubElement(SubElement(root, "p"), "strong").text = account.caution
+    _add_section(
+        root, account.shared_title, "" if account.shared else f"{_NO_EFFECT}.", account.shared
+    )
+    if account.shifts:
+        SubElement(root, "p").text = f"{account.shift_note()} See contrast()."
+    for index, group in enumerate(account.groups if len(account.groups) > 1 else ()):
+        _add_section(root, _title(index, group), f"Who: {group.who.sentence()}", group.effects)
+    return tostring(root, encoding="unicode", method="html")
+
+
+def _roomy(groups: Sequence[Group], room: int) -> list[str]:
+    heads = []
+    for index, group in enumerate(groups):
+        who = _fitted(partial(_who, group), 2 * _COLUMNS - 30)
+        heads.append(["", _title(index, group), *_wrap(who, "  ")[:2]])
+    each = max((room - sum(map(len, heads))) // len(groups), 1)
+    tables = (_table(group.effects, each) or [f"  {_NO_OWN}"] for group in groups)
+    return [line for head, table in zip(heads, tables, strict=True) for line in (*head, *table)]
+
+
+def _compact(groups: Sequence[Group], room: int) -> list[str]:
+    lines = [
+        "",
+        "Groups, with [% of members who fit the rule, % of those who fit that are members]",
+    ]
+    room -= len(lines)
+    count = len(groups) if 2 * len(groups) <= room else (room - 1) // 2
+    each = room // count
+    for index, group in enumerate(groups[:count]):
+        n_lines = 1 if each < 3 else 2
+        who = _fitted(partial(_brief, index, group), _COLUMNS + (n_lines - 1) * (_COLUMNS - 30))
+        head = _wrap(who, "", "  ")[:n_lines]
+        lines += [*head, *(_packed(group.effects, each - len(head), "    ") or [f"    {_NO_OWN}"])]
+    if rest := groups[count:]:
+        n_rows = sum(group.size for group in rest)
+        lines.append(f"and {len(rest)} smaller groups of {n_rows:,} rows in all; see to_frame()")
+    return lines
+
+
+def _title(index: int, group: Group) -> str:
+    return f"Group {index}: {group.size:,} rows ({group.share}), {group.outcome}"
+
+
+def _who(group: Group, width: int) -> str:
+    return f"Who: {group.who.sentence(width)}"
+
+
+def _brief(index: int, group: Group, width: int) -> str:
+    return f"{index} ({group.size:,} rows): {group.who.sentence(width, brief=True)}"
+
+
+def _figures(effect: Effect) -> str:
+    return f"{effect.value} ({effect.interval})" if effect.interval else effect.value
+
+
+def _table(effects: Sequence[Effect], room: int) -> list[str]:
+    """Give each effect a line, and the last line to those for which there is no room."""
+    shown = effects[:room]
+    middle = max((len(effect.value) for effect in shown), default=0)
+    figures = [" " * (middle - len(effect.value)) + _figures(effect) for effect in shown]
+    columns = _COLUMNS - 4 - max(map(len, figures), default=0)
+    labels = [_fitted(effect.term.label, columns) for effect in shown]
+    lines: list[str] = []
+    for index, effect in enumerate(shown):
+        own = [f"  {labels[index]:<{max(map(len, labels))}}  {figures[index]}"]
+        if effect.remark:
+            is_short = len(joined := f"{own[0]}  {effect.remark}") <= _COLUMNS
+            own = [joined] if is_short else [*own, f"      {effect.remark}"]
+        if len(lines) + len(own) + (index < len(effects) - 1) > room:
+            return [*lines, *_packed(effects[index:], 1, "  ")]
+        lines += own
+    return lines
+
+
+def _packed(effects: Sequence[Effect], room: int, indent: str) -> list[str]:
+    """Put on each line as many effects as stay legible, and count those that are left."""
+
+    def line(count: int, width: int) -> str:
+        parts = [
+            f"{effect.term.label(width)} {_figures(effect)}{', bends' * bool(effect.remark)}"
+            for effect in effects[:count]
+        ]
+        parts += [f"{len(effects) - count} more"] * (room == 1 and count < len(effects))
+        return printable(indent + "; ".join(parts))
+
+    if not (effects and room):
+        return []
+    counts = range(1, min(len(effects), _MOST_ON_A_LINE) + 1)
+    count = max((n for n in counts if len(line(n, _LEGIBLE)) <= _COLUMNS), default=1)
+    return [_fitted(partial(line, count)), *_packed(effects[count:], room - 1, indent)]
+
+
+def _fitted(make: Callable[[int], str], columns: int = _COLUMNS) -> str:
+    """Return the text with the longest names at which all of its lines fit."""
+    for width in _NAME_WIDTHS:
+        text = printable(make(width))
+        if max(map(len, text.split("\n"))) <= columns:
+            break
+    return text
+
+
+def _wrap(text: str, indent: str = "", hang: str = "") -> list[str]:
+    return textwrap.wrap(
+        printable(shorten(text, None)),
+        _COLUMNS,
+        initial_indent=indent,
+        subsequent_indent=2 * indent + hang,
+        break_on_hyphens=False,
+    )
+
+
+def _add_section(root: Element, title: str, text: str, effects: Sequence[Effect]) -> None:
+    paragraph = SubElement(root, "p")
+    SubElement(paragraph, "strong").text = title
+    SubElement(paragraph, "br").tail = text
+    table = SubElement(root, "table")
+    for effect in effects[:_MOST_IN_HTML]:
+        row = SubElement(table, "tr")
+        for cell in (effect.term.label(), effect.value, effect.interval, effect.remark):
+            SubElement(row, "td", style="text-align: left").text = cell
+    if len(effects) > _MOST_IN_HTML:
+        SubElement(root, "p").text = f"And {len(effects) - _MOST_IN_HTML} more; see to_frame()."

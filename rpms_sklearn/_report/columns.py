@@ -1,0 +1,67 @@
+"""How each column was read, without its extremes or its rare levels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._model.problem import Problem
+from .._posterior.contrast import column_roles
+from .._posterior.groups.terms import missing_counts
+from .._posterior.wording import FEWEST_ROWS, number, percent
+from .._tables.columns import Column
+
+_MOST_LEVELS = 8
+_KINDS = {"continuous": "number", "binary": "two levels", "constant": "constant"}
+_ROLES = {
+    (True, True): "effects, groups",
+    (True, False): "effects only",
+    (False, True): "groups only",
+    (False, False): "nothing",
+}
+
+
+class ColumnLine(NamedTuple):
+    """One line of the page's table of columns."""
+
+    name: str
+    kind: str
+    values: str
+    missing: str
+    role: str
+
+
+def describe_columns(problem: Problem) -> list[ColumnLine]:
+    """Describe each column of the training table."""
+    n_rows, lines = len(problem.y), []
+    for index, (column, n_missing) in enumerate(
+        zip(problem.encoder.columns, missing_counts(problem), strict=True)
+    ):
+        kind = _KINDS.get(column.kind, f"{len(column.keys)} categories")
+        missing = percent(n_missing / n_rows) if n_missing else "none"
+        role = _ROLES[column_roles(problem, index)]
+        if column.kind == "constant" and not column.has_missing:
+            role, missing = "nothing", missing if column.keys else "all"
+        lines.append(
+            ColumnLine(column.name, kind, _values(column, n_rows - n_missing), missing, role)
+        )
+    return lines
+
+
+def count(n_rows: int | np.integer) -> str:
+    """Return a number of rows, unless it is so small as to point at individuals."""
+    return f"fewer than {FEWEST_ROWS}" if 0 < n_rows < FEWEST_ROWS else f"{n_rows:,}"
+
+
+def _values(column: Column, n_known: int) -> str:
+    if n_known < FEWEST_ROWS:
+        return "too few to show"
+    if column.kind == "continuous":
+        mean, spread = (number(value, column.scale) for value in (column.centre, column.scale))
+        return f"mean {mean}, SD {spread}"
+    levels = [
+        pair for pair in zip(column.labels, column.counts, strict=True) if pair[1] >= FEWEST_ROWS
+    ]
+    levels = sorted(levels, key=lambda pair: -pair[1])[:_MOST_LEVELS]
+    parts = [f"{label} ({percent(n_rows / n_known)})" for label, n_rows in levels]
+    n_left = len(column.labels) - len(levels)
+    return ", ".join(parts + [f"{n_left} rarer"] * bool(n_left))

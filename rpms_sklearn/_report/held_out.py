@@ -1,0 +1,120 @@
+"""Scores and calibration on the rows that the user held out."""
+
+import contextlib
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.metrics import roc_auc_score
+
+from .._estimators.censored_metrics import censored_brier, concordance, survival_at, typical_time
+from .._model.outcomes import Classes, Times
+from .._posterior.predictive.distribution import Predictive
+from .._posterior.wording import number, percent
+from .._typing import Array, Table
+
+_MOST_BINS, _ROWS_IN_A_BIN = 10, 30
+
+
+class Score(NamedTuple):
+    """A measure of the model, and the same of a forecast that ignores the covariates."""
+
+    name: str
+    aim: str
+    model: str
+    baseline: str
+
+
+class HeldOut(NamedTuple):
+    """What the page says of the held-out rows."""
+
+    n_rows: int
+    is_training: bool
+    scores: list[Score]
+    event: str  # The probability that is calibrated.
+    calibration: Array  # (n_bins, 2): its mean forecast, and the observed share.
+
+
+def assess(model: Any, X: Table, y: Table) -> HeldOut:
+    """Score the model on these rows."""
+    rows = model._predictive(X)
+    outcome, training = rows.problem.response, rows.problem.y
+    y = outcome.read(y, rows.n_rows)
+    if isinstance(outcome, Times):
+        threshold = cut = typical_time(training)
+        scores = _survival_scores(rows, y, cut)
+    elif isinstance(outcome, Classes):
+        cuts = np.arange(len(outcome.labels) - 1)
+        cut = int(np.abs((training[:, None] > cuts).mean(axis=0) - 0.5).argmin())
+        threshold, scores = outcome.labels[cut], _class_scores(rows, y, cuts)
+    else:
+        threshold = cut = _rounder(model._threshold(None), training)
+        scores = _number_scores(rows, y, cut)
+    forecast = rows.exceedance(np.array([cut]))[:, 0]
+    is_training = np.array_equal(y, training)
+    bins = _calibration(forecast, y, cut)
+    return HeldOut(rows.n_rows, is_training, scores, model._value_name(threshold), bins)
+
+
+def _rounder(cut: float, y: Array) -> float:
+    """Round a median, which may be one row's value, as far as moves few rows across it."""
+    rounded = (float(f"{cut:.{digits}g}") for digits in range(2, 18))
+    return next(value for value in rounded if abs(np.mean(y > value) - np.mean(y > cut)) <= 0.02)
+
+
+def _brier(name: str, model: float, baseline: float) -> Score:
+    return Score(name, "lower is better", f"{model:.3f}", f"{baseline:.3f}")
+
+
+def _mean_brier(rows: Predictive, y: Array, cuts: Array) -> tuple[float, float]:
+    is_above = y[:, None] > cuts
+    forecasts = rows.exceedance(cuts), (rows.problem.y[:, None] > cuts).mean(axis=0)
+    model, baseline = (float(np.mean((forecast - is_above) ** 2)) for forecast in forecasts)
+    return model, baseline
+
+
+def _number_scores(rows: Predictive, y: Array, cut: float) -> list[Score]:
+    training, levels = rows.problem.y, np.array([0.05, 0.95])
+    errors = [np.sqrt(np.mean((y - m) ** 2)) for m in (rows.mean_and_std()[0], training.mean())]
+    error, plain_error = (number(value, errors[1] / 10) for value in errors)
+    covered, plain_covered = (
+        percent(np.mean((ends[..., 0] <= y) & (y <= ends[..., 1])))
+        for ends in (rows.quantiles(levels), np.quantile(training, levels))
+    )
+    return [
+        Score("Root mean squared error", "lower is better", error, plain_error),
+        _brier(f"Brier score of y > {cut:g}", *_mean_brier(rows, y, np.array([cut]))),
+        Score("Rows in their 90% prediction interval", "near 90% is right", covered, plain_covered),
+    ]
+
+
+def _class_scores(rows: Predictive, y: Array, cuts: Array) -> list[Score]:
+    name = "Brier score" + ", averaged over the cuts between classes" * (len(cuts) > 1)
+    scores = [_brier(name, *_mean_brier(rows, y, cuts))]
+    if len(cuts) == 1 and np.ptp(y):
+        area = roc_auc_score(y, rows.exceedance(cuts)[:, 0])
+        scores.append(Score("Area under the ROC curve", "higher is better", f"{area:.2f}", "0.50"))
+    return scores
+
+
+def _survival_scores(rows: Predictive, y: Array, time: float) -> list[Score]:
+    training, times, scores = rows.problem.y, np.array([time]), []
+    # Either is undefined for some patterns of censoring, and is then left out.
+    with contextlib.suppress(ValueError):
+        index = concordance(y, -rows.latent_mean())
+        scores.append(Score("Harrell's C", "higher is better", f"{index:.2f}", "0.50"))
+    with contextlib.suppress(ValueError):
+        forecasts = rows.exceedance(times), np.full((len(y), 1), survival_at(training, time))
+        model, baseline = (censored_brier(training, y, times, f) for f in forecasts)
+        scores.append(_brier(f"Brier score of survival to time {time:g}", model, baseline))
+    return scores
+
+
+def _calibration(forecast: Array, y: Array, cut: float) -> Array:
+    n_bins = min(len(y) // _ROWS_IN_A_BIN, _MOST_BINS)
+    if n_bins < 2:
+        return np.empty((0, 2))
+    # Equal forecasts are shuffled, since the rows may come in the order of y.
+    order = np.lexsort((np.random.RandomState(0).permutation(len(y)), forecast))
+    bins = np.array_split(order, n_bins)
+    seen = [survival_at(y[rows], cut) if y.ndim == 2 else np.mean(y[rows] > cut) for rows in bins]
+    return np.column_stack([[forecast[rows].mean() for rows in bins], seen])

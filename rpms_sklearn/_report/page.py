@@ -1,0 +1,144 @@
+"""Gather what the page says, and fill in its template."""
+
+import dataclasses
+import html
+import os
+import warnings
+from importlib import resources
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._estimators.analysis import AnalysisMethods
+from .._model.outcomes import Classes, Times
+from .._model.problem import Problem
+from .._optional import require
+from .._posterior import diagnostics
+from .._posterior.wording import FEWEST_ROWS, number, percent
+from .._typing import Table
+from ..plotting._style import COLORS
+from .columns import count, describe_columns
+from .figures import draw_figures
+from .held_out import assess
+
+_MOST_EFFECTS = 25  # In one table.
+# Traces are pooled under these headings, since their own names may hold a rare level.
+_TRACES = {
+    "outcome_log_likelihood": "Fit to y",
+    "prediction": "Predictions",
+    "effect": "Shared effects",
+    "n_clusters": "Number of clusters",
+    "concentration": "Concentration",
+    "noise_precision": "Noise",
+    "log_likelihood": "Fit to x and y",
+}
+
+
+class Report:
+    """What `report` returns: a finished page, which a notebook also displays."""
+
+    def __init__(self, page: str) -> None:
+        self._page = page
+
+    def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
+        """Return the page.
+
+        Parameters
+        ----------
+        path : str or path, default=None
+            Also write it to this file, in UTF-8.
+
+        Returns
+        -------
+        str
+        """
+        if path is not None:
+            Path(path).write_text(self._page, encoding="utf-8", newline="")
+        return self._page
+
+    def __repr__(self) -> str:
+        return f"<Report of {len(self._page) / 1000:,.0f} kB; save it with to_html(path)>"
+
+    def _repr_html_(self) -> str:
+        # The frame keeps the page's style from the notebook's.
+        style = "width: 100%; height: 40em; border: 1px solid #ccc"
+        return f'<iframe sandbox style="{style}" srcdoc="{html.escape(self._page)}"></iframe>'
+
+
+class _Check(NamedTuple):
+    subject: str
+    rhat: str
+    ess: str
+    is_high: bool
+
+
+def make_report(model: AnalysisMethods, X: Table, y: Table) -> Report:
+    """Write up a fitted estimator."""
+    from .. import __version__  # The package is not complete when this module is imported.
+
+    fit = model._fitted()
+    if (X is None) != (y is None):
+        raise ValueError("To score held-out rows, report needs both X and y. Pass both or neither.")
+    jinja2 = require("jinja2", "report")
+    require("matplotlib", "report")
+    held_out = None if X is None else assess(model, X, y)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # The page says it.
+        summary = model.summarize_groups()
+    account = dataclasses.replace(summary._account, fewest_rows=FEWEST_ROWS)
+    summary = dataclasses.replace(summary, _account=account)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    source = (resources.files(__package__) / "page.html").read_text(encoding="utf-8")
+    page = environment.from_string(source).render(
+        estimator=type(model).__name__,
+        version=__version__,
+        n_rows=len(fit.problem.y),
+        outcome=_describe_outcome(fit.problem),
+        account=account,
+        n_groups=summary.n_groups,
+        certainty=percent(summary.certainty.mean()),
+        figures=draw_figures(model, summary, held_out),
+        held_out=held_out,
+        columns=describe_columns(fit.problem),
+        checks=_checks(model),
+        groups_agree=summary._grouping.chains_agree,
+        n_chains=len(fit.chains),
+        n_sweeps=model.n_iter_,
+        burn_in=fit.burn_in,
+        rhat_limit=diagnostics.RHAT_LIMIT,
+        colors=COLORS,
+        fewest=FEWEST_ROWS,
+        most_effects=_MOST_EFFECTS,
+    )
+    return Report(page)
+
+
+def _describe_outcome(problem: Problem) -> str:
+    outcome, y = problem.response, problem.y
+    if isinstance(outcome, Times):
+        return f"a time to an event, which {count(np.isfinite(y[:, 1]).sum())} rows had"
+    if isinstance(outcome, Classes):
+        counts = map(count, np.bincount(y, minlength=len(outcome.labels)))
+        listed = ", ".join(f"{c} ({n} rows)" for c, n in zip(outcome.labels, counts, strict=True))
+        return f"one of the classes {listed}"
+    kind = "a count or an amount" if outcome.is_log else "a number"
+    spread = y.std()
+    return f"{kind}, with mean {number(y.mean(), spread)} and SD {number(spread, spread)}"
+
+
+def _checks(model: Any) -> list[_Check]:
+    """Return the worst R-hat and effective sample size of each kind of trace that is watched."""
+    by_subject: dict[str, list[str]] = {}
+    for name in diagnostics.watched(model.rhat_):
+        kind = name.partition("[")[0]
+        by_subject.setdefault(_TRACES.get(kind, kind), []).append(name)
+    checks = []
+    for subject, names in by_subject.items():
+        rhat = np.max([model.rhat_[name] for name in names])
+        ess = np.fmin.reduce([model.ess_[name] for name in names])
+        shown = (f"{v:,.{d}f}" if not np.isnan(v) else "unknown" for v, d in ((rhat, 2), (ess, 0)))
+        checks.append(_Check(subject, next(shown), next(shown), not rhat <= diagnostics.RHAT_LIMIT))
+    return checks

@@ -1,0 +1,89 @@
+"""A contrast, by row and by group."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from .._posterior.groups.summary import GroupSummary
+from .._posterior.wording import central, shorten
+from .._typing import Table
+from ._effects import NAME_WIDTH, SHARED
+from ._style import COLORS, Axes, Model, get_axes, labelled, largest_groups, read_groups
+
+_MOST_ROWS = 400  # Drawn; they are evenly spaced in the order of their estimates.
+
+
+def plot_contrast(
+    model: Model,
+    X: Table,
+    feature: str | int,
+    a: Any,
+    b: Any,
+    *,
+    groups: Table = None,
+    threshold: Any = None,
+    level: float = 0.95,
+    ax: Axes = None,
+) -> Axes:
+    """Plot each row's `contrast` in ascending order, above the averages of all and of each group.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    X, feature, a, b
+        As in `contrast`.
+    groups : GroupSummary, or array-like of shape (n_samples,), default=None
+        A label for each row of X. A summary gives each the group that its covariates make
+        likeliest. The seven largest groups are shown.
+    threshold, level
+        As in `contrast`.
+    ax : array of two matplotlib Axes, default=None
+
+    Returns
+    -------
+    ndarray of two matplotlib Axes
+    """
+    (model,) = labelled(model).values()
+    comparison = model._comparison(X, feature, a, b, threshold, level)
+    n_rows = comparison.before.n_rows
+    if isinstance(groups, GroupSummary):
+        names = [f"Group {group}" for group in range(groups.n_groups)]
+        membership = groups.predict_membership(X).argmax(axis=1)
+    else:
+        names, membership = read_groups(groups, n_rows, "rows of X")
+    by_row, by_draw, averages = np.empty((n_rows, 3)), 0.0, []
+    palette = dict(zip(largest_groups(membership).tolist(), COLORS, strict=False))
+    for group in np.unique(membership).tolist():
+        rows = np.flatnonzero(membership == group)
+        part = comparison.contrast(rows)
+        by_row[rows] = np.column_stack([part.per_row, part.per_row_interval])
+        by_draw = by_draw + part._mean_by_draw * len(rows) / n_rows
+        if group in palette and len(rows) < n_rows:
+            label = f"{shorten(names[group], NAME_WIDTH)} ({len(rows):,})"
+            averages.append((label, palette[group], part._mean_by_draw))
+    averages.insert(0, (f"All ({n_rows:,})", SHARED, np.asarray(by_draw)))
+
+    top, bottom = axes = get_axes(
+        ax, (6.2, 4.0 + 0.3 * len(averages)), (2, 1), (9, 1 + len(averages))
+    )
+    ranks = np.linspace(0, n_rows - 1, min(n_rows, _MOST_ROWS)).astype(int)
+    shown = np.argsort(by_row[:, 0], kind="stable")[ranks]
+    shades = [palette.get(group, SHARED) for group in membership[shown].tolist()]
+    top.hlines(ranks + 1, *by_row[shown, 1:].T, colors=shades, alpha=0.25, linewidth=0.8)
+    top.scatter(by_row[shown, 0], ranks + 1, s=5, c=shades, linewidths=0, zorder=3)
+    top.set_ylabel("Rows, by estimate")
+    top.locator_params(axis="y", integer=True, min_n_ticks=1)
+    for place, (_, color, draws) in enumerate(averages):
+        bottom.hlines(place, *central(draws, level), color=color, linewidth=1.6)
+        bottom.plot(draws.mean(), place, "o", color=color)
+    bottom.set_yticks(range(len(averages)), [a[0] for a in averages], fontsize=9, parse_math=False)
+    bottom.set_ylim(len(averages) - 0.5, -0.5)
+    title = f"Change in {shorten(comparison.subject, 150)} ({100 * level:g}% intervals)"
+    bottom.set_xlabel(textwrap.fill(title, 60), parse_math=False)
+    for panel in axes:
+        panel.axvline(0.0, color="0.6", linewidth=1, zorder=0)
+    limits = [*top.get_xlim(), *bottom.get_xlim()]
+    for panel in axes:
+        panel.set_xlim(min(limits), max(limits))
+    return axes

@@ -1,0 +1,167 @@
+"""Figures of the effects, shared and by group."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._estimators.parameters import check_integer
+from .._posterior.groups.account import Account
+from .._posterior.groups.summary import GroupSummary
+from .._posterior.groups.terms import Term, term_effect
+from .._posterior.wording import FEWEST_ROWS, central, shorten
+from .._tables.positions import column_position
+from .._typing import Array
+from ._style import COLORS, Axes, add_legend, get_axes, label_width
+
+SHARED = "0.25"  # The colour of what belongs to no one group.
+NAME_WIDTH = 30
+_TAIL = 0.02  # A curve leaves out this share of the rows at each end, where it rests on few.
+
+
+def plot_effects(summary: GroupSummary, *, max_terms: int | None = 15, ax: Axes = None) -> Axes:
+    """Plot the effects with their intervals: those that differ by group, and those shared.
+
+    A continuous column's effect is that of a round step of about two standard deviations, which
+    its label gives, so that it compares with a yes/no column's. The seven largest groups are shown.
+
+    Parameters
+    ----------
+    summary : GroupSummary
+    max_terms : int or None, default=15
+        Show only the strongest; None shows all that the printed summary would.
+    ax : matplotlib Axes, default=None
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    account = account_of(summary)
+    if max_terms is not None:
+        check_integer("max_terms", max_terms, 1)
+    terms, response = main_terms(account, max_terms), account.fits.problem.response
+    series = [_series(account, term) for term in terms]
+    heights = np.array([1.0 + 0.4 * (len(parts) - 1) for parts in series])
+    centres = np.cumsum(heights) - heights / 2
+    labels = [
+        term.comparable().label(NAME_WIDTH) + " (trend)" * bool(account.bent[term.position])
+        for term in terms
+    ]
+    size = label_width(labels or [""]) + 3.8, min(1.5 + 0.27 * heights.sum(), 40.0)
+    ax, entries = get_axes(ax, size), {}
+    ax.axvline(response.no_effect, color="0.6", linewidth=1)
+    for term, parts, centre in zip(terms, series, centres, strict=True):
+        for index, (name, color, among) in enumerate(parts):
+            effect = term_effect(account.fits, term.comparable(), among, account.level)
+            place = centre + 0.4 * (index - (len(parts) - 1) / 2)
+            ax.hlines(place, effect.low, effect.high, color=color, linewidth=1.6)
+            (entries[name],) = ax.plot(effect.mean, place, "o", color=color, markersize=5)
+    for centre, height in zip(centres[::2], heights[::2], strict=True):
+        ax.axhspan(centre - height / 2, centre + height / 2, color="0.95", linewidth=0, zorder=0)
+    ax.set_yticks(centres, labels, fontsize=9, parse_math=False)
+    ax.tick_params(axis="y", length=0)
+    ax.set_ylim(max(heights.sum(), 1.0), 0.0)
+    ax.set_xlabel(f"{_unit(account)} ({100 * account.level:g}% interval)")
+    if not terms:
+        ax.set_title("No covariate has a clear effect", fontsize=10)
+    elif response.is_log:
+        _ratio_axis(ax.xaxis)
+    if set(entries) - {"Shared"}:
+        names = sorted(entries)
+        place = {"loc": "lower right", "bbox_to_anchor": (1.0, 1.0), "ncols": 3, "frameon": False}
+        ax.legend([entries[name] for name in names], names, fontsize=9, **place)
+    return ax
+
+
+def plot_curve(summary: GroupSummary, feature: str | int, *, ax: Axes = None) -> Axes:
+    """Plot how y changes along a continuous column, with a credible band.
+
+    The change is from the median, marked by a dot, with the group and the other columns held
+    fixed. A group with an effect of its own gets a curve over its own rows' range.
+
+    Parameters
+    ----------
+    summary : GroupSummary
+    feature : str or int
+        A continuous column's name or position.
+    ax : matplotlib Axes, default=None
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    account = account_of(summary)
+    index = column_position("feature", feature, summary.feature_names)
+    fits, name = account.fits, summary.feature_names[index]
+    term = next((t for t in account.terms if t.feature == index and t.code is None), None)
+    if term is None:
+        raise ValueError(
+            f"Column {name!r} is not continuous, so it has no curve. Use plot_effects."
+        )
+    ax, entries, response = get_axes(ax, (4.6, 3.2)), {}, fits.problem.response
+    ax.axhline(response.no_effect, color="0.6", linewidth=1)
+    for label, color, among in _series(account, term):
+        if len(known := fits.known_values(index, among)) <= 2 * FEWEST_ROWS:
+            continue
+        tail = max(_TAIL, FEWEST_ROWS / len(known))
+        low, middle, high = np.quantile(known, [tail, 0.5, 1.0 - tail])
+        x = np.union1d(np.linspace(low, high, 100), [middle])
+        curve = fits.curve(index, x, among)
+        draws = fits.effects(curve - curve[x == middle])
+        ax.fill_between(x, *central(draws, account.level), color=color, alpha=0.2, linewidth=0)
+        (entries[label],) = ax.plot(x, response.mean_effect(draws), color=color)
+        ax.plot(middle, response.no_effect, "o", color=color, markersize=4)
+    ax.set_xlabel(shorten(name, 2 * NAME_WIDTH), parse_math=False)
+    ax.set_ylabel(f"{_unit(account)} ({100 * account.level:g}% band)")
+    if set(entries) - {"Shared"}:
+        add_legend(ax, entries, make_room=not response.is_log)
+    if response.is_log:
+        _ratio_axis(ax.yaxis)
+    return ax
+
+
+def account_of(summary: GroupSummary) -> Account:
+    """Return what there is to tell of a summary, if that is what it is."""
+    if not isinstance(summary, GroupSummary):
+        raise TypeError(f"Expected the result of summarize_groups, got {type(summary).__name__}.")
+    return summary._account
+
+
+def main_terms(account: Account, limit: int | None) -> list[Term]:
+    """Return the terms that differ and then the shared ones, with room for some of each."""
+    differing = account.differing
+    shared = [effect.term for effect in account.shared if effect.among.all()]
+    if limit is not None:
+        differing = differing[: max(limit - len(shared), math.ceil(limit / 2))]
+    return [*differing, *shared][:limit]
+
+
+def _series(account: Account, term: Term) -> Sequence[tuple[str, str, Array]]:
+    """Return a name, a colour and a mask of the groups for each effect that a term has."""
+    has_own = account.has_own[:, term.position]
+    own = [
+        (f"Group {group}", color, np.arange(len(has_own)) == group)
+        for group, color in enumerate(COLORS[: len(account.groups)])
+        if has_own[group]
+    ]
+    return own if has_own.all() else [("Shared", SHARED, ~has_own), *own]
+
+
+def _unit(account: Account) -> str:
+    names = {"classes": "Probit units", "times": "Time ratio", "log": "Ratio of y"}
+    return names.get(account.fits.problem.response.kind, "Difference in y")
+
+
+def _ratio_axis(axis: Axes) -> None:
+    """Make an axis logarithmic, with plain numbers whether it spans a few percent or decades."""
+    from matplotlib import ticker
+
+    low, high = axis.get_data_interval()
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    if high > 3.0 * low:
+        marks = (1, 1.5, 2, 3, 5, 7) if high < 12.0 * low else (1, 2, 5)
+        axis.set_major_locator(ticker.LogLocator(subs=marks if high < 200.0 * low else (1,)))
+    else:
+        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(ticker.NullLocator())

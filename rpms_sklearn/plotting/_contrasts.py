@@ -72,14 +72,14 @@ def plot_contrast(
     shades = [palette.get(group, SHARED) for group in membership[shown].tolist()]
     top.hlines(ranks + 1, *by_row[shown, 1:].T, colors=shades, alpha=0.25, linewidth=0.8)
     top.scatter(by_row[shown, 0], ranks + 1, s=5, c=shades, linewidths=0, zorder=3)
-    top.set_ylabel("Rows, by estimate")
+    top.set_ylabel(f"Rows, with {100 * level:g}% intervals")
     top.locator_params(axis="y", integer=True, min_n_ticks=1)
     for place, (_, color, draws) in enumerate(averages):
         bottom.hlines(place, *central(draws, level), color=color, linewidth=1.6)
         bottom.plot(draws.mean(), place, "o", color=color)
     bottom.set_yticks(range(len(averages)), [a[0] for a in averages], fontsize=9, parse_math=False)
     bottom.set_ylim(len(averages) - 0.5, -0.5)
-    title = f"Change in {shorten(comparison.subject, 150)} ({100 * level:g}% intervals)"
+    title = f"Change in {shorten(comparison.subject, 150)}"
     bottom.set_xlabel(textwrap.fill(title, 60), parse_math=False)
     for panel in axes:
         panel.axvline(0.0, color="0.6", linewidth=1, zorder=0)

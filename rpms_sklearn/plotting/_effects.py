@@ -14,7 +14,7 @@ from .._tables.positions import column_position
 from .._typing import Array
 from ._style import COLORS, Axes, add_legend, get_axes, label_width
 
-SHARED = "0.25"  # The colour of what belongs to no one group.
+SHARED = "0.4"  # The colour of what belongs to no one group.
 NAME_WIDTH = 30
 _TAIL = 0.02  # A curve leaves out this share of the rows at each end, where it rests on few.
 
@@ -55,7 +55,8 @@ def plot_effects(summary: GroupSummary, *, max_terms: int | None = 15, ax: Axes 
             effect = term_effect(account.fits, term.comparable(), among, account.level)
             place = centre + 0.4 * (index - (len(parts) - 1) / 2)
             ax.hlines(place, effect.low, effect.high, color=color, linewidth=1.6)
-            (entries[name],) = ax.plot(effect.mean, place, "o", color=color, markersize=5)
+            marker = "s" if color == SHARED else "o"
+            (entries[name],) = ax.plot(effect.mean, place, marker, color=color, markersize=5)
     for centre, height in zip(centres[::2], heights[::2], strict=True):
         ax.axhspan(centre - height / 2, centre + height / 2, color="0.95", linewidth=0, zorder=0)
     ax.set_yticks(centres, labels, fontsize=9, parse_math=False)

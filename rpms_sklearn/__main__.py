@@ -61,7 +61,7 @@ def _main() -> None:
         return
     with _printed_warnings():
         _save_figures(models, groups, X_test, y_test, options.out)
-    print(f"\nFigures are in {options.out}")
+        print(f"\nFigures, of the groups and of the clusters of items, are in {options.out}")
     if importlib.util.find_spec("jinja2"):
         models["RPMS"].report(X_test, y_test).to_html(options.out / "report.html")
         print(f"The report is {options.out / 'report.html'}")

@@ -126,11 +126,12 @@ def test_one_group_with_a_bend():
     assert "site" not in text
 
 
-def test_a_shift_between_merged_regressions_is_named():
+def test_a_shift_between_merged_regressions_is_counted():
     rng = np.random.default_rng(0)
     y = np.where(PEOPLE.smoker == "yes", 8.0, 0.0) + rng.normal(size=900)
     text = str(quick(regression_features=["dose"]).fit(PEOPLE, y).summarize_groups())
-    assert "also shifts, beyond these effects, with smoker: yes vs no (up)" in text
+    effect = re.search(r"smoker: yes vs no +(\S+) .* includes a shift of level", text)[1]
+    assert float(effect) == pytest.approx(8.0, abs=0.3)
 
 
 def test_disagreement_is_told(mixed):
@@ -160,8 +161,7 @@ def test_any_summary_fits_one_screen(crowded, mixed, monkeypatch, n_groups, enco
     group = mixed[0].summarize_groups()._account.groups[0]
     condition = group.who.conditions[0]._replace(name=crowded.feature_names[7])
     group = group._replace(who=group.who._replace(conditions=[condition] * 3), effects=effects)
-    shifts = [(effects[0].term, "up")] * 4
-    vars(account).update(groups=[group] * n_groups, shared=effects, shifts=shifts)
+    vars(account).update(groups=[group] * n_groups, shared=effects)
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding))
     summary = dataclasses.replace(crowded, _account=account)
     print(summary)

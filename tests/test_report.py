@@ -75,12 +75,21 @@ def test_the_page_stands_alone_and_names_stay_text(written):
 
 
 def test_the_page_holds_no_individuals(written):
-    assert "Smallville" in str(written[0].summarize_groups()), "The level must matter."
     page = Page(written[3].to_html())
     for text in (page.text, " ".join(page.drawn)):
         assert "Smallville" not in text
         assert "103" not in text.replace("103 rows", "").replace("(103)", "")
     assert "1 rarer" in page.text
+
+
+def test_the_effect_of_a_rare_level_is_left_out():
+    site = np.repeat(["north", "south", "Smallville"], [100, 96, 4])
+    y = np.random.default_rng(0).normal(size=200) + 2 * (site == "south") + 6 * (site == site[-1])
+    model = quick(noise="shared").fit(site[:, None], y)
+    assert "Smallville" in str(model.summarize_groups())
+    page = Page(model.report().to_html())
+    assert "south vs north" in page.text
+    assert "Smallville" not in page.text + " ".join(page.drawn)
 
 
 X, Z = binary_table(200)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._estimators.analysis import AnalysisMethods
+from .._estimators.answers import AnswerMethods
 from .._model.outcomes import Classes, Times
 from .._model.problem import Problem
 from .._optional import require
@@ -74,7 +74,7 @@ class _Check(NamedTuple):
     is_high: bool
 
 
-def make_report(model: AnalysisMethods, X: Table, y: Table) -> Report:
+def make_report(model: AnswerMethods, X: Table, y: Table) -> Report:
     """Write up a fitted estimator."""
     from .. import __version__  # The package is not complete when this module is imported.
 

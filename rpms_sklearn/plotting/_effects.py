@@ -52,7 +52,8 @@ def plot_effects(summary: GroupSummary, *, max_terms: int | None = 15, ax: Axes 
     ax.axvline(response.no_effect, color="0.6", linewidth=1)
     for term, parts, centre in zip(terms, series, centres, strict=True):
         for index, (name, color, among) in enumerate(parts):
-            effect = term_effect(account.fits, term.comparable(), among, account.level)
+            shift = account.shifts.get(term.position, 0.0) if color == SHARED else 0.0
+            effect = term_effect(account.fits, term.comparable(), among, account.level, shift)
             place = centre + 0.4 * (index - (len(parts) - 1) / 2)
             ax.hlines(place, effect.low, effect.high, color=color, linewidth=1.6)
             marker = "s" if color == SHARED else "o"
@@ -78,7 +79,8 @@ def plot_curve(summary: GroupSummary, feature: str | int, *, ax: Axes = None) ->
     """Plot how y changes along a continuous column, with a credible band.
 
     The change is from the median, marked by a dot, with the group and the other columns held
-    fixed. A group with an effect of its own gets a curve over its own rows' range.
+    fixed. A group with an effect of its own gets a curve over its own rows' range. What the
+    summary calls a shift of level is not in the curve; `contrast` includes it.
 
     Parameters
     ----------

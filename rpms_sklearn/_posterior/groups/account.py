@@ -11,6 +11,7 @@ from ..._typing import Array
 from ..wording import number, percent, shorten
 from .descriptions import Description
 from .regressions import MATERIAL, Regressions
+from .shifts import find_shifts
 from .terms import Effect, Term, bending, curve_remark, list_terms, term_effect
 
 _LIKELY = 0.5  # An effect, or a difference, is told if it is more probable than this.
@@ -109,7 +110,7 @@ class Account:
     @property
     def shared_title(self) -> str:
         """The heading of ``shared``."""
-        has_exceptions = not all(effect.among.all() for effect in self.shared)
+        has_exceptions = any(np.ptp(1 * effect.among) for effect in self.shared)
         return "For everyone" + ", unless their group lists its own" * has_exceptions
 
     @cached_property
@@ -117,32 +118,24 @@ class Account:
         """The effects that groups have in common, by how much they move y."""
         fits, found = self.fits, []
         for term in self.terms:
-            if not (among := ~self.has_own[:, term.position]).any():
+            among, shift = ~self.has_own[:, term.position], self.shifts.get(term.position)
+            if shift is None and not among.any():
                 continue
-            draws = fits.pool(fits.coef[:, term.position], among) * np.sqrt(fits.precision)
+            slope = fits.pool(fits.coef[:, term.position], among) if among.any() else 0.0
+            draws = (slope + (0.0 if shift is None else shift)) * np.sqrt(fits.precision)
             against, support = _sign_chances(draws, 0.0)
             reach, bend = abs(draws.mean()) * fits.spreads[term.position], self.bent[term.position]
             # Correlated columns may vie for an effect, so that none is likely but each is large.
             is_clear = against <= (1.0 - self.level) / 2 and (support > _LIKELY or reach > MATERIAL)
-            if is_clear or bend:
-                found.append((np.hypot(reach, bend), self._effect(term, among)))
+            if is_clear or (bend and among.any()):
+                effect = self._effect(term, among) if shift is None else self._shifted(term, among)
+                found.append((np.hypot(reach, bend), effect))
         return [effect for _, effect in sorted(found, key=lambda pair: -pair[0])]
 
     @cached_property
-    def shifts(self) -> list[tuple[Term, str]]:
-        """The terms that move y beyond their effects, each with "up" or "down"."""
-        terms = {term.position: term for term in self.terms}
-        found = self.fits.level_terms()
-        return [(terms[p], "up" if sign > 0 else "down") for p, sign in found if p in terms]
-
-    def shift_note(self, width: int | None = None) -> str:
-        """Return a sentence on ``shifts``, if there are any."""
-        names = [
-            shorten(term.column.name, width) if term.code is None else term.label(width)
-            for term, _ in self.shifts
-        ]
-        listed = ", ".join(f"{n} ({way})" for n, (_, way) in zip(names, self.shifts, strict=True))
-        return listed and f"The level of y also shifts, beyond these effects, with {listed}."
+    def shifts(self) -> dict[int, Array]:
+        """What some terms add to their shared effects by shifting the level, by position."""
+        return find_shifts(self.fits, self.terms)
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -166,6 +159,13 @@ class Account:
             return effect
         value = effect.value if effect.interval else "no trend"
         return effect._replace(value=value, remark=curve_remark(self.fits, term, among, self.level))
+
+    def _shifted(self, term: Term, among: Array) -> Effect:
+        effect = term_effect(self.fits, term, among, self.level, self.shifts[term.position])
+        remark = "a shift of level, beside each group's own effect"
+        if among.any():
+            remark = "includes a shift of level" + "; only a trend" * (term.code is None)
+        return effect._replace(remark=remark)
 
     def _outcome(self, group: int) -> str:
         outcome, y = self.fits.problem.response, self.fits.problem.y[self.fits.labels == group]

@@ -24,8 +24,7 @@ def as_text(account: Account) -> str:
     groups, shared = account.groups, account.shared
     opening = f"{len(account.fits.labels):,} rows. {' '.join(account.verdict)}"
     head = [line for text in (opening, account.caution, account.units) for line in _wrap(text)]
-    note = _wrap(account.shift_note(26) + " See contrast()." * bool(account.shifts), "  ")[:3]
-    room = _LINES - len(head) - len(note) - 2
+    room = _LINES - len(head) - 2
     body = []
     if len(groups) > 1:
         wanted = max(len(shared), 1)
@@ -38,7 +37,7 @@ def as_text(account: Account) -> str:
     table = _table(shared, room - len(body)) or [
         f"  {_NO_EFFECT}{' that all groups share' * bool(body)}."
     ]
-    lines = [*head, "", account.shared_title, *table, *note, *body]
+    lines = [*head, "", account.shared_title, *table, *body]
     return "\n".join(printable(line)[:_COLUMNS] for line in lines)
 
 
@@ -53,8 +52,6 @@ def as_html(account: Account) -> str:
     _add_section(
         root, account.shared_title, "" if account.shared else f"{_NO_EFFECT}.", account.shared
     )
-    if account.shifts:
-        SubElement(root, "p").text = f"{account.shift_note()} See contrast()."
     for index, group in enumerate(account.groups if len(account.groups) > 1 else ()):
         _add_section(root, _title(index, group), f"Who: {group.who.sentence()}", group.effects)
     return tostring(root, encoding="unicode", method="html")
@@ -129,7 +126,7 @@ def _packed(effects: Sequence[Effect], room: int, indent: str) -> list[str]:
 
     def line(count: int, width: int) -> str:
         parts = [
-            f"{effect.term.label(width)} {_figures(effect)}{', bends' * bool(effect.remark)}"
+            f"{effect.term.label(width)} {_figures(effect)}{', bends' * ('bends' in effect.remark)}"
             for effect in effects[:count]
         ]
         parts += [f"{len(effects) - count} more"] * (room == 1 and count < len(effects))

@@ -10,15 +10,12 @@ from ..._model.problem import Problem
 from ..._typing import Array
 from ..draws import LayeredDraws
 from ..effects import term_spreads
-from ..predictive.distribution import Predictive
 from .finding import Grouping
 from .sample import Sample, sample_rows
 
 # An effect differs if, over one standard deviation of its term, that moves y by this many
 # standard deviations of the noise. Anything less is of no use, however many rows prove it.
 MATERIAL = 0.1
-_MOST_DRAWS, _MOST_ROWS = 100, 2000  # For what is only named, and not quoted.
-_MOST_NAMED = 4
 _TRACE = 1e-7  # A smaller share of a group is there only to avoid 0 / 0, and would spoil zeros.
 
 
@@ -99,33 +96,6 @@ class Regressions:
                 basis, own = bends_at(curves, int(curve), self._scaled(index, x))
                 return np.asarray(basis @ draws.bend[own])
         return np.zeros((len(x), draws.n_draws))
-
-    def level_terms(self) -> list[tuple[int, float]]:
-        """Return the terms, and their signs, that move y in a way that no group's slope shows.
-
-        A group merges regressions that differ in level, and x may still say which a row follows.
-        """
-        problem, grouping, draws = self.problem, self.grouping, self.grouping.draws
-        of_draw = np.repeat(np.arange(draws.n_draws), np.diff(draws.starts))
-        shares = grouping.destination.T
-        merged = sum(c[:, of_draw] * share for c, share in zip(self.coef, shares, strict=True))
-        draws = draws._replace(coef=(draws.coef - merged).astype(draws.coef.dtype))
-        if isinstance(draws, LayeredDraws):
-            draws = draws._replace(bend=np.zeros_like(draws.bend))
-        draws = draws.take(np.arange(0, draws.n_draws, -(-draws.n_draws // _MOST_DRAWS)))
-        rows = self.sample.rows[:: -(-len(self.sample.rows) // _MOST_ROWS)]
-        rest = Predictive(problem, draws, problem.data.terms, problem.data.statistics).take(rows)
-        left = rest.latent_mean() / problem.response.unit * np.sqrt(self.precision.mean())
-        design = rest.terms.dense(problem.encoder.n_terms)
-        design = (design - design.mean(axis=0)) / np.maximum(design.std(axis=0), 1e-9)
-        left, found = left - left.mean(), dict[int, float]()
-        for _ in range(_MOST_NAMED):
-            reach = left @ design / len(rows)
-            if abs(reach[term := int(np.abs(reach).argmax())]) < MATERIAL:
-                break
-            found.setdefault(term, float(np.sign(reach[term])))
-            left = left - reach[term] * design[:, term]
-        return list(found.items())
 
     def _scaled(self, index: int, x: Array) -> Array:
         column = self.problem.encoder.columns[index]

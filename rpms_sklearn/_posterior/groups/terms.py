@@ -85,12 +85,13 @@ def list_terms(problem: Problem) -> list[Term]:
     return terms
 
 
-def term_effect(fits: Regressions, term: Term, among: Array, level: float) -> Effect:
-    """Return the average effect in the groups that a mask picks."""
-    slope = fits.pool(fits.coef[:, term.position], among)
-    return _effect(
-        fits, term, among, slope / fits.problem.encoder.term_scales[1][term.position], level
-    )
+def term_effect(
+    fits: Regressions, term: Term, among: Array, level: float, shift: Array | float = 0.0
+) -> Effect:
+    """Return the average effect in the groups that a mask picks, if any, plus a shift."""
+    slope = fits.pool(fits.coef[:, term.position], among) if among.any() else 0.0
+    unit = fits.problem.encoder.term_scales[1][term.position]
+    return _effect(fits, term, among, (slope + shift) / unit, level)
 
 
 def bending(fits: Regressions, term: Term) -> float:

@@ -61,6 +61,12 @@ class Predictive:
             lambda b: np.vecdot(b.weight, b.mean)
         )
 
+    def latent_average_by_draw(self) -> Array:
+        """Return each draw's mean of the latent outcome over all rows, on the model's scale."""
+        batches = (self._by_round(batch) for batch in self._batches(by_draw=True))
+        totals = [self._by_draw(weight * mean).sum(axis=0) for weight, mean, _ in batches]
+        return np.asarray(np.sum(totals, axis=0) / self.n_rows)
+
     def exceedance(self, thresholds: Array) -> Array:
         """Return P(y > threshold), of shape (n_rows, n_thresholds)."""
         cuts = self.problem.response.cut(thresholds)

@@ -183,5 +183,11 @@ def _rows(model, state, x):
         yield from _uniform(f"residual{name}", u[:, rows])
     yield "first group", surprise[..., 0]
     inner = (state.latent.cuts[:, 1:-1] - g.CUTS[0]) / np.ptp(g.CUTS)
+    if inner.size:
+        cuts = state.latent.cuts[:, None]
+        below = ndtr((cuts - mean[..., None]) * precision[..., None] ** 0.5)
+        excess = np.diff((state.latent.y[..., None] < cuts) - below).sum(axis=1)
+        variance = (np.diff(below) * (1 - np.diff(below))).sum(axis=1)
+        yield "class sizes spread", (excess**2 - variance) / (variance + 1)
     for k, cut in enumerate(inner.T):
         yield from _uniform(f"cut {k}", betainc(k + 1, inner.shape[1] - k, cut))

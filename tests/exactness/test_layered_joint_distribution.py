@@ -30,25 +30,27 @@ NONE = Moves(
 )
 FEW = ALL._replace(n_ruled=1.5, n_features=2.0, n_candidates=3.0, n_kept=3.0)
 SSP = {"profiled": (), "log_evenness": (np.log(1e4), 0.0)}
+# A row's cluster, and nothing else, then says much about its y.
+UNEVEN = {"n_rows": 16, "rules": False, "log_evenness": (-1.0, 0.5), "fixed_rate": 3.0}
 # The model, the moves, and what must be seen to move.
 SETTINGS = {
     "given_labels": ({"noise_shape": 3.0}, NONE, "groups.weight"),
     "rows": ({}, NONE._replace(cluster_period=1, move_rows=True), "clusters.labels"),
-    "split_merge": ({}, NONE._replace(cluster_period=1, n_cluster_tries=48), "clusters.count"),
+    "split_merge": (UNEVEN, NONE._replace(cluster_period=1, n_cluster_tries=48), "clusters.count"),
     "most_clusters": ({"n_rows": 36, "fixed_concentration": 150.0}, ALL, "clusters.count"),
     "split_absorb": ({"noise_shape": 3.0}, NONE._replace(n_group_tries=8), "groups.count"),
-    "redraw_shares": ({"rules": False}, NONE._replace(redraw_shares=True), "groups.log_share"),
+    "redraw_shares": (UNEVEN, NONE._replace(redraw_shares=True), "groups.log_share"),
     "rules": ({"n_rows": 16}, NONE._replace(n_ruled=9.0), "rules.coef"),
     "subsampled": ({"closed": (3, 6), "fixed_rate": 1.5}, FEW, "effects.shared"),
     "gaps": ({"gaps": True, "noise_shape": 3.0}, ALL, "latent.gaps"),
     "gaps-some_profiles": ({"gaps": True, "profiled": (2, 3)}, Moves(), "latent.gaps"),
-    "gaps-SSP": (SSP | {"gaps": True}, ALL, "latent.gaps"),
+    "gaps-SSP": (SSP | {"gaps": True, "n_rows": 24}, ALL, "latent.gaps"),
     "plain-SSP": (SSP | {"rules": False, "curves": False}, Moves(), "groups.count"),
     "ties": ({"outcome": "ties", "n_rows": 19}, ALL, "groups.count"),
     "censored": ({"outcome": "censored", "noise_shape": 3.0, "gaps": True}, ALL, "groups.count"),
     "counts": ({"outcome": "counts", "fixed_concentration": 0.7}, ALL, "groups.count"),
-    "two_classes": ({"outcome": "two classes"}, ALL, "groups.noise_precision"),
-    "ordered": ({"outcome": "ordered"}, ALL, "latent.cuts"),
+    "two_classes": ({"outcome": "two classes", "n_rows": 30}, Moves(), "groups.noise_precision"),
+    "ordered": ({"outcome": "ordered", "n_rows": 30}, Moves(), "latent.cuts"),
 }
 
 

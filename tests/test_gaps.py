@@ -114,5 +114,8 @@ def test_each_draw_averages_over_the_gap():
     new = new.assign(a=np.nan)
     scores = model.brier_posterior(new, truth, 1.0)
     np.testing.assert_allclose(scores, np.mean((ideal.sf(1.0) - (truth > 1.0)) ** 2), atol=0.02)
-    by_draw = model._predictive(new).log_density_by_draw(truth)
+    predictive = model._predictive(new)
+    parts = [np.exp(logs).sum(axis=1) for *_, logs in predictive.log_density_parts(np.array(truth))]
+    starts = predictive.draws.starts[:-1]
+    by_draw = np.log(np.add.reduceat(np.vstack(parts), starts, axis=1) * len(starts))
     np.testing.assert_allclose(np.median(by_draw - ideal.logpdf(truth)[:, None], 0), 0, atol=0.1)

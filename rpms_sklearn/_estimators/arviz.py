@@ -6,7 +6,7 @@ import numpy as np
 
 from .._optional import require
 from .._posterior.diagnostics import named_traces
-from .._posterior.predictive.distribution import Predictive
+from .._posterior.predictive.own_rows import pointwise_log_likelihood
 from .._sampler.flat.sweep import MAIN_TRACES
 from .fitting import MAX_BYTES, Fit
 
@@ -41,8 +41,7 @@ def to_arviz(fit: Fit, log_likelihood: bool, per_term: bool) -> Any:
                 f"The pointwise log-likelihood would need {n_bytes / 2**30:,.1f} GiB; the limit is "
                 f"{MAX_BYTES / 2**30:g} GiB. Pass log_likelihood=False, or lower max_draws."
             )
-        predictive = Predictive(problem, draws, problem.data.terms, problem.data.statistics)
-        values = predictive.log_density_by_draw(problem.response.draw_in(problem.y))
+        values = pointwise_log_likelihood(problem, draws, fit.partitions)
         variables = {"y": ((*dims, "row"), values.T[kept])}
         groups["log_likelihood"] = xarray.Dataset(variables, coords | rows)
     if arviz.__version__.startswith("0."):

@@ -110,17 +110,10 @@ class Predictive:
         )
         return self._collect(lambda b: normal_mixture.tails(*b.normals, cuts)[1]) / slope
 
-    def log_density_by_draw(self, y: Array) -> Array:
-        """Return log p(y | x, draw), of shape (n_rows, n_draws)."""
-        starts = self.draws.starts
-
-        def average(batch: Mixture) -> Array:
-            parts = self._log_densities(batch, y)
-            top = np.maximum(np.maximum.reduceat(parts.max(axis=1), starts[:-1], axis=1), -1e300)
-            scaled = np.exp(parts - np.repeat(top, np.diff(starts), axis=1)[:, None])
-            return np.asarray(top + np.log(self._by_draw(scaled)))
-
-        return self._collect(average, by_draw=True)
+    def log_density_parts(self, y: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield batches of rows, and by row, round and component: weight, log[weight × density]."""
+        for batch in self._batches(by_draw=True):
+            yield batch.rows, self._by_round(batch)[0], self._log_densities(batch, y)
 
     def brier_by_draw(self, y: Array, thresholds: Array) -> Array:
         """Return each draw's Brier score, of shape (n_draws, n_thresholds)."""
@@ -208,8 +201,8 @@ class Predictive:
         weight, mean, root = self._by_round(batch)
         return np.asarray(weight * ndtr((mean - cut) * root))
 
-    def _collect(self, function: Callable[[Mixture], Array], by_draw: bool = False) -> Array:
-        rows, parts = zip(*((b.rows, function(b)) for b in self._batches(by_draw)), strict=True)
+    def _collect(self, function: Callable[[Mixture], Array]) -> Array:
+        rows, parts = zip(*((b.rows, function(b)) for b in self._batches()), strict=True)
         return np.concatenate(parts)[np.argsort(np.concatenate(rows))]
 
     def _by_round(self, batch: Mixture) -> tuple[Array, ...]:

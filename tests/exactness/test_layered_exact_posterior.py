@@ -30,7 +30,7 @@ SURE, N_DRAWS = 1e8, 15_000
 
 
 def partitions(n):
-    return [p + (k,) for p in partitions(n - 1) for k in range(len(set(p)) + 1)] if n else [()]
+    return [(*p, k) for p in partitions(n - 1) for k in range(len(set(p)) + 1)] if n else [()]
 
 
 def gamma_nodes(shape, n=40):

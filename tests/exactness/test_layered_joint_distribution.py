@@ -9,6 +9,7 @@ from scipy import sparse
 from rpms_sklearn._sampler.layered.design import make_design, make_outcome
 from rpms_sklearn._sampler.layered.engine import Engine
 from rpms_sklearn._sampler.layered.moves import Moves
+from rpms_sklearn._sampler.layered.record import FIRST_TERM
 from rpms_sklearn._sampler.layered.sweep import run_sweeps
 from rpms_sklearn._sampler.layered.workspace import make_workspace
 from rpms_sklearn._tables.rows import Rows
@@ -56,18 +57,23 @@ SETTINGS = {
 
 @pytest.mark.parametrize("setting", SETTINGS)
 def test_sweep_keeps_the_joint_distribution(setting):
-    options, moves, watched = SETTINGS[setting]
-    z_scores, n_changes = simulate(g.Model(**options), moves, watched, np.random.default_rng(0))
+    check(*SETTINGS[setting])
+
+
+def check(options, moves, watched, sweep=run_sweeps):
+    rng = np.random.default_rng(0)
+    z_scores, n_changes = simulate(g.Model(**options), moves, watched, rng, sweep)
     assert n_changes > 0.05 * N_CHAINS * N_STEPS, "The chain is stuck."
     assert not {name: round(z, 1) for name, z in z_scores.items() if not abs(z) < Z_LIMIT}
 
 
-def simulate(model, moves, watched, rng):
+def simulate(model, moves, watched, rng, sweep):
     state, prior = model.draw_state(rng, N_CHAINS), model.prior
     chains = [g.one_chain(state, chain) for chain in range(N_CHAINS)]
     work, totals = make_workspace(chains[0], np.zeros(1, bool)), defaultdict(float)
     part, field = watched.split(".")
-    watched, n_changes, trace = getattr(getattr(state, part), field), 0, None
+    watched, n_changes = getattr(getattr(state, part), field), 0
+    trace = np.zeros((N_SWEEPS, FIRST_TERM + 2 * g.N_TERMS))
     template = design_of(model, pattern(model), np.arange(model.n_rows))
     for _ in range(N_STEPS):
         x = model.draw_rows(rng, state)
@@ -77,9 +83,7 @@ def simulate(model, moves, watched, rng):
             chains, refill(model, template, x), lower, upper, strict=True
         ):
             design = design._replace(outcome=make_outcome(*bounds, prior.cuts))
-            if trace is None:
-                trace = Engine(rng, design, prior, chain, work.stop).run(N_SWEEPS, moves)
-            assert run_sweeps(rng, design, prior, chain, work, moves, 0, trace) == N_SWEEPS
+            assert sweep(rng, design, prior, chain, work, moves, 0, trace) == N_SWEEPS
         x[:, *model.gap_entries] = state.latent.gaps
         np.testing.assert_array_equal(
             model.intervals(state.latent.y, state.latent.cuts), (lower, upper)

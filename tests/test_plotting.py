@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 
-from rpms_sklearn import SSPRegressor, plotting
+from rpms_sklearn import RPMSSurvival, SSPRegressor, plotting
 
 from .helpers import quick
 
@@ -177,3 +177,19 @@ def test_odd_names_in_figures_of_groups(forty):
     draw(plotting.plot_contrast(model, X[:1], 0, 0, 1, groups=summary))
     draw(plotting.plot_groups(summary, max_terms=34))
     draw(plotting.plot_effects(summary))
+
+
+def test_a_curve_includes_a_shift_of_level():
+    rng = np.random.default_rng(0)
+    X = rng.random((400, 2))
+    y = 6 * (X[:, 0] > 0.3) + rng.normal(size=400)
+    summary = quick(regression_features=[1]).fit(X, y).summarize_groups()
+    x, change = plotting.plot_curve(summary, 0).lines[1].get_data()
+    np.testing.assert_allclose(np.interp([0.1, 0.8], x, change), [-6, 0], atol=0.5)
+
+
+def test_survival_curves_average_over_gaps(mixed):
+    _, X, y = mixed
+    model = quick(RPMSSurvival).fit(X, np.column_stack([y < 18, np.exp(y / 5)]))
+    times, curve = plotting.plot_survival(model).lines[0].get_data()
+    np.testing.assert_allclose(curve, model.predict_exceedance(X, times).mean(axis=0), atol=1e-9)

@@ -36,7 +36,7 @@ def draw_figures(model: Any, summary: GroupSummary, held_out: HeldOut | None) ->
         "curves": [
             (term.column.name, _embed(partial(plot_curve, summary, term.column.name)))
             for term in curved[:_MOST_CURVES]
-            if term.n_rows >= 4 * FEWEST_ROWS and term.position not in account.shifts
+            if term.n_rows >= 4 * FEWEST_ROWS
         ]
     }
     if terms:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._estimators.parameters import check_integer
 from .._posterior.groups.account import Account
+from .._posterior.groups.shifts import shift_curve
 from .._posterior.groups.summary import GroupSummary
 from .._posterior.groups.terms import Term, term_effect
 from .._posterior.wording import FEWEST_ROWS, central, shorten
@@ -79,8 +80,7 @@ def plot_curve(summary: GroupSummary, feature: str | int, *, ax: Axes = None) ->
     """Plot how y changes along a continuous column, with a credible band.
 
     The change is from the median, marked by a dot, with the group and the other columns held
-    fixed. A group with an effect of its own gets a curve over its own rows' range. What the
-    summary calls a shift of level is not in the curve; `contrast` includes it.
+    fixed. A group with an effect of its own gets a curve over its own rows' range.
 
     Parameters
     ----------
@@ -110,6 +110,8 @@ def plot_curve(summary: GroupSummary, feature: str | int, *, ax: Axes = None) ->
         low, middle, high = np.quantile(known, [tail, 0.5, 1.0 - tail])
         x = np.union1d(np.linspace(low, high, 100), [middle])
         curve = fits.curve(index, x, among)
+        if color == SHARED and term.position in account.shifts:
+            curve = curve + shift_curve(fits, index, x)
         draws = fits.effects(curve - curve[x == middle])
         ax.fill_between(x, *central(draws, account.level), color=color, alpha=0.2, linewidth=0)
         (entries[label],) = ax.plot(x, response.mean_effect(draws), color=color)

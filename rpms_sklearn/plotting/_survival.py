@@ -4,7 +4,7 @@ import numpy as np
 
 from .._estimators.censored_metrics import kaplan_meier
 from .._estimators.survival import MixtureSurvival
-from .._posterior.predictive.distribution import Predictive
+from .._posterior.predictive.own_rows import training_rows
 from .._posterior.wording import FEWEST_ROWS
 from .._typing import Array, Table
 from ._style import COLORS, Axes, Model, add_legend, get_axes, labelled, largest_groups, read_groups
@@ -41,7 +41,7 @@ def draw_survival(model: Model, groups: Table, ax: Axes, marks: Array | None = N
     problem, draws = model._fitted().problem, model._fitted().draws
     lower, upper = problem.y.T
     names, membership = read_groups(groups, len(lower), "training rows")
-    predictive = Predictive(problem, draws, problem.data.terms, problem.data.statistics)
+    predictive = training_rows(problem, draws)
     times = np.linspace(0.0, (model.unique_times_ if marks is None else marks)[-1], _N_TIMES)
     has_intervals = ((lower < upper) & np.isfinite(upper)).any()
 

@@ -164,7 +164,8 @@ class Account:
         effect = term_effect(self.fits, term, among, self.level, self.shifts[term.position])
         remark = "a shift of level, beside each group's own effect"
         if among.any():
-            remark = "includes a shift of level" + "; only a trend" * (term.code is None)
+            shape = "; bends, so only a trend" if self.bent[term.position] else "; only a trend"
+            remark = "includes a shift of level" + shape * (term.code is None)
         return effect._replace(remark=remark)
 
     def _outcome(self, group: int) -> str:

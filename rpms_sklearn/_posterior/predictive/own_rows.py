@@ -18,10 +18,16 @@ from .distribution import Predictive
 _TIE_BREAK = 1e-9
 
 
+def training_rows(problem: Problem, draws: AnyDraws) -> Predictive:
+    """Return the distribution of the training rows, averaged over their gaps like new ones."""
+    data = problem.data
+    return Predictive(problem, draws, data.terms, data.statistics, _unknown(problem))
+
+
 def pointwise_log_likelihood(problem: Problem, draws: AnyDraws, partitions: Partitions) -> Array:
     """Return log p(y_i | x_i, the draw less row i), of shape (n_rows, n_draws)."""
-    data, places = problem.data, partitions.places(draws)
-    predictive = Predictive(problem, draws, data.terms, data.statistics, _unknown(problem))
+    places = partitions.places(draws)
+    predictive = training_rows(problem, draws)
     labelled, result = np.flatnonzero(places >= 0), np.empty((len(problem.y), draws.n_draws))
     for rows, weight, logs in predictive.log_density_parts(problem.response.draw_in(problem.y)):
         own = _likeliest(np.where(draws.sizes > 0, logs.max(axis=1), -np.inf), draws.starts)

@@ -28,7 +28,8 @@ T = dict(
     bv=(2.0, 0.01),
     bnu=1.0,
     level=(2.0, 0.3),
-    rate=(1.0, 1000.0),
+    p0=3.0,
+    p1=0.01,
     ev=(3.0, 1.5),
     rd=(1.0, 20.0),
     rs=1.5,
@@ -84,8 +85,10 @@ def make_layered_prior(
             term_gain, _INTERCEPT_PRECISION, T["level"], slab("s"), slab("d"), slab("b")
         ),
         groups=GroupPrior(
-            rate=T["rate"] if has_profiles else flat.concentration,
-            fixed_rate=0.0 if has_profiles else flat.fixed_concentration,
+            rate=flat.concentration,
+            fixed_rate=math.exp(-min(T["p0"] + T["p1"] * (len(terms.starts) - 1), 600.0))
+            if has_profiles
+            else flat.fixed_concentration,
             log_evenness=T["ev"] if has_profiles else (math.log(_EVEN), 0.0),
             rule_density=T["rd"],
             rule_scale=T["rs"],

@@ -13,7 +13,13 @@ from ..._compiled.lanes import WIDTH
 from ..._model.layered_arrays import Curves
 from ..._tables.rows import Rows
 from ..._typing import Array
-from ..updates.normal_equations import JITTER, draw_active, toggle, update_inclusion
+from ..updates.normal_equations import (
+    JITTER,
+    draw_active,
+    restore_response,
+    toggle,
+    update_inclusion,
+)
 from ..updates.rows import fill
 from .slabs import BEND
 from .state import Effects, Groups
@@ -89,10 +95,8 @@ def update_curves(
                 hinge_by_x = above[2] - curves.knot[m] * above[1]
                 entry = (1.0 - v) * hinge_by_x - (t + u) * hinge
                 entry -= curves.level[m] * by_one + curves.slope[m] * by_x
-                entry = matrix[a, b] = entry * curves.gain[k] * curves.gain[m]
-                matrix[a, size] += entry * bend[b]  # The residual had these taken off.
-                if b > a:
-                    matrix[b, size] += entry * bend[a]
+                matrix[a, b] = entry * curves.gain[k] * curves.gain[m]
+        restore_response(matrix, size, bend)
 
         density, slab = effects.density[BEND + curve], effects.bend_precision[curve]
         fill(block.log_odds[:size], math.log(density / (1.0 - density) * math.sqrt(slab)))

@@ -14,7 +14,13 @@ from ..._compiled.lanes import WIDTH
 from ..._model.layered_arrays import RegressionPrior
 from ..._tables.rows import Rows
 from ..._typing import Array
-from ..updates.normal_equations import JITTER, draw_active, toggle, update_inclusion
+from ..updates.normal_equations import (
+    JITTER,
+    draw_active,
+    restore_response,
+    toggle,
+    update_inclusion,
+)
 from ..updates.rows import dot, fill
 from .moves import Moves
 from .slabs import DEVIATION, SHARED, deviation_precision
@@ -67,12 +73,10 @@ def update_effects(
         for position in range(n_inside):
             a = inside[position]
             line = gram[work.line_of_term[term_of[a]]]
-            linear = line[n_lines]
-            for b in inside[:n_inside]:
-                entry = line[work.line_of_term[term_of[b]]]
-                linear += entry * value[b]  # The residual had this coefficient taken off.
-                matrix[a, b] += precision * entry
-            matrix[a, size] += precision * linear
+            for b in inside[position:n_inside]:
+                matrix[a, b] += precision * line[work.line_of_term[term_of[b]]]
+            matrix[a, size] += precision * line[n_lines]
+    restore_response(matrix, size, value)
     for a in range(size):
         matrix[a, a], block.active[a] = matrix[a, a] * JITTER + slab[a], False
     for a in range(size):
@@ -94,7 +98,7 @@ def _choose(
     work: RegressionWork,
     moves: Moves,
 ) -> tuple[int, int]:
-    """List the coefficients, intercepts first. Return their number, 0 if too many, and their terms'.
+    """List the coefficients, intercepts first. Count them (0 if too many) and their terms.
 
     The chances depend on the slabs' densities, which stay as they are, not on the coefficients.
     """

@@ -37,4 +37,6 @@ class Engine:
             done += run_sweeps(self.rng, *problem, moves, first_sweep + done, trace[done:])
             if done == n_sweeps or self.stop[0]:
                 return trace
-            self.load(self.state, int(self.state.groups.count[0]) + moves.n_group_tries)
+            self.load(
+                self.state, int(self.state.groups.count[0]) + moves.n_passes * moves.n_group_tries
+            )

@@ -26,14 +26,17 @@ def update_gaps(
     state: State,
     mixture: Mixture,
     work: RegressionWork,
+    share: float,
 ) -> None:
-    """Propose each missing value from its cluster's profile, and accept by p(g, y | x, c).
+    """Propose a share of the missing values from their profiles, and accept by p(g, y | x, c).
 
     A column without a profile has one distribution for all: its overall frequencies, or the
     standard Normal. The residuals, the curves and the gates are kept up to date.
     """
     gaps, groups, values, new = design.gaps, state.groups, design.terms.values, work.values[0]
     for index in range(len(gaps.cells)):
+        if rng.random() >= share:
+            continue
         cell, start = gaps.cells[index], gaps.starts[index]
         row, term, place, width = (
             cell.row,
@@ -71,7 +74,10 @@ def update_gaps(
             mixture.curve[row] += bent
             for other in range(groups.count[0] if is_ruled else 0):
                 mixture.gate[other, row] = gates[other]
-        write_gap(design, curves, state.latent.gaps, index)
+            write_gap(design, curves, state.latent.gaps, index)
+        elif is_ruled:
+            for k in range(width):
+                values[place + k] = state.latent.gaps[start + k]
 
 
 @inline

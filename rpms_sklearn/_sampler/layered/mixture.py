@@ -18,6 +18,12 @@ from .workspace import Mixture
 _LEAST_FIT = math.exp(-400.0)  # Rows over 28 standard deviations out count as that far.
 
 
+@inline
+def len_of(columns: Rows) -> int:
+    """Return the number of rows, each of which has the intercept."""
+    return int(np.int64(columns.starts[1]))
+
+
 @step
 def add_column(columns: Rows, term: int, factor: float, n_rows: int, result: Array) -> None:
     """Add ``factor`` times a term to a vector over the rows."""
@@ -48,7 +54,7 @@ def load_fit(
     columns: Rows, side: Array, deviation: Array, precision: float, target: Array, fit: Array
 ) -> None:
     """Set one group's ``fit``. The latent value in an open interval is integrated out."""
-    root, n_rows = math.sqrt(precision), np.int64(columns.starts[1])
+    root, n_rows = math.sqrt(precision), len_of(columns)
     for row in range(0, len(target), WIDTH):
         lanes.store(fit, row, lanes.load(target, row) - deviation[0])
     for term in range(1, len(deviation)):
@@ -70,7 +76,7 @@ def add_feature(
     columns: Rows, features: Features, feature: int, option: int, factor: float, result: Array
 ) -> None:
     """Add ``factor`` times a rule's feature to a vector over the rows."""
-    term, n_rows = features.term[feature], np.int64(columns.starts[1])
+    term, n_rows = features.term[feature], len_of(columns)
     cut, gain = features.cut[option], factor * features.gain[feature]
     below = lanes.full(-gain * features.centre[option])
     if cut < math.inf:

@@ -6,14 +6,17 @@ from typing import NamedTuple
 class Moves(NamedTuple):
     """Every setting has the same posterior, but for ``thrift``, which is only for starting."""
 
-    cluster_period: int = 2  # Clusters are updated every so many sweeps; 0 is never.
+    n_passes: int = 1  # Times that a sweep goes through all updates.
+    cluster_period: int = 2  # Clusters are updated every so many passes; 0 is never.
+    idle_factor: int = 4  # And this many times less often while they say little about groups.
+    gap_share: float = 0.5  # Of the missing values, that each pass updates.
     move_rows: bool = True
     n_cluster_tries: int = 6  # Splits and merges of clusters.
     n_group_tries: int = 2  # Splits and merges of groups.
     redraw_shares: bool = True  # Propose each cluster's θ from the prior.
     n_ruled: float = 4.0  # Groups whose rule and weight are updated, on average.
     n_features: float = 8.0  # Unused features that each of those tries, on average.
-    n_candidates: float = 48.0  # Zero effects that are tried, shared and of groups, on average.
-    n_kept: float = 100.0  # Most non-zero effects that are updated, on average.
+    n_candidates: float = 24.0  # Zero effects that are tried, shared and of groups, on average.
+    n_kept: float = 64.0  # Most non-zero effects that are updated, on average.
     hold_groups: bool = False  # Keep each row in its group.
     thrift: float = 0.0  # An extra cost of each group, in nats.

@@ -87,7 +87,7 @@ def _draw_density(rng: Generator, slab: Slab, n_used: float, n_open: float) -> f
 def _draw_scales(
     rng: Generator, slab: Slab, scale: float, counts: Array, squares: Array, precision: Array
 ) -> float:
-    """Draw τ ~ Gamma(ν + n / 2, ν v + ½ Σ β²) for units in use, v given those, and then the rest."""
+    """Draw τ ~ Gamma(ν + n / 2, ν v + ½ Σ β²) for units in use, then v, then the other τ."""
     nu, (shape, rate) = slab.shape, slab.scale
     for unit in range(len(precision)):
         if counts[unit] > 0.0:

@@ -26,6 +26,8 @@ from .split_merge import count_clusters, split_or_merge
 from .state import State
 from .workspace import Workspace
 
+_EVEN = 10.0  # Above this κ, clusters hardly differ in their shares of the groups.
+
 
 @kernel
 def run_sweeps(
@@ -53,15 +55,21 @@ def run_sweeps(
     for index in range(len(design.gaps.cells)):
         write_gap(design, curves, latent.gaps, index)
 
-    for sweep in range(len(trace)):
-        if work.stop[0] or groups.count[0] + moves.n_group_tries >= len(groups.weight):
+    for turn in range(len(trace) * moves.n_passes):
+        sweep, needed = (
+            turn // moves.n_passes,
+            groups.count[0] + moves.n_passes * moves.n_group_tries,
+        )
+        if work.stop[0] or (turn % moves.n_passes == 0 and needed >= len(groups.weight)):
             return sweep
 
         # With the rows' groups, and the values in open intervals, summed out.
         _load_mixture(design, prior, state, work)
-        if moves.cluster_period and (first_sweep + sweep) % moves.cluster_period == 0:
+        is_idle = groups.evenness[0] > _EVEN  # No move of the clusters changes κ.
+        period = moves.cluster_period * (moves.idle_factor if is_idle else 1)
+        if period and (first_sweep * moves.n_passes + turn) % period == 0:
             _update_clusters(rng, design, prior, state, work, moves)
-        if moves.redraw_shares:
+        if moves.redraw_shares and not is_idle:
             redraw_shares(rng, clusters, groups, mixture)
         update_rules(rng, columns, features, prior.groups, clusters, groups, rules, mixture, moves)
         split_or_absorb(rng, design, prior, state, mixture, moves)
@@ -74,7 +82,7 @@ def run_sweeps(
         record_predictions(design, prior, state, work, trace[sweep])
         update_latent_outcome(rng, outcome, groups, latent, regression.residual)
         update_cuts(rng, outcome.level, groups, latent, regression.residual)
-        update_gaps(rng, design, curves, features, state, mixture, regression)
+        update_gaps(rng, design, curves, features, state, mixture, regression, moves.gap_share)
         update_shares(rng, prior.groups, clusters, groups, mixture)
         sort_by_key(members.all_rows, groups.labels, members.rows, members.starts)
         update_effects(

@@ -19,8 +19,8 @@ from .._sampler.flat import start as flat_start
 from .._sampler.flat.moves import choose_moves
 from .._sampler.flat.sampler import FlatSampler
 from .._sampler.flat.sweep import MAIN_TRACES
+from .._sampler.layered import moves as layered_moves
 from .._sampler.layered import start as layered_start
-from .._sampler.layered.moves import Moves
 from .._sampler.layered.sampler import LayeredSampler
 from .._sampler.runner import History, Schedule, run_chains
 from .._typing import Array
@@ -108,7 +108,9 @@ def _make_sampler(problem: Problem, params: Mapping[str, Any]) -> Sampler:
     data, prior = problem.data, problem.prior
     if isinstance(prior, Prior):
         return FlatSampler(data, prior, choose_moves(params, len(data.y)))
-    return LayeredSampler(data, make_layout(problem.encoder), prior, Moves())
+    return LayeredSampler(
+        data, make_layout(problem.encoder), prior, layered_moves.choose_moves(len(data.y))
+    )
 
 
 @contextmanager

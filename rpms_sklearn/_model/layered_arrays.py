@@ -84,7 +84,7 @@ class GroupPrior(NamedTuple):
     rate: Pair  # There are 1 + Poisson(r) groups, with r ~ Gamma.
     fixed_rate: float  # 0 when it is learned.
     log_evenness: Pair  # log κ ~ Normal(mean, standard deviation); fixed if the second is 0.
-    rule_density: Pair  # Beta prior on the chance that a rule uses a feature.
+    rule_density: tuple[Pair, Pair]  # Beta priors on the chance of a linear feature, and a step.
     rule_scale: float
 
 

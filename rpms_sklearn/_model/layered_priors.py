@@ -22,17 +22,18 @@ T = dict(
     sv=(2.0, 0.04),
     snu=1.5,
     dd=(1.0, 15.0),
-    dv=(4.0, 0.15),
+    dv=(4.0, 0.5),
     dnu=3.0,
     bd=(0.3, 10.0),
     bv=(2.0, 0.01),
     bnu=1.0,
     level=(2.0, 0.3),
-    p0=3.0,
-    p1=0.01,
-    ev=(3.0, 1.5),
-    rd=(1.0, 20.0),
-    rs=1.5,
+    p0=0.0,
+    p1=0.002,
+    ev=(5.0, 1.25),
+    rd=(1.0, 6.0),
+    rstep=(1.0, 200.0),
+    rs=1.0,
     nu=3.0,
 )
 _INTERCEPT_PRECISION = 0.25
@@ -90,7 +91,7 @@ def make_layered_prior(
             if has_profiles
             else flat.fixed_concentration,
             log_evenness=T["ev"] if has_profiles else (math.log(_EVEN), 0.0),
-            rule_density=T["rd"],
+            rule_density=(T["rd"], T["rstep"]),
             rule_scale=T["rs"],
         ),
         curves=make_curves(

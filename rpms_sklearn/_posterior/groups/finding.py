@@ -12,7 +12,7 @@ from .merging import merge_components
 
 _MOST_DRAWS = 400
 _MOST_ROWS = 4000  # Draws are merged and matched on a sample of this many.
-_FIRMNESS = 0.8  # A number of groups is reported if this share of the draws has as many.
+_FIRMNESS = 0.7  # A number of groups is reported if this share of the draws has as many.
 _ROUNDS = 3
 _APART = 0.15  # Chains disagree if one would put this share of the rows elsewhere than the rest.
 

@@ -78,7 +78,7 @@ def split_or_absorb(
         proposed = _log_likelihood(work, factor, keeper, skipped, n_groups + splitting)
 
         n_merged = n_groups - 1 + splitting
-        gain = math.log(groups.rate[0] / n_merged * whole * 2.0 * math.sqrt(part)) - moves.thrift
+        gain = math.log(groups.rate[0] / n_merged * whole * 2.0 * math.sqrt(part))
         if proposed - current + (gain if splitting else -gain) > -draw_exponential(rng):
             current = proposed
             copy(trial[0], groups.log_share[keeper])

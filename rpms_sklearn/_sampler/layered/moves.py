@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Moves(NamedTuple):
-    """Every setting has the same posterior, but for ``thrift``, which is only for starting."""
+    """Every setting leaves the posterior as it is."""
 
     n_passes: int = 1  # Times that a sweep goes through all updates.
     cluster_period: int = 2  # Clusters are updated every so many passes; 0 is never.
@@ -19,4 +19,12 @@ class Moves(NamedTuple):
     n_candidates: float = 24.0  # Zero effects that are tried, shared and of groups, on average.
     n_kept: float = 64.0  # Most non-zero effects that are updated, on average.
     hold_groups: bool = False  # Keep each row in its group.
-    thrift: float = 0.0  # An extra cost of each group, in nats.
+
+
+# On a small table a pass is cheap, and the posterior so vague that chains need many.
+_ROWS_PER_SWEEP, _MOST_PASSES = 1000, 3
+
+
+def choose_moves(n_rows: int) -> Moves:
+    """Decide from the size of the table."""
+    return Moves(n_passes=min(max(_ROWS_PER_SWEEP // n_rows, 1), _MOST_PASSES))

@@ -63,7 +63,6 @@ def update_rules(
     """For some groups, add, drop and nudge the features of the rule, and nudge the weight."""
     n_groups, n_rows, vectors = groups.count[0], len(clusters.labels), work.vectors
     visit = min(moves.n_features / max(len(features.term), 1), 1.0)
-    log_odds = math.log(rules.density[0] / (1.0 - rules.density[0]) * _DROP_SHARE / visit)
     for group in range(n_groups):
         if rng.random() * n_groups >= moves.n_ruled:
             continue
@@ -87,6 +86,8 @@ def update_rules(
                     proposed = _evaluate(vectors, fit, n_rows)
                     gradient, sign = vectors[_NEW_GRADIENT], -1.0
                 mean, precision = _newton(vectors[_FEATURE], gradient, n_rows, prior.rule_scale)
+                density = rules.density[_kind(features, feature)]
+                log_odds = math.log(density / (1.0 - density) * _DROP_SHARE / visit)
                 log_peak = 0.5 * math.log(precision / (2.0 * math.pi))
                 guess = log_odds + _log_slab(prior, mean) + 0.5 * precision * mean**2 - log_peak
                 if sign * guess > -draw_exponential(rng):
@@ -159,7 +160,7 @@ def draw_prior_rule(
     """Fill a slot with a rule from the prior."""
     for feature in range(len(features.term)):
         rules.coef[group, feature] = 0.0
-        if rng.random() < rules.density[0]:
+        if rng.random() < rules.density[_kind(features, feature)]:
             precision = draw_gamma(rng, 0.5 * RULE_DEGREES, 0.5 * RULE_DEGREES)
             rules.coef[group, feature] = prior.rule_scale * draw_normal(rng) / math.sqrt(precision)
             first, last = features.starts[feature], features.starts[feature + 1]
@@ -167,14 +168,23 @@ def draw_prior_rule(
 
 
 @step
-def update_rule_density(rng: Generator, prior: GroupPrior, rules: Rules, n_groups: int) -> None:
-    """Draw the chance that a rule uses a feature, from its Beta posterior."""
-    n_used, n_features = 0, rules.coef.shape[1]
-    for group in range(n_groups):
-        for feature in range(n_features):
-            n_used += rules.coef[group, feature] != 0.0
-    a, b = prior.rule_density
-    rules.density[0] = min(draw_beta(rng, a + n_used, b + n_groups * n_features - n_used), 1 - 1e-9)
+def update_rule_density(
+    rng: Generator, features: Features, prior: GroupPrior, rules: Rules, n_groups: int
+) -> None:
+    """Draw the chance that a rule uses a feature of each kind, from its Beta posterior."""
+    for kind in range(2):
+        a, b = prior.rule_density[kind]
+        for feature in range(len(features.term)):
+            for group in range(n_groups if _kind(features, feature) == kind else 0):
+                is_used = rules.coef[group, feature] != 0.0
+                a, b = a + is_used, b + (not is_used)
+        rules.density[kind] = min(draw_beta(rng, a, b), 1 - 1e-9)
+
+
+@inline
+def _kind(features: Features, feature: int) -> int:
+    """Return 0 for a linear feature, and 1 for a step."""
+    return int(features.cut[features.starts[feature]] < math.inf)
 
 
 @inline

@@ -44,7 +44,7 @@ class Rules(NamedTuple):
 
     coef: Array  # (slots, n_features)
     option: Array  # (slots, n_features): which of its options a non-zero feature takes.
-    density: Array
+    density: Array  # The chance that a rule uses a given linear feature, and a given step.
 
 
 class Effects(NamedTuple):

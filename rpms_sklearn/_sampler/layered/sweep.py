@@ -73,7 +73,7 @@ def run_sweeps(
             redraw_shares(rng, clusters, groups, mixture)
         update_rules(rng, columns, features, prior.groups, clusters, groups, rules, mixture, moves)
         split_or_absorb(rng, design, prior, state, mixture, moves)
-        update_rule_density(rng, prior.groups, rules, groups.count[0])
+        update_rule_density(rng, features, prior.groups, rules, groups.count[0])
         if not moves.hold_groups:
             draw_groups(rng, mixture, groups.count[0], groups.labels)
 

@@ -1,0 +1,61 @@
+"""The state from which the search for a start sets out."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from ..._model.arrays import Data
+from ..._model.layered_arrays import MAX_CLUSTERS, LayeredPrior, Layout
+from .state import CLUSTER_SLOTS, Clusters, Effects, Groups, Latent, Rules, State
+
+
+def initial_state(
+    rng: Generator, data: Data, layout: Layout, prior: LayeredPrior, count: int
+) -> State:
+    """Return a state with no effects, and ``count`` clusters or, without profiles, groups."""
+    n_rows, n_terms, profile = len(data.y), len(layout.frequency), prior.profile
+    n_clusters, n_groups = (min(count, MAX_CLUSTERS), 1) if len(profile.continuous) else (1, count)
+    labels = rng.permutation(n_rows).astype(np.uint32)
+    n_curves, n_features = len(prior.curves.term), len(prior.features.term)
+    slabs = prior.regression.shared, prior.regression.deviation, prior.regression.bend
+    densities = [slab.density[0] / sum(slab.density) for slab in slabs]
+    scales = np.array([slab.scale[0] / slab.scale[1] for slab in slabs])
+    n_missing = np.bincount(data.terms.indices, minlength=n_terms)[layout.gap_term]
+    n_gaps = int((n_missing * layout.width)[layout.gap_term >= 0].sum())
+    return State(
+        Clusters(
+            labels=labels % np.uint32(n_clusters),
+            count=np.array([n_clusters]),
+            concentration=np.array([prior.fixed_concentration or 1.0]),
+            size=np.bincount(labels % n_clusters, minlength=CLUSTER_SLOTS),
+            natural=np.zeros((profile.starts[-1] + len(profile.continuous), CLUSTER_SLOTS)),
+            offset=np.zeros(CLUSTER_SLOTS),
+        ),
+        Groups(
+            labels=labels % np.uint32(n_groups),
+            count=np.array([n_groups]),
+            rate=np.array([prior.groups.fixed_rate or 1.0]),
+            evenness=np.array([math.exp(prior.groups.log_evenness[0])]),
+            weight=np.ones(n_groups),
+            log_share=np.full((n_groups, CLUSTER_SLOTS), -math.log(n_groups)),
+            precision=np.ones(n_groups),
+            noise_precision=np.ones(1),
+        ),
+        Rules(
+            coef=np.zeros((n_groups, n_features)),
+            option=np.zeros((n_groups, n_features), np.int64),
+            density=np.array([a / (a + b) for a, b in prior.groups.rule_density]),
+        ),
+        Effects(
+            shared=np.zeros(n_terms),
+            deviation=np.zeros((n_groups, n_terms)),
+            bend=np.zeros(len(prior.curves.knot)),
+            density=np.repeat(densities, [1, 1, n_curves]),
+            shared_precision=np.full(n_terms, 1.0 / scales[0]),
+            deviation_precision=np.full(n_terms, 1.0 / scales[1]),
+            bend_precision=np.full(n_curves, 1.0 / scales[2]),
+            scale=scales,
+        ),
+        Latent(data.y.copy(), np.zeros(n_gaps), prior.cuts.copy(), np.zeros(2)),
+    )

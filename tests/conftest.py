@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from .helpers import mixed_table, quick
+from .helpers import STRUCTURES, flat, mixed_table, quick
 
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile(
@@ -23,3 +23,14 @@ def mixed():
     X.loc[::17, "age"] = None
     X.loc[3::23, "site"] = None
     return quick(n_iter=400, max_draws=200).fit(X, y), X, y
+
+
+@pytest.fixture(scope="session")
+def mixed_flat(mixed):
+    _, X, y = mixed
+    return flat(n_iter=400, max_draws=200).fit(X, y), X, y
+
+
+@pytest.fixture(params=STRUCTURES)
+def mixed_either(request):
+    return request.getfixturevalue("mixed" if request.param == "layered" else "mixed_flat")

@@ -6,11 +6,16 @@ import pandas as pd
 from rpms_sklearn import RPMSRegressor, SSPRegressor
 
 ESTIMATORS = [RPMSRegressor, SSPRegressor]
+STRUCTURES = ["layered", "flat"]
 QUICK = {"n_iter": 120, "n_chains": 2, "max_draws": 60, "random_state": 0}
 
 
 def quick(estimator=RPMSRegressor, **overrides):
     return estimator(**QUICK | overrides)
+
+
+def flat(estimator=RPMSRegressor, **overrides):
+    return quick(estimator, structure="flat", **overrides)
 
 
 def mixed_table(n_rows=200, seed=0):

@@ -6,13 +6,13 @@ from scipy.special import logsumexp
 
 from rpms_sklearn import SSPRegressor
 
-from .helpers import ESTIMATORS, quick
+from .helpers import ESTIMATORS, STRUCTURES, quick
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
 
 
-def test_contents(mixed):
-    model, X, y = mixed
+def test_contents(mixed_either):
+    model, X, y = mixed_either
     data = model.to_arviz(per_term=True)
     np.testing.assert_array_equal(
         data.posterior["concentration"], model.trace_["concentration"][:, 1::2]
@@ -46,7 +46,7 @@ def leave_one_out(model):
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
-@pytest.mark.parametrize("structure", ["flat", "layered"])
+@pytest.mark.parametrize("structure", STRUCTURES)
 def test_leaving_a_row_out_matches_a_refit(estimator, structure):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(40, 2))

@@ -1,23 +1,32 @@
 """Seeds, backends, warm starts and diagnostics."""
 
 import pickle
-import warnings
+import sys
 
 import joblib
+import numba
 import numpy as np
 import pytest
-from arviz_stats.base import array_stats
 from distributed import Client, LocalCluster
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
 from rpms_sklearn import make_brier_scorer
 from rpms_sklearn._posterior import diagnostics
+from rpms_sklearn._sampler.layered.sampler import LayeredSampler
 
-from .helpers import ESTIMATORS, assert_same_traces, binary_table, mixed_table, quick
+from .helpers import (
+    ESTIMATORS,
+    STRUCTURES,
+    assert_same_traces,
+    binary_table,
+    flat,
+    mixed_table,
+    quick,
+)
 
 X, y = mixed_table(80)
-y = y.round()
+X.loc[::9, "dose"], y = None, y.round()
 
 
 def assert_same_fit(a, b):
@@ -27,10 +36,11 @@ def assert_same_fit(a, b):
 
 
 @pytest.mark.parametrize("backend", ["threading", "loky"])
-def test_backend_changes_nothing(backend):
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_backend_changes_nothing(backend, structure):
     with joblib.parallel_config(backend):
-        parallel = quick(n_jobs=2, n_chains=3).fit(X, y)
-    assert_same_fit(parallel, quick(n_chains=3).fit(X, y))
+        parallel = quick(structure=structure, n_jobs=2, n_chains=3).fit(X, y)
+    assert_same_fit(parallel, quick(structure=structure, n_chains=3).fit(X, y))
 
 
 def test_dask_changes_nothing():
@@ -46,18 +56,27 @@ def test_dask_changes_nothing():
         joblib.parallel_config("dask"),
     ):
         assert_same_fit(quick(n_jobs=-1).fit(X, y), local)
+        assert_same_fit(flat(n_jobs=-1).fit(X, y), flat().fit(X, y))
         assert any(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
         found = search.set_params(n_jobs=-1).fit(X, y).cv_results_["mean_test_score"]
     np.testing.assert_array_equal(found, expected)
 
 
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_rounds_and_spare_slots_leave_no_mark(estimator, monkeypatch):
+    expected = quick(estimator, n_iter=40, concentration_prior=20.0).fit(X, y)
+    monkeypatch.setattr("rpms_sklearn._sampler.runner._ROUND_SECONDS", -1.0)
+    monkeypatch.setattr("rpms_sklearn._sampler.layered.engine._SPARE_SLOTS", 40)
+    assert_same_fit(clone(expected).fit(X, y), expected)
+
+
 @pytest.mark.parametrize("sampler", ["fast", "neal8"])
-def test_rounds_and_spare_slots_leave_no_mark(sampler, monkeypatch):
+def test_rounds_and_spare_slots_leave_no_mark_on_a_flat_fit(sampler, monkeypatch):
     settings = {"n_iter": 24, "concentration_prior": 500.0, "init_clusters": 1, "sampler": sampler}
     expected = quick(n_aux=4, **settings).fit(X, y)
     assert expected.trace_["n_clusters"].min() > 24
     monkeypatch.setattr("rpms_sklearn._sampler.runner._ROUND_SECONDS", -1.0)
-    monkeypatch.setattr("rpms_sklearn._sampler.chain._SPARE_SLOTS", 200)
+    monkeypatch.setattr("rpms_sklearn._sampler.flat.sampler._SPARE_SLOTS", 200)
     assert_same_fit(quick(n_aux=4, **settings).fit(X, y), expected)
 
 
@@ -65,7 +84,7 @@ def test_rounds_and_spare_slots_leave_no_mark(sampler, monkeypatch):
 def test_seeds(make_seed):
     first, again, other = (quick(random_state=make_seed(s)).fit(X, y) for s in (1, 1, 2))
     assert_same_fit(first, again)
-    values = np.vstack([first.trace_["concentration"], other.trace_["concentration"]])
+    values = np.vstack([first.trace_["noise_precision"], other.trace_["noise_precision"]])
     assert len(np.unique(values)) == values.size
 
 
@@ -79,9 +98,11 @@ def test_seeds(make_seed):
         ({"burn_in": 200}, {"n_iter": 240, "burn_in": 200}),
     ],
 )
-def test_warm_start_equals_one_long_run(estimator, second, long):
-    model = quick(estimator, warm_start=True).fit(X, y).set_params(**second).fit(X, y)
-    expected = quick(estimator, **long).fit(X, y)
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_warm_start_equals_one_long_run(estimator, second, long, structure):
+    model = quick(estimator, structure=structure, warm_start=True).fit(X, y)
+    model.set_params(**second).fit(X, y)
+    expected = quick(estimator, structure=structure, **long).fit(X, y)
     assert_same_traces(model, expected)
     assert model.n_iter_ == long["n_iter"]
     assert 55 <= len(model.brier_posterior(X, y)) <= 60
@@ -93,16 +114,40 @@ def test_warm_start_equals_one_long_run(estimator, second, long):
     ("change", "response", "message"),
     [
         ({}, y[::-1], "X or y"),
-        ({"fit_intercept": False}, y, "encoded"),
-        ({"sparsity_prior": (2, 2)}, y, "the prior"),
+        ({"covariate_types": {"cough": "continuous"}}, y, "encoded"),
+        ({"structure": "flat"}, y, "structure"),
+        ({"noise_precision_prior": (2, 2)}, y, "the prior"),
+        ({"rules": False}, y, "the prior"),
+        ({"curves": False}, y, "the prior"),
+        ({"regression_features": ["dose"]}, y, "the prior"),
+        ({"grouping_features": ["age"]}, y, "the prior|encoded"),
         ({"n_chains": 3}, y, "n_chains"),
         ({"burn_in": 5}, y, "burn_in"),
     ],
 )
 def test_warm_start_refuses_another_problem(change, response, message):
-    model = quick(warm_start=True).fit(X, y)
-    with pytest.raises(ValueError, match=f"{message}.*warm_start=False"):
+    model = quick(n_iter=12, warm_start=True).fit(X, y)
+    with pytest.raises(ValueError, match=f"({message}).*warm_start=False"):
         model.set_params(**change).fit(X, response)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [({"fit_intercept": False}, "encoded"), ({"sparsity_prior": (2, 2)}, "the prior")],
+)
+def test_warm_start_refuses_another_flat_problem(change, message):
+    with pytest.raises(ValueError, match=f"{message}.*warm_start=False"):
+        flat(warm_start=True).fit(X, y).set_params(**change).fit(X, y)
+
+
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_many_warm_starts_keep_evenly_spaced_draws(structure):
+    model = quick(structure=structure, n_iter=200, n_chains=1, max_draws=50, warm_start=True)
+    model.fit(X, y).set_params(n_iter=20)
+    for _ in range(10):
+        model.fit(X, y)
+    assert 48 <= len(model.brier_posterior(X, y)) <= 50
+    assert np.diff([100, *model._fit.draws.sweep, 400]).max() <= 2 * 300 / 50
 
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt, MemoryError])
@@ -131,8 +176,8 @@ def test_partitions_are_thinned_on_large_tables(monkeypatch):
     assert fit.draws.sweep[:30].tolist() == list(range(62, 121, 2))
 
 
-def test_traces(mixed):
-    model, *_ = mixed
+def test_traces(mixed_either):
+    model, *_ = mixed_either
     assert model.trace_.keys() == model.rhat_.keys() == model.ess_.keys()
     assert {trace.shape for trace in model.trace_.values()} == {(2, 200)}
     trace = model.trace_["concentration"]
@@ -141,9 +186,9 @@ def test_traces(mixed):
     assert model.gelman_rubin()["concentration"] == pytest.approx(classic)
 
 
-def test_log_likelihood_is_of_y_and_x_in_the_users_units():
+def test_flat_log_likelihood_is_of_y_and_x_in_the_users_units():
     values, response = binary_table()
-    model = quick(n_chains=1, max_draws=1).fit(values, 100 * response)
+    model = flat(n_chains=1, max_draws=1).fit(values, 100 * response)
     draws, labels, scale = (
         model._fit.draws,
         model._fit.partitions.labels[0],
@@ -160,39 +205,20 @@ def test_log_likelihood_is_of_y_and_x_in_the_users_units():
     )
 
 
-@pytest.mark.parametrize("shape", [(4, 500), (3, 101), (2, 5)])
-@pytest.mark.parametrize("decimals", [0, 9])
-def test_diagnostics_are_those_of_arviz(shape, decimals):
-    trace = np.random.default_rng(0).normal(size=shape).cumsum(axis=1).round(decimals)
-    assert diagnostics.rhat(trace) == pytest.approx(array_stats.rhat(trace, method="rank"))
-    assert diagnostics.ess(trace) == pytest.approx(array_stats.ess(trace, method="bulk"))
-
-
-def test_rhat_of_stuck_and_drifting_chains():
-    noise = np.random.default_rng(0).normal(size=(4, 500))
-    assert diagnostics.rhat(noise) < 1.01
-    assert diagnostics.rhat(noise + np.linspace(0, 3, 500)) > 1.1
-    assert diagnostics.rhat(noise * [[1], [1], [1], [9]]) > 1.1
-    assert diagnostics.rhat(np.full((4, 500), 3)) == 1
-    stuck = np.repeat([[3], [3], [5], [5]], 500, axis=1)
-    assert diagnostics.rhat(stuck) == np.inf
-    assert np.isnan(diagnostics.ess(stuck))
-    stuck[0, 0] = 5
-    assert diagnostics.rhat(stuck) > 2
-
-
-def test_convergence_warning():
-    settings = {"sampler": "neal8", "n_aux": 1, "init_clusters": [1, 80], "n_iter": 8, "burn_in": 0}
-    with pytest.warns(ConvergenceWarning, match="n_clusters.*warm_start"):
-        quick(**settings).fit(X, y)
-    with pytest.warns(ConvergenceWarning, match="Too few sweeps"):
-        quick(n_iter=2).fit(X, y)
-    with warnings.catch_warnings(action="error"):
-        quick(n_iter=2000, concentration_prior=1.0).fit(X, y)
-
-
 def test_progress_bar(capsys):
     quick().fit(X, y)
     assert capsys.readouterr() == ("", "")
     quick(verbose=1).fit(X, y)
     assert "240/240" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("verbose", [0, 1])
+def test_a_verbose_fit_says_when_it_compiles(verbose, capsys, monkeypatch):
+    def run_sweeps():
+        pass
+
+    quick(n_iter=4).fit(X, y)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    monkeypatch.setattr(LayeredSampler, "compile", lambda *_: numba.njit(run_sweeps)())
+    quick(n_iter=4, verbose=verbose).fit(X, y)
+    assert capsys.readouterr().err.count("Compiling") == verbose

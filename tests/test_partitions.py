@@ -10,7 +10,7 @@ from scipy.stats import entropy
 from rpms_sklearn._posterior.partitions import loss as partition_loss
 from rpms_sklearn._posterior.partitions.search import minimize_loss
 
-from .helpers import mixed_table, quick
+from .helpers import STRUCTURES, mixed_table, quick
 
 
 def all_partitions(n_rows):
@@ -76,11 +76,12 @@ def test_no_move_of_one_row_helps_among_many_clusters(name, costs):
 
 
 @pytest.mark.parametrize("name", ["binder", "vi"])
-def test_loss_and_credible_ball(name):
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_loss_and_credible_ball(name, structure):
     rng = np.random.default_rng(0)
-    model = quick().fit(rng.random((40, 4)) < 0.5, rng.normal(size=40))
+    model = quick(structure=structure).fit(rng.random((40, 4)) < 0.5, rng.normal(size=40))
     summary, draws = (
-        model.summarize_clusters(name, level=0.8, n_restarts=0),
+        model.summarize_clusters(name, level=0.8, n_restarts=0, max_clusters=40),
         model._fit.partitions.labels,
     )
     distances = naive_losses(name, summary.labels[None], draws)[0]
@@ -97,8 +98,8 @@ def test_loss_and_credible_ball(name):
 
 
 @pytest.mark.parametrize("name", ["binder", "vi"])
-def test_labels_of_the_draws_do_not_matter(mixed, name):
-    model, rng = mixed[0], np.random.default_rng(0)
+def test_labels_of_the_draws_do_not_matter(mixed_flat, name):
+    model, rng = mixed_flat[0], np.random.default_rng(0)
     partitions = model._fit.partitions
     labels = np.array([rng.permutation(30).astype(np.uint8)[row] for row in partitions.labels])
     permuted = copy.copy(model)
@@ -109,8 +110,20 @@ def test_labels_of_the_draws_do_not_matter(mixed, name):
     np.testing.assert_array_equal(permuted.posterior_similarity(), model.posterior_similarity())
 
 
-def test_summary(mixed):
-    model, X, y = mixed
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_no_more_clusters_than_the_draws_have_unless_asked(structure):
+    rng = np.random.default_rng(0)
+    X, y = rng.random((100, 3)) < 0.5, rng.normal(size=100)
+    model = quick(structure=structure, concentration_prior=3.0).fit(X, y)
+    counts = model.trace_["n_clusters"]
+    for loss in ("binder", "vi"):
+        assert model.summarize_clusters(loss, n_restarts=1).n_clusters <= np.median(counts)
+    free = model.summarize_clusters(max_clusters=100, n_restarts=1)
+    assert (free.sizes == 1).sum() > counts.max()
+
+
+def test_summary(mixed_either):
+    model, X, y = mixed_either
     summary = model.summarize_clusters(max_clusters=2)
     older = y > 8
     assert np.mean(summary.labels == older) > 0.98
@@ -133,16 +146,17 @@ def test_summary(mixed):
     assert "cough  inclusion 1.00" in str(summary)
 
 
-def test_uninformed_effects_are_marked():
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_uninformed_effects_are_marked(structure):
     X, y = mixed_table()
     X["only_older"], X["all_older"] = (y > 8) & (X.index % 2 == 0), (y > 8) | (X.index % 2 == 0)
-    frame = quick().fit(X, y).summarize_clusters(max_clusters=2).to_frame()
+    frame = quick(structure=structure).fit(X, y).summarize_clusters(max_clusters=2).to_frame()
     uninformed = frame.loc[~frame.informed, ["cluster", "term"]].to_numpy().tolist()
     assert uninformed == [[0, "only_older"], [1, "all_older"]]
 
 
-def test_similarity(mixed):
-    model = mixed[0]
+def test_similarity(mixed_either):
+    model = mixed_either[0]
     draws = model._fit.partitions.labels
     expected = (draws[:, :, None] == draws[:, None, :]).mean(axis=0)
     np.testing.assert_allclose(model.posterior_similarity(), expected)

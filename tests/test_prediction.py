@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 from scipy.integrate import trapezoid
 
-from .helpers import ESTIMATORS, binary_table, mixed_table, quick
+from .helpers import ESTIMATORS, STRUCTURES, binary_table, flat, mixed_table, quick
 
 RESPONSES = {
     "continuous": lambda y: y,
@@ -20,10 +20,11 @@ RESPONSES = {
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize("response", RESPONSES)
-def test_methods_agree_with_samples(estimator, response):
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_methods_agree_with_samples(estimator, response, structure):
     X, y = mixed_table(120)
     y = RESPONSES[response](y)
-    model, rows, n = quick(estimator).fit(X, y), X[:4], 200_000
+    model, rows, n = quick(estimator, structure=structure).fit(X, y), X[:4], 200_000
     samples = model.sample_y(rows, n, random_state=0)
 
     mean, std = model.predict(rows, return_std=True)
@@ -54,8 +55,8 @@ def test_mean_with_ties_is_the_integral_of_the_exceedance():
     np.testing.assert_allclose(model.predict(X[:5]), expected, atol=5e-4)
 
 
-def test_density_is_the_slope_of_the_exceedance(mixed):
-    model, X, _ = mixed
+def test_density_is_the_slope_of_the_exceedance(mixed_either):
+    model, X, _ = mixed_either
     grid = np.linspace(-5, 25, 1500)
     density = np.exp(model.predict_log_density(X.iloc[[1] * len(grid)], grid))
     above = model.predict_exceedance(X.iloc[[1]], grid[[0, 400, -1]])[0]
@@ -74,7 +75,7 @@ def test_predictive_is_the_papers_formula():
     """Recompute it naively from the draws, with a gap in each column as format 1 treats it."""
     X, y = binary_table(40, 2)
     X[:, 1] = np.random.default_rng(0).normal(size=40)
-    model = quick(profile_prior=(2, 3)).fit(X, y)
+    model = flat(profile_prior=(2, 3)).fit(X, y)
     problem, draws = model._fit.problem, model._fit.draws
     problem = replace(problem, encoder=replace(problem.encoder, revision=1))
     model._fit = replace(model._fit, problem=problem)
@@ -102,8 +103,8 @@ def test_predictive_is_the_papers_formula():
         assert model.predict_proba([x], 0.5)[0, 1] == pytest.approx(total / draws.n_draws, rel=1e-5)
 
 
-def test_a_row_does_not_depend_on_its_batch(mixed):
-    model, X, y = mixed
+def test_a_row_does_not_depend_on_its_batch(mixed_either):
+    model, X, y = mixed_either
     methods = [
         lambda rows: np.column_stack(model.predict(X[rows], return_std=True)),
         lambda rows: model.predict_proba(X[rows]),
@@ -127,8 +128,8 @@ def test_default_threshold():
     np.testing.assert_array_equal(probability, np.column_stack([1 - expected, expected]))
 
 
-def test_effects_are_by_group_and_in_the_users_units(mixed):
-    model, X, _ = mixed
+def test_effects_are_by_group_and_in_the_users_units(mixed_either):
+    model, X, _ = mixed_either
     rows = X.iloc[[1, 1]].assign(age=[68, 38], fever=[1, 0])
     inclusion = dict(zip(X, model.predict_inclusion(rows).T, strict=True))
     assert inclusion["dose"][0] > 0.9 > 0.5 > inclusion["dose"][1]
@@ -141,8 +142,8 @@ def test_effects_are_by_group_and_in_the_users_units(mixed):
     assert set(X.columns[np.argsort(model.feature_importances_)[-2:]]) == {"dose", "cough"}
 
 
-def test_brier_posterior(mixed):
-    model, X, y = mixed
+def test_brier_posterior(mixed_either):
+    model, X, y = mixed_either
     scores = model.brier_posterior(X, y, [2.0, 15.0])
     assert scores.shape == (200, 2)
     np.testing.assert_array_equal(model.brier_posterior(X, y, 2.0), scores[:, 0])

@@ -16,7 +16,8 @@ import pytest
 
 import rpms_sklearn
 from rpms_sklearn import RPMSRegressor, datasets
-from rpms_sklearn._sampler import chain
+from rpms_sklearn._sampler.flat import sampler as flat_sampler
+from rpms_sklearn._sampler.layered import engine
 
 from .helpers import binary_table, quick
 
@@ -44,6 +45,24 @@ def test_importing_compiles_nothing_and_loads_no_extra(tmp_path):
     assert run(code, tmp_path).stdout == "0 []\n"
 
 
+def test_importing_with_the_compiler_off(tmp_path):
+    code = "import rpms_sklearn; print(rpms_sklearn.RPMSRegressor())"
+    assert run(code, tmp_path, NUMBA_DISABLE_JIT="1").stdout == "RPMSRegressor()\n"
+
+
+def test_a_silent_fit_leaves_the_process_as_it_was(tmp_path):
+    code = """
+        import multiprocessing, threading, warnings
+        from rpms_sklearn import RPMSRegressor
+        warnings.simplefilter("ignore")
+        for structure in ("layered", "flat"):
+            RPMSRegressor(structure=structure, n_iter=20).fit([[0], [1]] * 9, [0, 5] * 9)
+        print(threading.active_count(), multiprocessing.get_start_method(allow_none=True))
+    """
+    result = run(code, tmp_path)
+    assert (result.stdout, result.stderr) == ("1 None\n", "")
+
+
 def test_a_mapped_model_in_a_fresh_process(mixed, tmp_path):
     model, X, y = mixed
     joblib.dump(model, tmp_path / "model")
@@ -62,14 +81,17 @@ def test_a_mapped_model_in_a_fresh_process(mixed, tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Sends a POSIX signal.")
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_abandons_a_sweep_and_keeps_the_previous_fit(n_jobs, monkeypatch):
+@pytest.mark.parametrize("module", [engine, flat_sampler], ids=["layered", "flat"])
+def test_ctrl_c_abandons_a_sweep_and_keeps_the_previous_fit(n_jobs, module, monkeypatch):
     small, response = binary_table()
     model = quick().fit(small, response)
-    expected, kernel, started, outcomes = model.predict(small), chain.run_sweeps, [], []
+    expected, kernel, started, outcomes = model.predict(small), module.run_sweeps, [], []
 
     def interrupt_once_sampling(*args):
-        if not args[5].fresh_aux:
+        if threading.current_thread() is threading.main_thread():  # It only compiles.
             return kernel(*args)
+        if module is engine:  # Make the sweep a long one, as the flat one is by its settings.
+            args = (*args[:5], args[5]._replace(n_passes=20_000, n_group_tries=0), *args[6:])
         with lock:
             started.append(True)
             if len(started) == n_jobs:
@@ -78,9 +100,11 @@ def test_ctrl_c_abandons_a_sweep_and_keeps_the_previous_fit(n_jobs, monkeypatch)
         return outcomes[-1]
 
     lock = threading.Lock()
-    monkeypatch.setattr(chain, "run_sweeps", interrupt_once_sampling)
+    monkeypatch.setattr(module, "run_sweeps", interrupt_once_sampling)
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    model.set_params(sampler="neal8", n_aux=1000, n_jobs=n_jobs)
+    model.set_params(
+        n_jobs=n_jobs, **{} if module is engine else {"sampler": "neal8", "n_aux": 1000}
+    )
     try:
         with pytest.raises(KeyboardInterrupt):
             model.fit(*datasets.make_luts(3000, random_state=0))
@@ -88,7 +112,8 @@ def test_ctrl_c_abandons_a_sweep_and_keeps_the_previous_fit(n_jobs, monkeypatch)
         signal.signal(signal.SIGINT, handler)
     while len(outcomes) < len(started):
         time.sleep(0.01)
-    assert outcomes == [False] * n_jobs, "Every running sweep must end unfinished."
+    assert len(outcomes) >= n_jobs
+    assert not any(outcomes), "Every running sweep must end unfinished."
     np.testing.assert_array_equal(model.predict(small), expected)
 
 

@@ -9,6 +9,8 @@ from sklearn.metrics import adjusted_rand_score
 
 from rpms_sklearn import RPMSRegressor, SSPRegressor, datasets
 
+from .helpers import STRUCTURES, quick
+
 WORKLOAD = Path(__file__).parents[1] / "benchmarks" / "data"
 
 
@@ -49,10 +51,11 @@ def test_with_the_papers_settings_rpms_beats_ssp():
 
 
 @pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
-def test_defaults_on_the_benchmark_workload():
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_defaults_on_the_benchmark_workload(structure):
     table, test, labels, coef = read(""), read("_test"), read("_labels")[:, 0], read("_coef")[:, 2:]
     X, y = table[:, :-1], table[:, -1]
-    model = RPMSRegressor(random_state=0).fit(X, y)
+    model = RPMSRegressor(structure=structure, random_state=0).fit(X, y)
     assert quartile_scores(model, test[:, :-1], test[:, -1], y).mean() <= 0.138
 
     selected, planted = (model.predict_inclusion(X) > 0.5)[X == 1], (coef[labels] != 0)[X == 1]
@@ -69,7 +72,8 @@ def test_defaults_on_the_benchmark_workload():
         )
 
 
-def test_noise_selects_almost_nothing():
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_noise_selects_almost_nothing(structure):
     X, y = read("")[:, :-1], np.random.default_rng(0).normal(size=1341)
-    model = RPMSRegressor(n_iter=600, max_draws=200, random_state=0).fit(X, y)
+    model = quick(structure=structure, n_iter=400, max_draws=200).fit(X, y)
     assert (model.predict_inclusion(X) > 0.5)[X == 1].mean() < 0.02

@@ -3,11 +3,9 @@
 import json
 import pickle
 import pickletools
-from pathlib import Path
 
 import joblib
 import numpy as np
-import pandas as pd
 import pytest
 from sklearn.base import clone
 
@@ -15,53 +13,55 @@ from rpms_sklearn import RPMSRegressor, make_brier_scorer
 from rpms_sklearn._estimators import storage
 
 from .helpers import assert_same_traces
-
-STORED = Path(__file__).parent / "data" / "stored"
-
-
-def answers(model, X):
-    return {
-        "predict": np.column_stack(model.predict(X, return_std=True)),
-        "predict_proba": model.predict_proba(X),
-        "predict_quantiles": model.predict_quantiles(X, [0.1, 0.9]),
-        "predict_inclusion": model.predict_inclusion(X),
-        "feature_importances_": model.feature_importances_,
-        "inclusion_probabilities_": model.inclusion_probabilities_,
-        "trace_": [model.trace_[name].mean() for name in sorted(model.trace_)],
-        "posterior_similarity": model.posterior_similarity()[0],
-    }
+from .store_models import MODELS, STORED, answers, read_table, store
 
 
 def test_the_current_format_has_stored_models():
-    assert len(list(STORED.glob(f"v{storage.FORMAT_VERSION}_*.pickle"))) >= 2
+    found = {path.stem for path in STORED.glob("*.pickle")}
+    assert {f"v{storage.FORMAT_VERSION}_{name}" for name in MODELS} <= found
+
+
+def assert_opens_whole(path):
+    X, y = read_table(path.stem.partition("_")[2])
+    model = pickle.loads(path.read_bytes())
+    expected, found = json.loads(path.with_suffix(".json").read_text()), answers(model, X[:8])
+    for name, values in expected.items():
+        np.testing.assert_allclose(found[name], values, rtol=1e-6, atol=1e-9, err_msg=name)
+    assert model.summarize_clusters(n_restarts=0).sizes.sum() == len(y)
+    assert model.summarize_groups().sizes.sum() == len(y)
+    trace = model.trace_["concentration"]
+    model.set_params(warm_start=True).fit(X, y)
+    np.testing.assert_array_equal(model.trace_["concentration"][:, : trace.shape[1]], trace)
+    assert model.trace_["concentration"].shape[1] == trace.shape[1] + model.n_iter
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*.pickle")), ids=lambda path: path.stem)
 def test_models_of_every_release_open_whole(path):
-    X = pd.read_csv(STORED / "table.csv")
-    y = X.pop("y")
-    model, expected = (
-        pickle.loads(path.read_bytes()),
-        json.loads(path.with_suffix(".json").read_text()),
-    )
-    for name, found in answers(model, X[:8]).items():
-        np.testing.assert_allclose(found, expected[name], rtol=1e-6, atol=1e-9, err_msg=name)
-    assert model.summarize_clusters().sizes.sum() == len(y)
-    trace = model.trace_["concentration"]
-    model.set_params(warm_start=True).fit(X, y)
-    np.testing.assert_array_equal(model.trace_["concentration"][:, : trace.shape[1]], trace)
+    assert_opens_whole(path)
 
 
-def test_only_public_names_and_plain_values_are_stored(mixed):
-    stream = pickle.dumps([mixed[0], make_brier_scorer()], protocol=2)
-    names = {arg for op, arg, _ in pickletools.genops(stream) if op.name == "GLOBAL"}
-    foreign = {name for name in names if not name.startswith(("numpy", "_codecs", "__builtin__"))}
-    assert foreign == {"rpms_sklearn RPMSRegressor", "rpms_sklearn make_brier_scorer"}
+@pytest.mark.parametrize("name", MODELS)
+def test_every_kind_of_model_is_stored_small_and_plain(name, tmp_path):
+    path = store(name, tmp_path)
+    assert path.stat().st_size < 100_000
+    assert_opens_whole(path)
+    model = pickle.loads(path.read_bytes())
+    assert foreign_names(model) == {f"rpms_sklearn {type(model).__name__}"}
+
+
+def foreign_names(value):
+    operations = pickletools.genops(pickle.dumps(value, protocol=2))
+    names = {arg for op, arg, _ in operations if op.name == "GLOBAL"}
+    return {name for name in names if not name.startswith(("numpy", "_codecs", "__builtin__"))}
+
+
+def test_a_scorer_is_stored_by_its_public_name():
+    assert foreign_names(make_brier_scorer()) == {"rpms_sklearn make_brier_scorer"}
 
 
 @pytest.mark.parametrize("mmap_mode", [None, "r"])
-def test_round_trip(mixed, tmp_path, mmap_mode):
-    model, X, y = mixed
+def test_round_trip(mixed_either, tmp_path, mmap_mode):
+    model, X, y = mixed_either
     joblib.dump(model, tmp_path / "model")
     loaded = joblib.load(tmp_path / "model", mmap_mode=mmap_mode)
     assert vars(loaded).keys() == vars(model).keys()

@@ -9,12 +9,12 @@ from rpms_sklearn._model.priors import make_prior
 from rpms_sklearn._model.problem import make_problem
 from rpms_sklearn._tables.reader import TableReader
 
-from .helpers import binary_table, quick
+from .helpers import STRUCTURES, binary_table, flat, quick
 
 
 def strengthening(X, y, **settings):
     """Return the factor by which each column's profile prior was strengthened."""
-    params = RPMSRegressor(**settings).get_params()
+    params = RPMSRegressor(structure="flat", **settings).get_params()
     response = Response.learn(y, standardize=True, centre=True, ties=True, revision=2)
     problem = make_problem(TableReader(X), y, response, params)
     weak = make_prior(params, problem.encoder, problem.data.y).profile
@@ -26,9 +26,10 @@ def noise(n_rows, n_columns, frequency):
     return (rng.random((n_rows, n_columns)) < frequency).astype(float), rng.normal(size=n_rows)
 
 
-def test_sparse_columns_leave_few_clusters():
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_sparse_columns_leave_few_clusters(structure):
     X, error = noise(500, 200, 0.03)
-    model = quick(n_iter=300).fit(X, 2 * X[:, 0] + error / 2)
+    model = quick(structure=structure, n_iter=300).fit(X, 2 * X[:, 0] + error / 2)
     assert model.trace_["n_clusters"].mean() < 15
 
 
@@ -58,11 +59,14 @@ def test_so_is_one_that_marks_them_by_its_reference_level():
     assert strengthening(X, y, covariate_types={0: "categorical"})[0] == 1
 
 
-def test_an_interaction_is_predicted_among_unrelated_columns():
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_an_interaction_is_predicted_among_unrelated_columns(structure):
     X, error = noise(800, 100, 0.15)
     X[:, :2] = np.random.default_rng(1).random((800, 2)) < 0.5
     y = 4 * (X[:, 0] - 0.5) * (X[:, 1] - 0.5) + error / 2
-    assert quick(n_iter=300).fit(X[:300], y[:300]).score(X[300:], y[300:]) > 0.7
+    assert (
+        quick(structure=structure, n_iter=300).fit(X[:300], y[:300]).score(X[300:], y[300:]) > 0.7
+    )
 
 
 @pytest.mark.parametrize("gaps", [False, True])
@@ -94,5 +98,5 @@ def test_a_fit_under_the_weak_prior_continues_under_it(monkeypatch):
     assert strengthening(X, y).max() > 1
     with monkeypatch.context() as patch:
         patch.setattr("rpms_sklearn._model.problem.strengthen", lambda prior, *_: prior)
-        model, long = (quick(n_iter=n, burn_in=0, warm_start=True).fit(X, y) for n in (10, 20))
+        model, long = (flat(n_iter=n, burn_in=0, warm_start=True).fit(X, y) for n in (10, 20))
     np.testing.assert_equal(model.fit(X, y).trace_, long.trace_)

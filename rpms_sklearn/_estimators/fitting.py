@@ -1,12 +1,10 @@
 """From a problem to a finished fit: limits, starting or continuing the chains, progress."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from .._model.arrays import Prior
 from .._model.layered_priors import make_layout
@@ -25,6 +23,7 @@ from .._sampler.layered.sampler import LayeredSampler
 from .._sampler.runner import History, Schedule, run_chains
 from .._typing import Array
 from .parameters import draw_entropy
+from .progress import compile_note, progress_bar
 
 MAX_BYTES = 4 * 2**30  # For each of the traces, the kept draws and the chains' own arrays.
 _TYPICAL_CLUSTERS = 20
@@ -72,10 +71,11 @@ def fit_chains(problem: Problem, params: Mapping[str, Any], previous: Fit | None
         histories = [History(chain) for chain in _start_chains(problem, params, entropy)]
 
     sampler = _make_sampler(problem, params)
-    sampler.compile(histories[0].chain)
+    with compile_note(bool(params["verbose"])):
+        sampler.compile(histories[0].chain)
     while True:
         total = (schedule.n_sweeps - histories[0].chain.n_sweeps) * len(histories)
-        with _progress(total, bool(params["verbose"])) as update:
+        with progress_bar(total, bool(params["verbose"])) as update:
             histories = run_chains(histories, sampler, schedule, params["n_jobs"], update)
         trace = np.stack([history.trace for history in histories])
         if schedule.n_sweeps == last or diagnostics.chains_agree(problem, trace):
@@ -111,16 +111,6 @@ def _make_sampler(problem: Problem, params: Mapping[str, Any]) -> Sampler:
     return LayeredSampler(
         data, make_layout(problem.encoder), prior, layered_moves.choose_moves(len(data.y))
     )
-
-
-@contextmanager
-def _progress(total: int, verbose: bool) -> Iterator[Callable[[int], object]]:
-    """Show a bar if asked. Even a disabled one would start a thread and take a process lock."""
-    if not verbose:
-        yield lambda n_sweeps: None
-        return
-    with tqdm(total=total, desc="Sampling", unit="sweep") as bar:
-        yield bar.update
 
 
 def _check_request(problem: Problem, params: Mapping[str, Any], schedule: Schedule) -> None:

@@ -16,7 +16,8 @@ from rpms_sklearn._sampler.layered import state as parts
 
 N_SLOTS = 28
 CONCENTRATION, NOISE, RATE, LEVEL = (3.0, 2.0), (5.0, 4.0), (6.0, 3.0), (4.0, 5.0)
-LOG_EVENNESS, RULE_DENSITY, RULE_SCALE, INTERCEPT_PRECISION = (0.5, 0.8), (2.0, 5.0), 1.3, 1.7
+LOG_EVENNESS, RULE_SCALE, INTERCEPT_PRECISION = (0.5, 0.8), 1.3, 1.7
+RULE_DENSITY = (2.0, 6.0), (3.0, 2.5)  # Of linear features, and of steps.
 SLABS = (
     arrays.Slab((2.0, 3.0), (4.0, 12.0), 3.0),
     arrays.Slab((2.0, 5.0), (5.0, 9.0), 4.0),
@@ -108,6 +109,11 @@ class Model:
             is_scale_free=self.outcome == "two classes",
             cuts=CUTS if self.outcome == "ordered" else np.zeros(0),
         )
+
+    @cached_property
+    def is_step(self):
+        """By feature of the rules."""
+        return np.diff(self.prior.features.starts) > 1
 
     def draw_state(self, rng, n):
         """Draw n states from the prior. ``draw_rows`` then fills in the rows' groups and y."""
@@ -230,10 +236,10 @@ class Model:
         return parts.Groups(labels, count, rate, evenness, weight, logs, precision, noise)
 
     def _draw_rules(self, rng, n):
-        starts, density = self.prior.features.starts, rng.beta(*RULE_DENSITY, (n, 1))
+        starts, density = self.prior.features.starts, rng.beta(*np.transpose(RULE_DENSITY), (n, 2))
         shape = n, N_SLOTS, len(starts) - 1
         coef = RULE_SCALE * rng.standard_t(arrays.RULE_DEGREES, shape)
-        coef *= rng.random(shape) < density[..., None]
+        coef *= rng.random(shape) < density[:, None, self.is_step.astype(int)]
         return parts.Rules(coef, rng.integers(starts[:-1], starts[1:], shape), density)
 
     def _draw_effects(self, rng, n):

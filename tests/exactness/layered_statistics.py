@@ -119,10 +119,12 @@ def _rules(model, state, x):
     slots, features = np.arange(state.groups.count.max()), model.prior.features
     coef, density = state.rules.coef[:, slots], state.rules.density
     is_used, n_options = (slots < state.groups.count)[..., None], np.diff(features.starts)
-    yield from _uniform("rule density", betainc(*g.RULE_DENSITY, density))
     u = stdtr(RULE_DEGREES, coef / g.RULE_SCALE)
-    for name, kind in (("slope", is_used & (n_options == 1)), ("step", is_used & (n_options > 1))):
-        yield f"{name} is used", ((coef != 0) - density[..., None]) * kind
+    for is_step, name in enumerate(["slope", "step"]):
+        kind, chance = is_used & (model.is_step == is_step), density[:, is_step, None, None]
+        yield from _uniform(f"{name} density", betainc(*g.RULE_DENSITY[is_step], chance))
+        yield f"{name} is used", ((coef != 0) - chance) * kind
+        yield f"{name} follows its density", ((coef != 0) - chance) * chance * kind
         yield from _uniform(name, u, kind & (coef != 0))
     place, is_on = state.rules.option[:, slots] - features.starts[:-1], is_used & (coef != 0)
     yield "place of step", (place - (n_options - 1) / 2) * is_on

@@ -18,14 +18,15 @@ from rpms_sklearn._model.arrays import Data, ProfilePrior
 from rpms_sklearn._model.bases import make_curves, make_features
 from rpms_sklearn._sampler.layered.design import make_design
 from rpms_sklearn._sampler.layered.engine import Engine
+from rpms_sklearn._sampler.layered.initial import initial_state
 from rpms_sklearn._sampler.layered.moves import Moves
-from rpms_sklearn._sampler.layered.start import initial_state
 from rpms_sklearn._tables.rows import Rows
 
 X, Y = np.array([0.0, 0.0, 1.0, 1.0, 1.0]), np.array([-1.2, -0.7, 1.9, 2.3, -0.4])
 ALPHA, RATE, LOG_EVENNESS, NOISE, PROFILE = 1.2, 1.5, (-0.3, 0.7), (4.0, 1.0), (0.5, 0.7)
 INTERCEPT, LEVEL, SHARED, DEVIATION = 1.0, 0.8, 0.5, 0.6  # Precisions.
 DENSITY, RULE_DENSITY, RULE_SCALE, CENTRE = (1.0, 2.0), (2.0, 2.0), 1.5, 0.6
+STEP_DENSITY = 1.0, 30.0  # There is no step, so this must not matter.
 SURE, N_DRAWS = 1e8, 15_000
 
 
@@ -163,7 +164,11 @@ def sample(has_rules, moves):
             bend=slab,
         ),
         groups=arrays.GroupPrior(
-            (1.0, 1.0), RATE, (9.0, 0.0) if has_rules else LOG_EVENNESS, RULE_DENSITY, RULE_SCALE
+            (1.0, 1.0),
+            RATE,
+            (9.0, 0.0) if has_rules else LOG_EVENNESS,
+            (RULE_DENSITY, STEP_DENSITY),
+            RULE_SCALE,
         ),
         curves=make_curves({}),
         features=make_features(np.array([False, has_rules]), np.array([1.0, CENTRE]), {}),
@@ -200,9 +205,20 @@ def check(found, expected):
         assert found[name] == pytest.approx(expected[name], rel=0.02), name
 
 
+SPLITS_AND_MERGES = Moves(
+    cluster_period=1,
+    move_rows=False,
+    n_cluster_tries=32,
+    redraw_shares=False,
+    n_ruled=0.0,
+    n_candidates=1.0,
+    n_kept=1.0,
+)
+
+
 @pytest.mark.parametrize(
     "moves",
-    [Moves(), Moves(1, False, 32, redraw_shares=False, n_ruled=0.0, n_candidates=1.0, n_kept=1.0)],
+    [Moves(), SPLITS_AND_MERGES],
     ids=["all moves", "splits and merges"],
 )
 def test_clusters_and_groups(moves):

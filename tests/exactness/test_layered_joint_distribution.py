@@ -9,8 +9,8 @@ from scipy import sparse
 from rpms_sklearn._sampler.layered.design import make_design, make_outcome
 from rpms_sklearn._sampler.layered.engine import Engine
 from rpms_sklearn._sampler.layered.moves import Moves
-from rpms_sklearn._sampler.layered.record import FIRST_TERM
-from rpms_sklearn._sampler.layered.sweep import run_sweeps
+from rpms_sklearn._sampler.layered.record import FIRST_TERM, SCALARS
+from rpms_sklearn._sampler.layered.sweep import _EVEN, run_sweeps
 from rpms_sklearn._sampler.layered.workspace import make_workspace
 from rpms_sklearn._tables.rows import Rows
 
@@ -20,7 +20,7 @@ from .test_joint_distribution import Z_LIMIT
 
 N_CHAINS, N_STEPS, N_SWEEPS = 400, 10, 4  # A step draws new rows, and sweeps.
 
-ALL = Moves(cluster_period=1, n_cluster_tries=16)
+ALL = Moves(cluster_period=1, idle_factor=1, gap_share=1.0, n_cluster_tries=16)
 NONE = Moves(
     cluster_period=0,
     move_rows=False,
@@ -33,6 +33,8 @@ FEW = ALL._replace(n_ruled=1.5, n_features=2.0, n_candidates=3.0, n_kept=3.0)
 SSP = {"profiled": (), "log_evenness": (np.log(1e4), 0.0)}
 # A row's cluster, and nothing else, then says much about its y.
 UNEVEN = {"n_rows": 16, "rules": False, "log_evenness": (-1.0, 0.5), "fixed_rate": 3.0}
+# Chains cross the κ above which clusters are updated less often.
+HALF_IDLE = {"n_rows": 16, "log_evenness": (np.log(_EVEN), 1.5)}
 # The model, the moves, and what must be seen to move.
 SETTINGS = {
     "given_labels": ({"noise_shape": 3.0}, NONE, "groups.weight"),
@@ -42,8 +44,11 @@ SETTINGS = {
     "split_absorb": ({"noise_shape": 3.0}, NONE._replace(n_group_tries=8), "groups.count"),
     "redraw_shares": (UNEVEN, NONE._replace(redraw_shares=True), "groups.log_share"),
     "rules": ({"n_rows": 16}, NONE._replace(n_ruled=9.0), "rules.coef"),
+    "idle": (HALF_IDLE, ALL._replace(idle_factor=4), "clusters.labels"),
+    "passes": (HALF_IDLE | {"gaps": True}, Moves(n_passes=2), "groups.count"),
     "subsampled": ({"closed": (3, 6), "fixed_rate": 1.5}, FEW, "effects.shared"),
     "gaps": ({"gaps": True, "noise_shape": 3.0}, ALL, "latent.gaps"),
+    "gaps-a_share": ({"gaps": True}, NONE._replace(gap_share=0.3), "latent.gaps"),
     "gaps-some_profiles": ({"gaps": True, "profiled": (2, 3)}, Moves(), "latent.gaps"),
     "gaps-SSP": (SSP | {"gaps": True, "n_rows": 24}, ALL, "latent.gaps"),
     "plain-SSP": (SSP | {"rules": False, "curves": False}, Moves(), "groups.count"),
@@ -169,9 +174,24 @@ def test_design_holds_the_table_and_its_gaps_in_any_order(profiled):
 
 @pytest.mark.parametrize("outcome", ["censored", "two classes", "ordered"])
 def test_draws_depend_on_neither_scratch_space_nor_spare_slots(outcome):
-    model = g.Model(n_rows=21, gaps=True, outcome=outcome)
+    model = g.Model(**HALF_IDLE, gaps=True, outcome=outcome)
     whole, pieces = (start(model, np.arange(model.n_rows))[0] for _ in range(2))
     expected = whole.run(300, Moves())
     for sweep, record in enumerate(expected):
         pieces.load(pieces.state, pieces.state.groups.count[0] + sweep % 3 * 9 - 5)
         np.testing.assert_array_equal(pieces.run(1, Moves(), sweep)[0], record)
+
+
+def test_a_sweep_of_three_passes_is_three_sweeps_of_one():
+    model = g.Model(**HALF_IDLE, gaps=True)
+    single, triple = (start(model, np.arange(model.n_rows))[0] for _ in range(2))
+    found = [triple.run(7, Moves(n_passes=3), sweep) for sweep in range(0, 70, 7)]
+    np.testing.assert_array_equal(np.vstack(found), single.run(210, Moves())[2::3])
+
+
+@pytest.mark.parametrize(("evenness", "period"), [(_EVEN / 2, 2), (_EVEN * 2, 6)])
+def test_idle_clusters_are_updated_less_often(evenness, period):
+    model = g.Model(log_evenness=(np.log(evenness), 0.0))
+    trace = start(model, np.arange(model.n_rows))[0].run(25, Moves(cluster_period=2, idle_factor=3))
+    changes = np.flatnonzero(np.diff(trace[:, SCALARS.index("concentration")])) + 1
+    assert changes.tolist() == list(range(period, 25, period))

@@ -1,0 +1,99 @@
+"""Diagnostics, the warning, and going on until the chains agree."""
+
+import warnings
+
+import numpy as np
+import pytest
+from arviz_stats.base import array_stats
+from sklearn.exceptions import ConvergenceWarning
+
+from rpms_sklearn._posterior import diagnostics
+from rpms_sklearn._sampler.layered.moves import Moves
+
+from .helpers import STRUCTURES, assert_same_traces, binary_table, flat, mixed_table, quick
+
+X, y = mixed_table(80)
+y = y.round()
+
+
+@pytest.mark.parametrize("shape", [(4, 500), (3, 101), (2, 5)])
+@pytest.mark.parametrize("decimals", [0, 9])
+def test_diagnostics_are_those_of_arviz(shape, decimals):
+    trace = np.random.default_rng(0).normal(size=shape).cumsum(axis=1).round(decimals)
+    assert diagnostics.rhat(trace) == pytest.approx(array_stats.rhat(trace, method="rank"))
+    assert diagnostics.ess(trace) == pytest.approx(array_stats.ess(trace, method="bulk"))
+
+
+def test_rhat_of_stuck_and_drifting_chains():
+    noise = np.random.default_rng(0).normal(size=(4, 500))
+    assert diagnostics.rhat(noise) < 1.01
+    assert diagnostics.rhat(noise + np.linspace(0, 3, 500)) > 1.1
+    assert diagnostics.rhat(noise * [[1], [1], [1], [9]]) > 1.1
+    assert diagnostics.rhat(np.full((4, 500), 3)) == 1
+    stuck = np.repeat([[3], [3], [5], [5]], 500, axis=1)
+    assert diagnostics.rhat(stuck) == np.inf
+    assert np.isnan(diagnostics.ess(stuck))
+    stuck[0, 0] = 5
+    assert diagnostics.rhat(stuck) > 2
+
+
+def test_warning_of_a_flat_fit():
+    settings = {"sampler": "neal8", "n_aux": 1, "init_clusters": [1, 80], "n_iter": 8, "burn_in": 0}
+    with pytest.warns(ConvergenceWarning, match="n_clusters.*warm_start"):
+        quick(**settings).fit(X, y)
+    with pytest.warns(ConvergenceWarning, match="Too few sweeps"):
+        flat(n_iter=2).fit(X, y)
+    with warnings.catch_warnings(action="error"):
+        flat(n_iter=2000, concentration_prior=1.0).fit(X, y)
+
+
+def test_warning_of_a_layered_fit():
+    with pytest.warns(ConvergenceWarning, match="Too few sweeps"):
+        quick(n_iter=2).fit(X, y)
+    with warnings.catch_warnings(action="error"):
+        quick(n_iter=600).fit(*binary_table())
+
+
+def test_chains_that_predict_differently_are_warned_of(monkeypatch):
+    """One chain has the two groups. The other has one, and no move that could add another."""
+    table, response = mixed_table()
+    model = quick(n_iter=200, warm_start=True).fit(table, response)
+    chains = model._fit.chains
+    groups = chains[1].state.groups
+    groups.count[0], groups.labels[:], groups.log_share[0] = 1, 0, 0.0
+    monkeypatch.setattr(
+        "rpms_sklearn._sampler.layered.moves.choose_moves", lambda *_: Moves(n_group_tries=0)
+    )
+    with pytest.warns(ConvergenceWarning, match="chains disagree.*max_iter"):
+        model.set_params(burn_in=250).fit(table, response)
+    chances = np.array([t.mean(axis=1) for name, t in model.trace_.items() if "prediction" in name])
+    assert np.ptp(chances, axis=1).max() > 0.05
+    assert max(value for name, value in model.rhat_.items() if "prediction" in name) > 1.1
+    with pytest.warns(ConvergenceWarning, match="disagree on the groups"):
+        model.summarize_groups()
+
+
+@pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_max_iter_goes_on_until_the_chains_agree_and_no_further(structure):
+    data = binary_table()
+    model = quick(structure=structure, n_iter=4, max_iter=50_000).fit(*data)
+    assert 4 < model.n_iter_ < 5000
+    long = quick(structure=structure, n_iter=model.n_iter_, max_iter=50_000).fit(*data)
+    assert_same_traces(model, long)
+    n_kept = 2 * model.trace_["n_clusters"].shape[1]
+    assert len(model.brier_posterior(*data)) >= 0.9 * min(60, n_kept)
+
+
+@pytest.mark.parametrize("structure", STRUCTURES)
+@pytest.mark.parametrize("burn_in", [None, 10])
+def test_max_iter_limits_each_call(structure, burn_in, monkeypatch):
+    monkeypatch.setattr(diagnostics, "RHAT_LIMIT", 0.0)  # No chains ever agree.
+    settings = {"structure": structure, "burn_in": burn_in}
+    model = quick(n_iter=20, max_iter=70, warm_start=True, **settings)
+    for n_sweeps in (70, 140):
+        with pytest.warns(ConvergenceWarning, match="chains disagree"):
+            model.fit(X, y)
+        assert model.n_iter_ == n_sweeps
+        assert_same_traces(model, quick(n_iter=n_sweeps, **settings).fit(X, y))
+        assert 55 <= len(model.brier_posterior(X, y)) <= 60

@@ -1,0 +1,92 @@
+"""Groups that were planted are found, and no others. Outcomes are synthetic."""
+
+import numpy as np
+import pytest
+from sklearn.metrics import adjusted_rand_score
+
+from rpms_sklearn import RPMSClassifier, RPMSSurvival, datasets
+
+from .helpers import STRUCTURES, quick
+
+X = datasets.load_nhanes(as_frame=True).data[:700]
+CUT, SHARED, DIFFERING = "ever_smoked", "arthritis", ["tired", "moderate_recreation"]
+ABOVE = X[CUT].to_numpy() == 1
+ERROR = np.random.default_rng(0).normal(size=len(X))
+OWN = (X[DIFFERING] - 0.5) @ np.array([2.0, -2.0])
+OUTCOMES = {
+    "noise": ERROR,
+    "one": X[SHARED] + OWN + ERROR,
+    "rule": X[SHARED] + np.where(ABOVE, OWN, -OWN) + ERROR,
+}
+
+
+@pytest.fixture(scope="module")
+def ruled():
+    return quick(n_iter=300, max_draws=100).fit(X[:600], OUTCOMES["rule"][:600])
+
+
+@pytest.mark.parametrize("structure", STRUCTURES)
+@pytest.mark.parametrize("kind", ["noise", "one"])
+def test_real_covariates_alone_make_no_groups(kind, structure):
+    model = quick(structure=structure, n_iter=200).fit(X, OUTCOMES[kind])
+    assert model.trace_["n_clusters"].mean() > 3
+    summary = model.summarize_groups()
+    assert summary.sizes.tolist() == [len(X)]
+    assert not summary.differs.any()
+    np.testing.assert_allclose(summary.predict_membership(X[:5]), 1)
+
+
+def test_a_planted_rule(ruled):
+    summary = ruled.summarize_groups()
+    assert summary.n_groups == 2
+    assert adjusted_rand_score(ABOVE[:600], summary.labels) > 0.9
+    assert X.columns[summary.differs > 0.5].tolist() == DIFFERING
+    assert all(CUT in description for description in summary.descriptions)
+    upper, term = np.bincount(summary.labels[ABOVE[:600]]).argmax(), summary.term_names.index
+    slopes = summary.coef[[upper, 1 - upper], term(DIFFERING[0])]
+    np.testing.assert_allclose(slopes, [2, -2], atol=0.4)
+    np.testing.assert_allclose(summary.coef[:, term(SHARED)], 1, atol=0.3)
+
+    for outcome in (None, OUTCOMES["rule"][600:]):
+        chances = summary.predict_membership(X[600:], outcome)
+        np.testing.assert_allclose(chances.sum(axis=1), 1)
+        assert np.mean((chances.argmax(axis=1) == upper) == ABOVE[600:]) > 0.95
+
+
+def test_max_groups_only_limits(ruled):
+    assert ruled.summarize_groups(max_groups=1).sizes.tolist() == [600]
+    labels = ruled.summarize_groups().labels
+    np.testing.assert_array_equal(ruled.summarize_groups(max_groups=5).labels, labels)
+
+
+def test_two_groups_in_either_structure(mixed_either):
+    model, table, y = mixed_either
+    summary, older = model.summarize_groups(), y > 8
+    assert summary.n_groups == 2
+    assert np.mean(summary.labels == older) > 0.98
+    assert table.columns[summary.differs > 0.5].tolist() == ["dose", "cough"]
+    np.testing.assert_allclose(
+        summary.coef[:, summary.term_names.index("dose")], [0, 1.5], atol=0.2
+    )
+    alone, with_y = (summary.predict_membership(table, outcome)[:, 1] for outcome in (None, y))
+    assert np.mean((with_y - older) ** 2) < np.mean((alone - older) ** 2) < 0.05
+    assert model.summarize_groups(max_groups=1).n_groups == 1
+
+
+def censor(z):
+    left_at = np.random.default_rng(1).lognormal(1.0, 1.0, len(z))
+    return np.rec.fromarrays([np.exp(z) <= left_at, np.minimum(np.exp(z), left_at)])
+
+
+@pytest.mark.parametrize(
+    ("estimator", "observe"), [(RPMSClassifier, lambda z: z > 0), (RPMSSurvival, censor)]
+)
+@pytest.mark.parametrize("kind", OUTCOMES)
+def test_groups_in_classes_and_censored_times(estimator, observe, kind):
+    table = X[[CUT, SHARED, *DIFFERING, "sleep_problems", "asthma", "insured", "vigorous_work"]]
+    model = quick(estimator, n_iter=300).fit(table, observe(np.asarray(OUTCOMES[kind])))
+    summary = model.summarize_groups()
+    assert summary.n_groups == 1 + (kind == "rule")
+    assert table.columns[summary.differs > 0.5].tolist() == DIFFERING * (kind == "rule")
+    if kind == "rule":
+        assert adjusted_rand_score(ABOVE, summary.labels) > 0.8

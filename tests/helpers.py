@@ -45,3 +45,13 @@ def assert_same_traces(a, b):
     assert a.trace_.keys() == b.trace_.keys()
     for name in a.trace_:
         np.testing.assert_array_equal(a.trace_[name], b.trace_[name], err_msg=name)
+
+
+def assert_sound(model, X):
+    probability, quantiles = model.predict_proba(X), model.predict_quantiles(X, [0.1, 0.5, 0.9])
+    results = [*model.predict(X, return_std=True), quantiles, model.feature_importances_]
+    results += [*model.trace_.values(), model.sample_y(X, random_state=0)]
+    assert all(np.isfinite(result).all() for result in results)
+    assert (np.diff(quantiles) >= 0).all()
+    for values in (probability, model.predict_inclusion(X), model.inclusion_probabilities_):
+        assert ((values >= 0) & (values <= 1)).all()

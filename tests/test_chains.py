@@ -147,7 +147,7 @@ def test_many_warm_starts_keep_evenly_spaced_draws(structure):
     for _ in range(10):
         model.fit(X, y)
     assert 48 <= len(model.brier_posterior(X, y)) <= 50
-    assert np.diff([100, *model._fit.draws.sweep, 400]).max() <= 2 * 300 / 50
+    np.testing.assert_allclose(np.histogram(model._fit.draws.sweep, 5, (100, 400))[0], 10, atol=2)
 
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt, MemoryError])

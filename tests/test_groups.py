@@ -84,7 +84,7 @@ def censor(z):
 @pytest.mark.parametrize("kind", OUTCOMES)
 def test_groups_in_classes_and_censored_times(estimator, observe, kind):
     table = X[[CUT, SHARED, *DIFFERING, "sleep_problems", "asthma", "insured", "vigorous_work"]]
-    model = quick(estimator, n_iter=300).fit(table, observe(np.asarray(OUTCOMES[kind])))
+    model = estimator(random_state=0).fit(table, observe(np.asarray(OUTCOMES[kind])))
     summary = model.summarize_groups()
     assert summary.n_groups == 1 + (kind == "rule")
     assert table.columns[summary.differs > 0.5].tolist() == DIFFERING * (kind == "rule")

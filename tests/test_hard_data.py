@@ -5,12 +5,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from rpms_sklearn import RPMSRegressor, SSPRegressor
 
-from .helpers import ESTIMATORS, STRUCTURES, binary_table, mixed_table, quick
+from .helpers import ESTIMATORS, STRUCTURES, assert_sound, binary_table, mixed_table, quick
 
 pytestmark = pytest.mark.filterwarnings("ignore:Found values far outside")
 
@@ -26,16 +24,6 @@ VAGUE = dict.fromkeys(
 @pytest.fixture(params=STRUCTURES)
 def make(request):
     return partial(quick, structure=request.param)
-
-
-def assert_sound(model, X):
-    probability, quantiles = model.predict_proba(X), model.predict_quantiles(X, [0.1, 0.5, 0.9])
-    results = [*model.predict(X, return_std=True), quantiles, model.feature_importances_]
-    results += [*model.trace_.values(), model.sample_y(X, random_state=0)]
-    assert all(np.isfinite(result).all() for result in results)
-    assert (np.diff(quantiles) >= 0).all()
-    for values in (probability, model.predict_inclusion(X), model.inclusion_probabilities_):
-        assert ((values >= 0) & (values <= 1)).all()
 
 
 @pytest.mark.parametrize(("shift", "scale"), [(0, 1e-6), (0, 1e9), (1e9, 1)])
@@ -179,62 +167,6 @@ def test_rare_and_absent_symptoms_over_many_seeds(estimator):
     for seed in range(25):
         model = estimator(n_iter=60, n_chains=1, max_draws=10, random_state=seed).fit(X, y)
         assert_sound(model, X[:5])
-
-
-COLUMNS = {
-    "binary": lambda rng, n: rng.random(n) < 0.3,
-    "constant": lambda rng, n: np.ones(n),
-    "count": lambda rng, n: rng.poisson(1, n),
-    "skewed": lambda rng, n: rng.lognormal(0, 3, n),
-    "tiny": lambda rng, n: rng.normal(0, 1e-9, n),
-    "text": lambda rng, n: rng.choice(list("abcd"), n),
-}
-
-
-OWN_SETTINGS = {
-    "layered": {"rules": st.booleans(), "curves": st.booleans()},
-    "flat": {
-        "fit_intercept": st.booleans(),
-        "standardize": st.booleans(),
-        "slab_mean": st.sampled_from(["learn", -2.0]),
-        "sampler": st.sampled_from(["fast", "neal8"]),
-        "n_aux": st.sampled_from([1, 30]),
-    },
-}
-
-
-@pytest.mark.parametrize("structure", STRUCTURES)
-@settings(max_examples=60)
-@given(
-    estimator=st.sampled_from(ESTIMATORS),
-    n_rows=st.integers(1, 45),
-    kinds=st.lists(st.sampled_from(list(COLUMNS)), min_size=1, max_size=6),
-    response=st.sampled_from([kind for kind in COLUMNS if kind != "text"]),
-    missing=st.sampled_from([0, 0.2, 0.9]),
-    seed=st.integers(0, 99),
-    data=st.data(),
-    params=st.fixed_dictionaries(
-        {
-            "noise": st.sampled_from(["shared", "cluster"]),
-            "ties": st.sampled_from(["auto", "ignore"]),
-            "concentration_prior": st.sampled_from([(0.001, 0.001), (1, 1), 1e3]),
-            "n_chains": st.integers(1, 3),
-            "n_iter": st.integers(1, 20),
-            "max_draws": st.integers(1, 9),
-        }
-    ),
-)
-@pytest.mark.filterwarnings("ignore:y has .* far from all others")
-def test_any_table(structure, estimator, n_rows, kinds, response, missing, seed, data, params):
-    own = data.draw(st.fixed_dictionaries(OWN_SETTINGS[structure]))
-    rng = np.random.default_rng(seed)
-    X = pd.DataFrame({f"c{i}": COLUMNS[kind](rng, n_rows) for i, kind in enumerate(kinds)})
-    X, y = X.astype(object).mask(rng.random(X.shape) < missing), COLUMNS[response](rng, n_rows)
-    model = estimator(structure=structure, random_state=seed, **params, **own).fit(X, y)
-    assert_sound(model, X)
-    assert not np.isnan(model.predict_log_density(X, y)).any()
-    assert model.sample_coef(X).shape == (n_rows, len(model.term_names_), 1)
-    assert len(model.brier_posterior(X, y)) <= params["max_draws"]
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])

@@ -184,9 +184,9 @@ def test_gaps_at_random_make_no_clusters_or_groups():
     rng = np.random.default_rng(0)
     table = rng.normal(size=(400, 3))
     response = 3 * table[:, 0] + rng.normal(0, 0.5, 400)
-    whole = quick(n_iter=600).fit(table, response)
+    whole = RPMSRegressor(random_state=0).fit(table, response)
     table[rng.random(400) < 0.2, 0] = np.nan
-    model = quick(n_iter=600).fit(table, response)
+    model = RPMSRegressor(random_state=0).fit(table, response)
     assert model.trace_["n_clusters"].mean() < whole.trace_["n_clusters"].mean() + 2
     summary = model.summarize_groups()
     assert summary.n_groups == 1

@@ -137,7 +137,9 @@ def test_effects_are_by_group_and_in_the_users_units(mixed_either):
     samples = model.sample_coef(rows, 4000, random_state=0)
     coef = dict(zip(model.term_names_, np.median(samples, axis=2).T, strict=True))
     np.testing.assert_allclose([coef["dose"], coef["cough"]], [[1.5, 0], [0, -3]], atol=0.3)
-    np.testing.assert_allclose((samples[:, 2] != 0).mean(axis=1), inclusion["dose"], atol=0.03)
+    is_used = dict(zip(model.term_names_, (samples != 0).mean(axis=2).T, strict=True))
+    np.testing.assert_allclose(is_used["cough"], inclusion["cough"], atol=0.03)
+    assert (is_used["dose"] < inclusion["dose"] + 0.03).all()  # It may also count by a curve.
     assert model.feature_importances_.sum() == pytest.approx(1)
     assert set(X.columns[np.argsort(model.feature_importances_)[-2:]]) == {"dose", "cough"}
 

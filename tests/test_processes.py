@@ -90,6 +90,8 @@ def test_ctrl_c_abandons_a_sweep_and_keeps_the_previous_fit(n_jobs, module, monk
     def interrupt_once_sampling(*args):
         if threading.current_thread() is threading.main_thread():  # It only compiles.
             return kernel(*args)
+        if module is flat_sampler and not args[5].fresh_aux:  # The quick first updates.
+            return kernel(*args)
         if module is engine:  # Make the sweep a long one, as the flat one is by its settings.
             args = (*args[:5], args[5]._replace(n_passes=20_000, n_group_tries=0), *args[6:])
         with lock:

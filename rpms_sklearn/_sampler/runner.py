@@ -2,13 +2,14 @@
 
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 
 from .._typing import Array
 from .chain import Chain, Plan, Sampler, Stretch, advance
@@ -68,7 +69,7 @@ def run_chains(
 
     seconds, stop = _ROUND_SECONDS + sampler.n_bytes / _BYTES_PER_SECOND, np.zeros(1, dtype=bool)
     task = delayed(_advance_interruptibly)
-    with Parallel(n_jobs, prefer="threads", batch_size=1, max_nbytes=None) as parallel:
+    with _workers(n_jobs) as parallel:
         try:
             while todo := [
                 i for i, h in enumerate(results) if h.chain.n_sweeps < schedule.n_sweeps
@@ -88,6 +89,16 @@ def run_chains(
     for result, pieces in zip(results, traces, strict=True):
         result.trace = np.concatenate(pieces)[schedule.burn_in - schedule.n_sweeps :]
     return results
+
+
+@contextmanager
+def _workers(n_jobs: int | None) -> Iterator[Callable[[Iterable[Any]], list[Any]]]:
+    """Use joblib only for several: merely making a Parallel fixes how processes are started."""
+    if n_jobs in (None, 1) and effective_n_jobs(n_jobs) == 1:
+        yield lambda tasks: [function(*args, **named) for function, args, named in tasks]
+        return
+    with Parallel(n_jobs, prefer="threads", batch_size=1, max_nbytes=None) as parallel:
+        yield parallel
 
 
 def _thin(

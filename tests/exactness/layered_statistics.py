@@ -5,7 +5,7 @@ from scipy.special import betainc, betaln, gammainc, ndtr, stdtr
 
 from rpms_sklearn._model.layered_arrays import MAX_CLUSTERS, RULE_DEGREES
 
-from . import layered_generative as g
+from . import layered_model as g
 
 
 def centred_statistics(model, state, x):

@@ -18,8 +18,8 @@ from rpms_sklearn._model.arrays import Data, ProfilePrior
 from rpms_sklearn._model.bases import make_curves, make_features
 from rpms_sklearn._sampler.layered.design import make_design
 from rpms_sklearn._sampler.layered.engine import Engine
-from rpms_sklearn._sampler.layered.initial import initial_state
 from rpms_sklearn._sampler.layered.moves import Moves
+from rpms_sklearn._sampler.layered.start import initial_state
 from rpms_sklearn._tables.rows import Rows
 
 X, Y = np.array([0.0, 0.0, 1.0, 1.0, 1.0]), np.array([-1.2, -0.7, 1.9, 2.3, -0.4])

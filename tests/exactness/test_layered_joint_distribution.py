@@ -14,7 +14,8 @@ from rpms_sklearn._sampler.layered.sweep import _EVEN, run_sweeps
 from rpms_sklearn._sampler.layered.workspace import make_workspace
 from rpms_sklearn._tables.rows import Rows
 
-from . import layered_generative as g
+from . import layered_model as g
+from .layered_generative import Model, one_chain
 from .layered_statistics import centred_statistics
 from .test_joint_distribution import Z_LIMIT
 
@@ -67,14 +68,14 @@ def test_sweep_keeps_the_joint_distribution(setting):
 
 def check(options, moves, watched, sweep=run_sweeps):
     rng = np.random.default_rng(0)
-    z_scores, n_changes = simulate(g.Model(**options), moves, watched, rng, sweep)
+    z_scores, n_changes = simulate(Model(**options), moves, watched, rng, sweep)
     assert n_changes > 0.05 * N_CHAINS * N_STEPS, "The chain is stuck."
     assert not {name: round(z, 1) for name, z in z_scores.items() if not abs(z) < Z_LIMIT}
 
 
 def simulate(model, moves, watched, rng, sweep):
     state, prior = model.draw_state(rng, N_CHAINS), model.prior
-    chains = [g.one_chain(state, chain) for chain in range(N_CHAINS)]
+    chains = [one_chain(state, chain) for chain in range(N_CHAINS)]
     work, totals = make_workspace(chains[0], np.zeros(1, bool)), defaultdict(float)
     part, field = watched.split(".")
     watched, n_changes = getattr(getattr(state, part), field), 0
@@ -153,12 +154,12 @@ def start(model, order, seed=0):
     x[model.gap_entries] = 0.0
     (lower,), (upper,) = model.intervals(state.latent.y, state.latent.cuts)
     design = design_of(model, x, order, lower, upper)
-    return Engine(rng, design, model.prior, g.one_chain(state, 0), np.zeros(1, bool)), x
+    return Engine(rng, design, model.prior, one_chain(state, 0), np.zeros(1, bool)), x
 
 
 @pytest.mark.parametrize("profiled", [(0, 1, 2, 3), (2, 3), ()])
 def test_design_holds_the_table_and_its_gaps_in_any_order(profiled):
-    model = g.Model(n_rows=21, profiled=profiled, gaps=True)
+    model = Model(n_rows=21, profiled=profiled, gaps=True)
     order = np.random.default_rng(0).permutation(model.n_rows)
     engine, x = start(model, order)
     engine.run(3, ALL)
@@ -174,7 +175,7 @@ def test_design_holds_the_table_and_its_gaps_in_any_order(profiled):
 
 @pytest.mark.parametrize("outcome", ["censored", "two classes", "ordered"])
 def test_draws_depend_on_neither_scratch_space_nor_spare_slots(outcome):
-    model = g.Model(**HALF_IDLE, gaps=True, outcome=outcome)
+    model = Model(**HALF_IDLE, gaps=True, outcome=outcome)
     whole, pieces = (start(model, np.arange(model.n_rows))[0] for _ in range(2))
     expected = whole.run(300, Moves())
     for sweep, record in enumerate(expected):
@@ -183,7 +184,7 @@ def test_draws_depend_on_neither_scratch_space_nor_spare_slots(outcome):
 
 
 def test_a_sweep_of_three_passes_is_three_sweeps_of_one():
-    model = g.Model(**HALF_IDLE, gaps=True)
+    model = Model(**HALF_IDLE, gaps=True)
     single, triple = (start(model, np.arange(model.n_rows))[0] for _ in range(2))
     found = [triple.run(7, Moves(n_passes=3), sweep) for sweep in range(0, 70, 7)]
     np.testing.assert_array_equal(np.vstack(found), single.run(210, Moves())[2::3])
@@ -191,7 +192,7 @@ def test_a_sweep_of_three_passes_is_three_sweeps_of_one():
 
 @pytest.mark.parametrize(("evenness", "period"), [(_EVEN / 2, 2), (_EVEN * 2, 6)])
 def test_idle_clusters_are_updated_less_often(evenness, period):
-    model = g.Model(log_evenness=(np.log(evenness), 0.0))
+    model = Model(log_evenness=(np.log(evenness), 0.0))
     trace = start(model, np.arange(model.n_rows))[0].run(25, Moves(cluster_period=2, idle_factor=3))
     changes = np.flatnonzero(np.diff(trace[:, SCALARS.index("concentration")])) + 1
     assert changes.tolist() == list(range(period, 25, period))

@@ -18,6 +18,9 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 
 _MOST_INLINED_BLOCKS = 0
+import os
+
+_OPTIMIZATION = int(os.environ.get("OPT", 2))
 _LONGEST_WAIT = 600.0  # Seconds, after which another process is taken to be stuck.
 # These are not public in Numba. Should they change, steps compile in the ordinary way.
 _HOOKS = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module", "codegen")
@@ -76,12 +79,8 @@ class _KernelLibrary(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:
                 function.linkage = Linkage.internal
-        import os
-
-        pm, pb = self._codegen._module_pass_manager(
-            opt=int(os.environ.get("OPT", 2)), loop_vectorize=bool(int(os.environ.get("VEC", 1)))
-        )
-        pm.run(self._final_module, pb)
+        manager, builder = self._codegen._module_pass_manager(opt=_OPTIMIZATION)
+        manager.run(self._final_module, builder)
 
 
 class StepCompiler(Compiler):

@@ -81,12 +81,13 @@ class BaseMixture(BaseEstimator):
         fit = fit_chains(problem, params, previous)
 
         traces = diagnostics.named_traces(problem, fit.trace)
+        rhats, sizes = diagnostics.judge(traces)
         results = learned.attributes | {
             "n_features_in_": table.n_columns,
             "term_names_": np.array(problem.encoder.term_names, dtype=object),
             "n_iter_": fit.chains[0].n_sweeps,
-            "rhat_": {name: diagnostics.rhat(trace) for name, trace in traces.items()},
-            "ess_": {name: diagnostics.ess(trace) for name, trace in traces.items()},
+            "rhat_": rhats,
+            "ess_": sizes,
             "inclusion_probabilities_": effects.inclusion_probabilities(problem, fit.draws),
             "feature_importances_": effects.feature_importances(problem, fit.draws),
         }

@@ -99,6 +99,16 @@ def watched(names: Collection[str]) -> list[str]:
     return [name for name in names if name.startswith(("outcome_", "prediction[", "effect["))]
 
 
+def judge(traces: Mapping[str, Array]) -> tuple[dict[str, float], dict[str, float]]:
+    """Return each trace's R-hat and effective sample size. Several names may share one array."""
+    distinct = {id(trace): trace for trace in traces.values()}
+    rhats, sizes = ({key: f(trace) for key, trace in distinct.items()} for f in (rhat, ess))
+    return (
+        {name: rhats[id(trace)] for name, trace in traces.items()},
+        {name: sizes[id(trace)] for name, trace in traces.items()},
+    )
+
+
 def chains_agree(problem: Problem, trace: Array) -> bool:
     """Say whether a fit with this trace would be spared the warning."""
     traces = named_traces(problem, trace)

@@ -58,11 +58,14 @@ def update_curves(
     groups: Groups,
     effects: Effects,
     work: RegressionWork,
+    share: float,
 ) -> None:
-    """For each curve, redraw which bends are zero and then the others, and keep the residuals."""
+    """For a share of the curves, redraw which bends are zero and then the others."""
     block, sums, change = work.block, work.by_bin, work.values[0]
     matrix, residual = block.matrix, work.residual
     for curve in range(len(curves.term)):
+        if rng.random() >= share:
+            continue
         first, size = curves.starts[curve], curves.starts[curve + 1] - curves.starts[curve]
         x, bend = columns.values[columns.starts[curves.term[curve]] :], effects.bend[first:]
         for line in range(size + 2):

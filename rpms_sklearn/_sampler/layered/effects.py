@@ -27,6 +27,8 @@ from .slabs import DEVIATION, SHARED, deviation_precision
 from .state import Effects, Groups
 from .workspace import MAX_JOINT, TILE_ROWS, Members, RegressionWork
 
+_MOST_CANDIDATES = 100.0  # Among the deviations, where more groups otherwise get more.
+
 
 @step
 def load_residuals(
@@ -105,13 +107,14 @@ def _choose(
     n_terms, line_of_term = len(effects.shared), work.line_of_term
     n_expected = n_terms * (effects.density[SHARED] + n_groups * effects.density[DEVIATION])
     keep, size, n_lines = min(moves.n_kept / n_expected, 1.0), 0, 1
+    spread = max(math.sqrt(n_groups), n_groups * moves.n_candidates / _MOST_CANDIDATES)
     fill(line_of_term, 0)  # Line 0 takes the terms that are left out.
     for term in range(n_terms):
         if prior.term_gain[term] == 0.0:
             continue
         for owner in range(-1, n_groups):
             value = effects.shared[term] if owner < 0 else effects.deviation[owner, term]
-            visit = min(moves.n_candidates / (n_terms * (1 if owner < 0 else n_groups)), 1.0)
+            visit = min(moves.n_candidates / (n_terms * (1.0 if owner < 0 else spread)), 1.0)
             if term > 0 and rng.random() >= (visit if value == 0.0 else keep):
                 continue
             if size > MAX_JOINT + n_groups:

@@ -9,7 +9,7 @@ class Moves(NamedTuple):
     n_passes: int = 1  # Times that a sweep goes through all updates.
     cluster_period: int = 2  # Clusters are updated every so many passes; 0 is never.
     idle_factor: int = 4  # And this many times less often while they say little about groups.
-    gap_share: float = 0.5  # Of the missing values, that each pass updates.
+    gap_share: float = 0.3  # Of the missing values, that each pass updates.
     move_rows: bool = True
     n_cluster_tries: int = 6  # Splits and merges of clusters.
     n_group_tries: int = 2  # Splits and merges of groups.
@@ -18,11 +18,12 @@ class Moves(NamedTuple):
     n_features: float = 8.0  # Unused features that each of those tries, on average.
     n_candidates: float = 24.0  # Zero effects that are tried, shared and of groups, on average.
     n_kept: float = 64.0  # Most non-zero effects that are updated, on average.
+    curve_share: float = 0.5  # Of the curves, that each pass updates.
     hold_groups: bool = False  # Keep each row in its group.
 
 
 # On a small table a pass is cheap, and the posterior so vague that chains need many.
-_ROWS_PER_SWEEP, _MOST_PASSES = 1000, 3
+_ROWS_PER_SWEEP, _MOST_PASSES = 1000, 2
 
 
 def choose_moves(n_rows: int) -> Moves:

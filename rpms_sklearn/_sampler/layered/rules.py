@@ -211,14 +211,14 @@ def _load_others(clusters: Array, work: Mixture, group: int, n_groups: int) -> N
 @step
 def _evaluate(vectors: Array, fit: Array, n_rows: int) -> float:
     """Return the log-likelihood at the proposed score, and set each row's derivative there."""
-    product = lanes.full(1.0), lanes.full(0.0)
+    above = below = lanes.full(1.0), lanes.full(0.0)
     for row in range(0, n_rows, WIDTH):
         odds = lanes.load(vectors[_BASE], row) * tilt(lanes.load(vectors[_NEW_SCORE], row))
-        own, inverse = odds * lanes.load(fit, row), 1.0 / (1.0 + odds)
-        total = lanes.load(vectors[_REST], row) + own
-        lanes.store(vectors[_NEW_GRADIENT], row, own / total - odds * inverse)
-        product = multiply(product, total * inverse)
-    return log_of(product)
+        rest, own, gates = lanes.load(vectors[_REST], row), lanes.load(fit, row), 1.0 + odds
+        fits = rest + odds * own
+        lanes.store(vectors[_NEW_GRADIENT], row, odds * (own - rest) / (fits * gates))
+        above, below = multiply(above, fits), multiply(below, gates)
+    return log_of(above) - log_of(below)
 
 
 @step

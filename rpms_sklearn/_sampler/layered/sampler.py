@@ -11,11 +11,14 @@ from ..._model.layered_arrays import MAX_CLUSTERS, LayeredPrior, Layout
 from ..._typing import Array
 from ..chain import Chain
 from ..row_order import working_order
-from .design import make_design, private_copy
+from .design import Design, make_design, private_copy
 from .engine import Engine
 from .moves import Moves
-from .start import settle
+from .search import settle
+from .start import initial_state
 from .state import take_rows
+
+_PILOT_ROWS = 6000  # On a longer table, the start is sought on a sample of this many rows.
 
 
 class LayeredSnapshot(NamedTuple):
@@ -39,23 +42,57 @@ class LayeredSampler:
     """See ``Sampler``."""
 
     def __init__(self, data: Data, layout: Layout, prior: LayeredPrior, moves: Moves) -> None:
-        is_open = np.isinf(data.upper - data.lower)
-        self.order = working_order(np.diff(data.terms.starts).astype(np.int64) + 2**16 * is_open)
-        self.design = make_design(data.terms, data.lower, data.upper, layout, prior, self.order)
-        self.prior, self.moves = prior, moves
+        self.order, self.design = _lay_out(data, layout, prior)
+        self.layout, self.prior, self.moves = layout, prior, moves
+        self.pilot = None
+        if len(data.y) > _PILOT_ROWS:
+            rows = np.random.RandomState(0).permutation(len(data.y))[:_PILOT_ROWS]
+            matrices = data.terms.take(rows), data.statistics.take(rows)
+            self.pilot = Data(*matrices, *(vector[rows] for vector in data[2:]))
         self.n_rows, self.back = len(self.order), np.argsort(self.order)
         self.n_bytes = sum(array.nbytes for matrix in self.design[:3] for array in matrix)
 
     def stepper(self, chain: Chain, stop: Array) -> "_Stepper":
         """Take up a chain. A new one first finds a good place to start."""
+        is_new = chain.n_sweeps == 0
+        if is_new and self.pilot is not None:
+            chain = self._start_from_pilot(chain, self.pilot, stop)
         stepper = _Stepper(self, chain, stop)
-        if chain.n_sweeps == 0:
+        if is_new and self.pilot is None:
             settle(stepper.engine, self.moves)
         return stepper
 
     def compile(self, chain: Chain) -> None:
         """Compile or load the kernel."""
         _Stepper(self, chain, np.zeros(1, dtype=bool)).run(0)
+
+    def _start_from_pilot(self, chain: Chain, pilot: Data, stop: Array) -> Chain:
+        """Settle on the sample, and keep all but its rows, which the first sweep deals anew."""
+        rng, old = copy.deepcopy(chain.rng), chain.state
+        order, design = _lay_out(pilot, self.layout, self.prior)
+        count = int(max(old.clusters.count[0], old.groups.count[0]))
+        state = take_rows(initial_state(rng, pilot, self.layout, self.prior, count), order)
+        engine = Engine(rng, writable(design), writable(self.prior), state, stop)
+        settle(engine, self.moves)
+        state = take_rows(engine.state, np.arange(self.n_rows) % len(order))
+        state.clusters.size[:] = np.bincount(
+            state.clusters.labels, minlength=len(state.clusters.size)
+        )
+        return Chain(
+            rng,
+            state._replace(
+                latent=state.latent._replace(
+                    y=old.latent.y, gaps=old.latent.gaps, cuts=old.latent.cuts
+                )
+            ),
+            0,
+        )
+
+
+def _lay_out(data: Data, layout: Layout, prior: LayeredPrior) -> tuple[Array, Design]:
+    is_open = np.isinf(data.upper - data.lower)
+    order = working_order(np.diff(data.terms.starts).astype(np.int64) + 2**16 * is_open)
+    return order, make_design(data.terms, data.lower, data.upper, layout, prior, order)
 
 
 class _Stepper:

@@ -12,10 +12,10 @@ _DOUBT = 0.25  # Scores are jittered by this share, so that chains try different
 _STEEPNESS = 4.0  # Of the new rule, over the distance between its two sides.
 
 
-def split_group(engine: Engine, tried: set[tuple[int, int]]) -> bool:
+def split_group(engine: Engine) -> bool:
     """Part one group in two, in place, along the term with which its fit changes most.
 
-    Return False if nothing is left that was not ``tried``, to which the choice is added.
+    Return False if there is none.
     """
     _, groups, rules, effects, _ = engine.state
     features, n_groups = engine.prior.features, int(groups.count[0])
@@ -29,12 +29,9 @@ def split_group(engine: Engine, tried: set[tuple[int, int]]) -> bool:
         ]
     )
     scores *= can_rule * np.exp(_DOUBT * engine.rng.normal(size=scores.shape))
-    for group, term in tried:
-        scores[group, terms == term] = 0.0
     if not scores.any():
         return False
     group, column = map(int, np.unravel_index(scores.argmax(), scores.shape))
-    tried.add((group, int(terms[column])))
 
     rows = np.flatnonzero(groups.labels == group)
     x, feature = table[rows, column], features.term_starts[terms[column]]

@@ -1,4 +1,4 @@
-"""Where layered chains start: from many groups, since one is easier to remove than to find."""
+"""Where layered chains start."""
 
 import math
 from typing import Any
@@ -9,27 +9,21 @@ from numpy.random import Generator
 from ..._model.arrays import Data
 from ..._model.layered_arrays import MAX_CLUSTERS, LayeredPrior, Layout
 from ..chain import Chain
-from .engine import Engine
-from .initial import initial_state
-from .moves import Moves
-from .record import SCALARS
-from .splits import split_group
-from .state import State
+from .state import CLUSTER_SLOTS, Clusters, Effects, Groups, Latent, Rules, State
 
-T = dict(
-    cl=15, hold=3, free=10, prune=20, tries=8, k0=0.05, grow=8, most=5, last=30, cost=2.0, seed=0
-)
-_ROWS_PER_CLUSTER = 20
+_ROWS_PER_CLUSTER = 20  # At least, at the start.
+# Spare clusters and groups go more easily than missing ones come. Chains span these counts.
+_FIRST_CLUSTERS, _FIRST_GROUPS = (MAX_CLUSTERS, 20), (8, 4)
 
 
 def start_chains(
     generators: list[Generator], setting: Any, data: Data, layout: Layout, prior: LayeredPrior
 ) -> list[Chain]:
     """Deal each chain's rows at random into clusters, as many as ``init_clusters`` says."""
-    n_rows, has_profiles = len(data.y), len(prior.profile.continuous) > 0
     if isinstance(setting, str):
-        setting = np.linspace(*((MAX_CLUSTERS, 20) if has_profiles else (8, 4)), len(generators))
-        setting = np.clip(setting, 1, max(n_rows // _ROWS_PER_CLUSTER, 1))
+        span = _FIRST_CLUSTERS if len(prior.profile.continuous) else _FIRST_GROUPS
+        most = max(len(data.y) // _ROWS_PER_CLUSTER, 1)
+        setting = np.minimum(np.linspace(*span, len(generators)), most)
     counts = np.broadcast_to(setting, len(generators)).astype(int)
     return [
         Chain(rng, initial_state(rng, data, layout, prior, int(count)), 0)
@@ -37,81 +31,52 @@ def start_chains(
     ]
 
 
-def settle(engine: Engine, moves: Moves) -> None:
-    """Find clusters in x, and then groups.
-
-    Groups that follow the clusters and groups that follow rules seldom turn into each other.
-    So both are sought, and the chain starts from the better.
-    """
-    has_profiles = len(engine.prior.profile.continuous) > 0
-    if has_profiles:
-        engine.run(T["cl"], _held(moves)._replace(cluster_period=1, idle_factor=1, n_passes=1))
-    clustered, prior = engine.state, engine.prior
-    # κ is held meanwhile, or it would lead either search to the other's kind of groups.
-    engine.prior = prior._replace(groups=prior.groups._replace(log_evenness=(0.0, 0.0)))
-    found = [_prune(engine, moves, clustered, has_profiles)]
-    if len(prior.features.term):
-        found.append(_grow(engine, moves, clustered))
-    engine.prior = prior
-    if T.get("v"):
-        print([(round(a), int(s.groups.count[0])) for a, s in found])
-    best = max(found, key=lambda pair: pair[0])[1]
-    engine.load(best, int(best.groups.count[0]))
-
-
-def _prune(engine: Engine, moves: Moves, state: State, by_cluster: bool) -> tuple[float, State]:
-    """Give each cluster a group of its own, and let those absorb each other."""
-    n_groups = int((state.clusters if by_cluster else state.groups).count[0])
-    engine.load(state, n_groups)
-    cost = 0.0
-    if by_cluster:
-        clusters, groups, _, effects, _ = engine.state
-        groups.labels[:], groups.count[0], groups.evenness[0] = clusters.labels, n_groups, T["k0"]
-        groups.weight[:], groups.precision[:] = 1.0, groups.precision[0]
-        effects.deviation[:] = effects.deviation[0]
-    engine.run(T["hold"], _held(moves))
-    moves = moves._replace(n_ruled=0.0)
-    engine.run(T["free"], moves._replace(n_group_tries=0))
-    evidence = _log_evidence(engine, T["prune"], moves._replace(n_group_tries=T["tries"]))
-    if by_cluster:
-        cost = engine.state.clusters.count[0] * math.log(engine.state.groups.count[0])
-    return evidence - cost, engine.state
-
-
-def _grow(engine: Engine, moves: Moves, state: State) -> tuple[float, State]:
-    """From one group, split by a rule whichever fits worst, until there are some to spare."""
-    engine.load(state, T["most"])
-    clusters, groups, _, effects, _ = engine.state
-    groups.labels[:], groups.count[0] = 0, 1
-    free = moves._replace(n_group_tries=0, n_passes=1)
-    while engine.state.groups.count[0] < T["most"]:
-        engine.run(T["grow"], free)
-        if not split_group(engine, set()):
-            break
-        engine.run(T["hold"], _held(moves))
-    engine.run(T["last"], moves._replace(n_group_tries=0))
-    return _log_evidence(engine, T["prune"], moves), engine.state
-
-
-def _held(moves: Moves) -> Moves:
-    return moves._replace(
-        n_passes=1,
-        cluster_period=0,
-        n_group_tries=0,
-        n_ruled=0.0,
-        redraw_shares=False,
-        hold_groups=True,
+def initial_state(
+    rng: Generator, data: Data, layout: Layout, prior: LayeredPrior, count: int
+) -> State:
+    """Return a state with no effects, and ``count`` clusters or, without profiles, groups."""
+    n_rows, n_terms, profile = len(data.y), len(layout.frequency), prior.profile
+    n_clusters, n_groups = (min(count, MAX_CLUSTERS), 1) if len(profile.continuous) else (1, count)
+    labels = rng.permutation(n_rows).astype(np.uint32)
+    n_curves, n_features = len(prior.curves.term), len(prior.features.term)
+    slabs = prior.regression.shared, prior.regression.deviation, prior.regression.bend
+    densities = [slab.density[0] / sum(slab.density) for slab in slabs]
+    scales = np.array([slab.scale[0] / slab.scale[1] for slab in slabs])
+    n_missing = np.bincount(data.terms.indices, minlength=n_terms)[layout.gap_term]
+    n_gaps = int((n_missing * layout.width)[layout.gap_term >= 0].sum())
+    return State(
+        Clusters(
+            labels=labels % np.uint32(n_clusters),
+            count=np.array([n_clusters]),
+            concentration=np.array([prior.fixed_concentration or 1.0]),
+            size=np.bincount(labels % n_clusters, minlength=CLUSTER_SLOTS),
+            natural=np.zeros((profile.starts[-1] + len(profile.continuous), CLUSTER_SLOTS)),
+            offset=np.zeros(CLUSTER_SLOTS),
+        ),
+        Groups(
+            labels=labels % np.uint32(n_groups),
+            count=np.array([n_groups]),
+            rate=np.array([prior.groups.fixed_rate or 1.0]),
+            evenness=np.array([math.exp(prior.groups.log_evenness[0])]),
+            weight=np.ones(n_groups),
+            log_share=np.full((n_groups, CLUSTER_SLOTS), -math.log(n_groups)),
+            precision=np.ones(n_groups),
+            noise_precision=np.ones(1),
+        ),
+        Rules(
+            coef=np.zeros((n_groups, n_features)),
+            option=np.zeros((n_groups, n_features), np.int64),
+            density=np.array([a / (a + b) for a, b in prior.groups.rule_density]),
+        ),
+        Effects(
+            shared=np.zeros(n_terms),
+            deviation=np.zeros((n_groups, n_terms)),
+            bend=np.zeros(len(prior.curves.knot)),
+            density=np.repeat(densities, [1, 1, n_curves]),
+            shared_precision=np.full(n_terms, 1.0 / scales[0]),
+            deviation_precision=np.full(n_terms, 1.0 / scales[1]),
+            bend_precision=np.full(n_curves, 1.0 / scales[2]),
+            scale=scales,
+        ),
+        Latent(data.y.copy(), np.zeros(n_gaps), prior.cuts.copy(), np.zeros(2)),
     )
-
-
-def _log_evidence(engine: Engine, n_sweeps: int, moves: Moves) -> float:
-    """Sweep, and return the log-likelihood of the last few sweeps, less the cost of the state."""
-    engine.run(n_sweeps - 3, moves)
-    trace = engine.run(3, moves._replace(cluster_period=1, idle_factor=1, n_passes=1))
-    _, groups, rules, effects, _ = engine.state
-    n_groups = int(groups.count[0])
-    n_used = np.count_nonzero(rules.coef[:n_groups]) + np.count_nonzero(
-        effects.deviation[:n_groups]
-    )
-    cost = T["cost"] * n_used - n_groups * math.log(groups.rate[0])
-    return float(trace[:, SCALARS.index("outcome_log_likelihood")].mean() - cost)

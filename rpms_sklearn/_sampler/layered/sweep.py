@@ -89,7 +89,9 @@ def run_sweeps(
             rng, design.terms, prior.regression, groups, effects, members, regression, moves
         )
         load_residuals(design.terms, groups, effects, latent.y, mixture.curve, regression)
-        update_curves(rng, columns, design.bins, curves, groups, effects, regression)
+        update_curves(
+            rng, columns, design.bins, curves, groups, effects, regression, moves.curve_share
+        )
         _update_noise(rng, prior, state, work)
         record_parameters(prior, state, regression, trace[sweep])
         if prior.is_scale_free:

@@ -1,0 +1,91 @@
+"""The search, before a chain's first sweep, for a good place to start.
+
+The sweep removes a group more easily than it finds one, and groups that follow the clusters
+seldom turn into groups that follow rules, or back. So each chain seeks both kinds, with some to
+spare, and starts from the better. Nothing here needs to keep the posterior.
+"""
+
+import math
+
+import numpy as np
+
+from .engine import Engine
+from .moves import Moves
+from .record import SCALARS
+from .splits import split_group
+from .state import State
+
+# Sweeps: to find clusters; to fit groups with their rows held; between splits; before any group
+# may go, when pruning and when growing; and to let groups go. Fewer left planted groups unfound.
+_CLUSTERING, _HELD, _BETWEEN_SPLITS, _FREE, _GROWN, _CHOOSING = 15, 3, 8, 8, 30, 15
+_GROWN_GROUPS = 5
+_UNEVEN = 0.05  # A κ at which each cluster keeps to one group.
+_MANY_TRIES, _MANY_CANDIDATES = 8, 150.0  # While there is a group for every cluster.
+_COST = 2.0  # Of each coefficient in use, in nats, when the two are compared.
+
+
+def settle(engine: Engine, moves: Moves) -> None:
+    """Move the engine's state to the start."""
+    prior, has_profiles = engine.prior, len(engine.prior.profile.continuous) > 0
+    moves = moves._replace(n_passes=1)
+    if has_profiles:
+        engine.run(_CLUSTERING, _held(moves)._replace(cluster_period=1, idle_factor=1))
+    clustered = engine.state
+    # κ is held meanwhile, or it would lead either search to the other's kind of groups.
+    engine.prior = prior._replace(groups=prior.groups._replace(log_evenness=(0.0, 0.0)))
+    found = [_prune(engine, moves, clustered, has_profiles)]
+    if len(prior.features.term):
+        found.append(_grow(engine, moves, clustered))
+    engine.prior = prior
+    best = max(found, key=lambda pair: pair[0])[1]
+    engine.load(best, int(best.groups.count[0]))
+
+
+def _prune(engine: Engine, moves: Moves, state: State, by_cluster: bool) -> tuple[float, State]:
+    """Give each cluster a group of its own, and let those absorb each other."""
+    n_groups = int((state.clusters if by_cluster else state.groups).count[0])
+    engine.load(state, n_groups)
+    if by_cluster:
+        clusters, groups, _, effects, _ = engine.state
+        groups.labels[:], groups.count[0], groups.evenness[0] = clusters.labels, n_groups, _UNEVEN
+        groups.weight[:], groups.precision[:] = 1.0, groups.precision[0]
+        # With one regression, columns that mark clusters stood in for the clusters' levels.
+        effects.shared[:], effects.deviation[:] = 0.0, 0.0
+    moves = moves._replace(n_ruled=0.0, n_candidates=_MANY_CANDIDATES, n_group_tries=0)
+    engine.run(2 * _HELD, _held(moves))
+    engine.run(_FREE, moves._replace(redraw_shares=False))
+    evidence = _log_evidence(engine, moves._replace(n_group_tries=_MANY_TRIES))
+    clusters, groups, *_ = engine.state
+    return evidence - by_cluster * clusters.count[0] * math.log(groups.count[0]), engine.state
+
+
+def _grow(engine: Engine, moves: Moves, state: State) -> tuple[float, State]:
+    """From one group, split by a rule whichever fits worst, until there are some to spare."""
+    engine.load(state, _GROWN_GROUPS)
+    engine.state.groups.labels[:], engine.state.groups.count[0] = 0, 1
+    free = moves._replace(n_group_tries=0)
+    for _ in range(_GROWN_GROUPS - 1):
+        engine.run(_BETWEEN_SPLITS, free)
+        if not split_group(engine):
+            break
+        engine.run(_HELD, _held(moves))
+    engine.run(_GROWN, free)
+    return _log_evidence(engine, moves), engine.state
+
+
+def _held(moves: Moves) -> Moves:
+    """Return moves that fit the regressions and shares to the rows' present groups."""
+    return moves._replace(
+        cluster_period=0, n_group_tries=0, n_ruled=0.0, redraw_shares=False, hold_groups=True
+    )
+
+
+def _log_evidence(engine: Engine, moves: Moves) -> float:
+    """Sweep, and return the log-likelihood at the end, less the cost of the state."""
+    engine.run(_CHOOSING, moves)
+    trace = engine.run(_HELD, moves._replace(cluster_period=1, idle_factor=1))
+    _, groups, rules, effects, _ = engine.state
+    n_groups = int(groups.count[0])
+    n_used = sum(np.count_nonzero(part[:n_groups]) for part in (rules.coef, effects.deviation))
+    cost = _COST * n_used - n_groups * math.log(groups.rate[0])
+    return float(trace[:, SCALARS.index("outcome_log_likelihood")].mean() - cost)

@@ -17,13 +17,10 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 
-_MOST_INLINED_BLOCKS = 0
-import os
-
-_OPTIMIZATION = int(os.environ.get("OPT", 2))
 _LONGEST_WAIT = 600.0  # Seconds, after which another process is taken to be stuck.
 # These are not public in Numba. Should they change, steps compile in the ordinary way.
 _HOOKS = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module", "codegen")
+_HAS_HOOKS = all(hasattr(JITCodeLibrary, hook) for hook in _HOOKS)
 
 
 class _NoEngine:
@@ -49,11 +46,7 @@ class _StepLibrary(JITCodeLibrary):
     def add_ir_module(self, module: Any) -> None:
         # Inlining every step would make one huge function, which is slow to compile.
         for function in module.functions:
-            if (
-                not function.is_declaration
-                and len(function.blocks) > _MOST_INLINED_BLOCKS
-                and "alwaysinline" not in function.attributes
-            ):
+            if not function.is_declaration and "alwaysinline" not in function.attributes:
                 function.attributes.add("noinline")
         super().add_ir_module(module)
 
@@ -79,8 +72,7 @@ class _KernelLibrary(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:
                 function.linkage = Linkage.internal
-        manager, builder = self._codegen._module_pass_manager(opt=_OPTIMIZATION)
-        manager.run(self._final_module, builder)
+        super()._optimize_final_module()
 
 
 class StepCompiler(Compiler):
@@ -88,7 +80,7 @@ class StepCompiler(Compiler):
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         """Compile into a library of the step's own."""
-        if all(hasattr(JITCodeLibrary, hook) for hook in _HOOKS):
+        if _HAS_HOOKS:
             self.state.library = _StepLibrary(self.state.targetctx.codegen(), function.__name__)
         return super().compile_extra(function)
 
@@ -100,8 +92,9 @@ class KernelCompiler(Compiler):
         """Compile, and on a terminal say why a sweep takes so long."""
         if function.__name__ == "run_sweeps" and _is_watched():
             print("Compiling the sampler. This happens once, after installing.", file=sys.stderr)
-        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__name__)
-        self.state.library.enable_object_caching()
+        if _HAS_HOOKS:
+            self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__name__)
+            self.state.library.enable_object_caching()
         was_enabled = gc.isenabled()
         gc.disable()  # The compiler makes millions of objects, and frees none until the end.
         try:

@@ -47,7 +47,9 @@ class AnswerMethods(BaseMixture):
         grouping = find_groups(fit.problem, fit.draws, fit.partitions, max_groups)
         if not grouping.chains_agree:
             warn_of_disagreement("groups")
-        agree = grouping.chains_agree and diagnostics.disagreement(self.rhat_) is None
+        agree = grouping.chains_agree and not diagnostics.disagreement(
+            fit.problem, self.trace_, self.rhat_
+        )
         return summarize(fit.problem, grouping, float(level), chains_agree=agree, limit=max_groups)
 
     def contrast(

@@ -74,7 +74,7 @@ def restore(plain: dict[str, Any]) -> Fit:
     )
 
 
-def _generator(state: dict[str, Any]) -> np.random.Generator:
+def _generator(state: Any) -> np.random.Generator:
     bit_generator = np.random.PCG64(0)
     bit_generator.state = state
     return np.random.Generator(bit_generator)

@@ -46,7 +46,7 @@ def bends_at(curves: Curves, curve: int, x: Array) -> tuple[Array, slice]:
 def make_features(is_open: Array, means: Array, continuous: Mapping[int, Array]) -> Features:
     """Give each open term a linear feature, and each continuous one a step as well."""
     terms, gains, cuts, centres = [], [], [np.zeros(0)], [np.zeros(0)]
-    for term in np.flatnonzero(is_open):
+    for term in np.flatnonzero(is_open).tolist():
         options = [(CONTINUOUS_GAIN if term in continuous else 1.0, [np.inf], [means[term]])]
         if term in continuous:
             x = continuous[term]

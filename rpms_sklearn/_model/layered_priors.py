@@ -17,27 +17,25 @@ from .layered_arrays import GroupPrior, LayeredPrior, Layout, RegressionPrior, S
 from .outcomes import Outcome
 from .outcomes.classes import Classes
 
-T = dict(
-    sd=(1.0, 1.0),
-    sv=(2.0, 0.04),
-    snu=1.5,
-    dd=(1.0, 15.0),
-    dv=(4.0, 0.5),
-    dnu=3.0,
-    bd=(0.3, 10.0),
-    bv=(2.0, 0.01),
-    bnu=1.0,
-    level=(2.0, 0.3),
-    p0=0.0,
-    p1=0.002,
-    ev=(5.0, 1.25),
-    rd=(1.0, 6.0),
-    rstep=(1.0, 200.0),
-    rs=1.0,
-    nu=3.0,
-)
+# One setting for all tables, for y and continuous columns of unit scale. A slab's scale v is a
+# variance, whose Gamma prior has a shape over 1 so that the slab cannot shrink into the spike.
 _INTERCEPT_PRECISION = 0.25
+_LEVEL = (2.0, 0.3)
+# Shared effects are often many and small, with a few large ones: v is about 0.04.
+_SHARED = Slab(density=(1.0, 3.0), scale=(2.0, 50.0), shape=1.5)
+# Differences are rare, and large or of no interest: v is about 0.5.
+_DEVIATION = Slab(density=(1.0, 30.0), scale=(4.0, 8.0), shape=3.0)
+# Most columns do not bend at all, but a sharp curve takes many large bends.
+_BEND = Slab(density=(0.3, 10.0), scale=(2.0, 200.0), shape=1.0)
+# Chains agree on smooth rules more readily than on where a step lies, so steps need more evidence.
+_RULE_DENSITY, _RULE_SCALE = ((1.0, 6.0), (1.0, 60.0)), 1.0
+# Groups follow the clusters only on strong evidence, since chains seldom agree on the clusters.
+_LOG_EVENNESS = (5.0, 1.25)
 _EVEN = 1e4  # κ where there is one cluster, whose shares are then the groups' weights.
+_NOISE_SHAPE = 3.0  # A group may well have twice the spread of another.
+# No model fits a long table exactly, and ever more groups would be spent on the remainder. So
+# each must earn this many nats a row, up to what a float can hold.
+_PRICE_PER_ROW, _HIGHEST_PRICE = 0.002, 600.0
 
 
 def make_layout(encoder: Encoder) -> Layout:
@@ -74,29 +72,27 @@ def make_layered_prior(
     term_gain = may_act.astype(np.float64)
     term_gain[list(continuous)] /= CONTINUOUS_GAIN**2
     term_gain[0] = 1.0
-    slab = lambda k: Slab(T[k + "d"], (T[k + "v"][0], T[k + "v"][0] / T[k + "v"][1]), T[k + "nu"])
+    price = min(_PRICE_PER_ROW * (len(terms.starts) - 1), _HIGHEST_PRICE)
+    curved = {term: x for term, x in continuous.items() if may_act[term] and params["curves"]}
     return LayeredPrior(
         concentration=flat.concentration,
         fixed_concentration=flat.fixed_concentration,
         noise=flat.noise,
-        cluster_noise_shape=flat.cluster_noise_shape and T["nu"],
+        cluster_noise_shape=_NOISE_SHAPE if flat.cluster_noise_shape else 0.0,
         min_variance=flat.min_variance,
         profile=flat.profile,
         regression=RegressionPrior(
-            term_gain, _INTERCEPT_PRECISION, T["level"], slab("s"), slab("d"), slab("b")
+            term_gain, _INTERCEPT_PRECISION, _LEVEL, _SHARED, _DEVIATION, _BEND
         ),
         groups=GroupPrior(
+            # Without profiles the regressions are the clusters, and concentration_prior is theirs.
             rate=flat.concentration,
-            fixed_rate=math.exp(-min(T["p0"] + T["p1"] * (len(terms.starts) - 1), 600.0))
-            if has_profiles
-            else flat.fixed_concentration,
-            log_evenness=T["ev"] if has_profiles else (math.log(_EVEN), 0.0),
-            rule_density=(T["rd"], T["rstep"]),
-            rule_scale=T["rs"],
+            fixed_rate=math.exp(-price) if has_profiles else flat.fixed_concentration,
+            log_evenness=_LOG_EVENNESS if has_profiles else (math.log(_EVEN), 0.0),
+            rule_density=_RULE_DENSITY,
+            rule_scale=_RULE_SCALE,
         ),
-        curves=make_curves(
-            {t: x for t, x in continuous.items() if may_act[t] and params["curves"]}
-        ),
+        curves=make_curves(curved),
         features=make_features(may_group, means, continuous),
         is_scale_free=isinstance(outcome, Classes) and not len(outcome.cuts),
         cuts=np.array(outcome.cuts, np.float64),

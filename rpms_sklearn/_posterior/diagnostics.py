@@ -14,8 +14,12 @@ from .._sampler.flat.sweep import MAIN_TRACES
 from .._sampler.layered import record
 from .._tables.encoding import Encoder
 from .._typing import Array
+from .effects import term_spreads
 
 RHAT_LIMIT = 1.1
+# Half-chains whose means are all this close agree: in a probability, and in what one standard
+# deviation of a term adds to y, in standard deviations of y.
+_LEAST_PROBABILITY, _LEAST_EFFECT = 0.02, 0.05
 _FEWEST_SWEEPS = 4
 _MOST_NAMED = 4
 
@@ -112,15 +116,42 @@ def judge(traces: Mapping[str, Array]) -> tuple[dict[str, float], dict[str, floa
 def chains_agree(problem: Problem, trace: Array) -> bool:
     """Say whether a fit with this trace would be spared the warning."""
     traces = named_traces(problem, trace)
-    return disagreement({name: rhat(traces[name]) for name in watched(traces)}) is None
+    rhats = {name: rhat(traces[name]) for name in watched(traces)}
+    return disagreement(problem, traces, rhats) is None
 
 
-def disagreement(rhats: Mapping[str, float]) -> str | None:
+def disputed(
+    problem: Problem, traces: Mapping[str, Array], rhats: Mapping[str, float]
+) -> list[str]:
+    """Return the watched traces on which the chains disagree, worst first.
+
+    R-hat ranks the draws, so it is high too for a probability that is 0.9991 in one chain and
+    0.9993 in another. Among hundreds of predictions and effects, such differences do not count.
+    """
+    high = [name for name in watched(rhats) if rhats[name] > RHAT_LIMIT]
+    negligible = {name: _LEAST_PROBABILITY for name in high if name.startswith("prediction[")}
+    if any(name.startswith("effect[") for name in high):
+        unit = np.mean(
+            problem.response.latent_unit(traces["noise_precision"] * problem.response.unit**2)
+        )
+        spreads = term_spreads(problem) * problem.encoder.term_scales[1].clip(max=1e150)
+        for term, label in _unique_labels(problem.encoder).items():
+            negligible[f"effect[{label}]"] = _LEAST_EFFECT * unit / max(spreads[term], 1e-150)
+
+    def gap(name: str) -> float:
+        halves = _even_length(traces[name]).reshape(2 * len(traces[name]), -1)
+        return float(np.ptp(halves.mean(axis=1)))
+
+    return sorted((n for n in high if gap(n) >= negligible.get(n, 0.0)), key=lambda n: -rhats[n])
+
+
+def disagreement(
+    problem: Problem, traces: Mapping[str, Array], rhats: Mapping[str, float]
+) -> str | None:
     """Return a warning's text if the chains disagree on a watched trace, or cannot be compared."""
-    names = watched(rhats)
-    if any(math.isnan(rhats[name]) for name in names):
+    if any(math.isnan(rhats[name]) for name in watched(rhats)):
         return "Too few sweeps follow the burn-in to judge convergence. Raise n_iter."
-    high = sorted((name for name in names if rhats[name] > RHAT_LIMIT), key=lambda n: -rhats[n])
+    high = disputed(problem, traces, rhats)
     if not high:
         return None
     listed = ", ".join(f"{name} ({rhats[name]:.2f})" for name in high[:_MOST_NAMED])

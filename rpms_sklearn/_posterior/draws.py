@@ -29,7 +29,7 @@ class Draws(NamedTuple):
     def stack(cls, chains: Sequence[dict[int, Snapshot]]) -> "Draws":
         """Join each chain's snapshots, which are keyed by sweep."""
         snapshots, chain, sweep = _in_order(chains)
-        return cls._make((*_join(snapshots), _starts(s.weight for s in snapshots), chain, sweep))
+        return cls(*[*_join(snapshots), _starts(s.weight for s in snapshots), chain, sweep])
 
     def snapshots(self, chain: int) -> dict[int, Snapshot]:
         """Undo ``stack`` for one chain."""
@@ -87,7 +87,7 @@ class LayeredDraws(NamedTuple):
         """Join each chain's snapshots, which are keyed by sweep."""
         snapshots, chain, sweep = _in_order(chains)
         starts = _starts(s.sizes for s in snapshots), _starts(s.offset for s in snapshots)
-        return cls._make((*_join(snapshots), *starts, chain, sweep))
+        return cls(*[*_join(snapshots), *starts, chain, sweep])
 
     def snapshots(self, chain: int) -> dict[int, LayeredSnapshot]:
         """Undo ``stack`` for one chain."""

@@ -135,10 +135,14 @@ def _checks(model: Any) -> list[_Check]:
     for name in diagnostics.watched(model.rhat_):
         kind = name.partition("[")[0]
         by_subject.setdefault(_TRACES.get(kind, kind), []).append(name)
-    checks = []
+    checks, disputed = [], set(diagnostics.disputed(model._fit.problem, model.trace_, model.rhat_))
     for subject, names in by_subject.items():
         rhat = np.max([model.rhat_[name] for name in names])
         ess = np.fmin.reduce([model.ess_[name] for name in names])
         shown = (f"{v:,.{d}f}" if not np.isnan(v) else "unknown" for v, d in ((rhat, 2), (ess, 0)))
-        checks.append(_Check(subject, next(shown), next(shown), not rhat <= diagnostics.RHAT_LIMIT))
+        checks.append(
+            _Check(
+                subject, next(shown), next(shown), np.isnan(rhat) or not disputed.isdisjoint(names)
+            )
+        )
     return checks

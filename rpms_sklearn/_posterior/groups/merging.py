@@ -12,9 +12,9 @@ from scipy import sparse
 from ..._typing import Array
 
 # A slope that is drawn at random adds a few units of squared error, and a draw has many of those.
-_PRICE = 16.0
+_PRICE = 12.0
 # With very many rows any difference is certain. A group must also be worth this much a row.
-_PRICE_PER_ROW = 0.01
+_PRICE_PER_ROW = 0.005
 
 
 def merge_components(

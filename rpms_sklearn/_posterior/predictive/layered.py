@@ -37,16 +37,27 @@ class LayeredComponents:
         """Write those draws' columns of ``weight`` and ``mean``; see ``Components``."""
         prior, n_terms, length = self._prior, len(self._draws.coef), padded(len(weight))
         n_slots = padded(len(self._draws.log_share))
+        if len(statistics.indices) and statistics.indices.max() >= len(self._draws.natural):
+            raise ValueError("Rows with gaps must be completed before they meet a layered fit.")
         columns = np.zeros((n_terms, length))
         columns[:, : len(weight)] = terms.dense(n_terms).T
-        scratch = (
+        scratch: tuple[Array, Array, Array] = (
             np.zeros((self._most_groups + 2, length)),
             np.zeros((len(self._draws.natural) + 1, n_slots)),
             np.zeros((self._most_groups + 1, n_slots)),
         )
         rows = columns, statistics, log_prior_predictive(statistics, prior.profile)
-        bases = prior.curves, prior.features
-        _fill(self._draws, draws.start, draws.stop, *bases, *rows, *scratch, weight, mean)
+        _fill(
+            self._draws,
+            draws.start,
+            draws.stop,
+            prior.curves,
+            prior.features,
+            *rows,
+            *scratch,
+            weight,
+            mean,
+        )
 
 
 @kernel

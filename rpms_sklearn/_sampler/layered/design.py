@@ -137,7 +137,9 @@ def _with_entries(table: sparse.csc_array, rows: Array, terms: Array) -> sparse.
         return table
     old = table.tocoo()
     places = np.append(old.row, rows), np.append(old.col, terms)
-    return sparse.csc_array((np.append(old.data, np.zeros(len(rows))), places), table.shape)
+    table = sparse.csc_array((np.append(old.data, np.zeros(len(rows))), places), table.shape)
+    table.sum_duplicates()  # SciPy 1.13.0 leaves them.
+    return table
 
 
 def _statistics(table: sparse.csc_array, layout: Layout, n_statistics: int) -> sparse.csr_array:

@@ -3,49 +3,67 @@
 import numpy as np
 from scipy import sparse
 
+from ..._model.layered_arrays import Features
 from ..._typing import Array
 from .engine import Engine
 
 _MOST_TERMS = 64  # In a wider table, those with effects and a random few are looked at.
 _CHANCE = 4.0  # A squared z-score up to this is taken for noise.
 _DOUBT = 0.25  # Scores are jittered by this share, so that chains try different splits.
+_STEP_PLACES = np.array([0.15, 0.35, 0.5, 0.65, 0.85])  # Among the cuts of a step.
 _STEEPNESS = 4.0  # Of the new rule, over the distance between its two sides.
 
 
 def split_group(engine: Engine) -> bool:
-    """Part one group in two, in place, along the term with which its fit changes most.
+    """Part one group in two, in place, along the feature with which its fit changes most.
 
     Return False if there is none.
     """
     _, groups, rules, effects, _ = engine.state
     features, n_groups = engine.prior.features, int(groups.count[0])
     terms, table = _some_terms(engine)
-    can_rule = np.diff(features.term_starts)[terms] > 0
-    can_act = engine.prior.regression.term_gain[terms] > 0.0
+    candidates, values = _candidates(features, terms, table)
+    table = table[:, engine.prior.regression.term_gain[terms] > 0.0]
     scores = np.array(
         [
-            _instability(table[rows], engine.work.regression.residual[rows], can_act)
+            _instability(values[rows], table[rows], engine.work.regression.residual[rows])
             for rows in (groups.labels == group for group in range(n_groups))
         ]
     )
-    scores *= can_rule * np.exp(_DOUBT * engine.rng.normal(size=scores.shape))
     if not scores.any():
         return False
-    group, column = map(int, np.unravel_index(scores.argmax(), scores.shape))
+    scores *= np.exp(_DOUBT * engine.rng.normal(size=scores.shape))
+    group, best = np.unravel_index(scores.argmax(), scores.shape)
 
     rows = np.flatnonzero(groups.labels == group)
-    x, feature = table[rows, column], features.term_starts[terms[column]]
+    x, (feature, option) = values[rows, best], candidates[best]
     is_high = x > x.mean()
     slope = _STEEPNESS / (x[is_high].mean() - x[~is_high].mean())
     for part in (groups.weight, groups.log_share, groups.precision, *rules[:2], effects.deviation):
         part[n_groups] = part[group]
     groups.labels[rows[is_high]], groups.count[0] = n_groups, n_groups + 1
     rules.coef[n_groups, feature] += slope / features.gain[feature]
-    rules.option[n_groups, feature] = option = features.starts[feature]
-    offset = np.clip(slope * (features.centre[option] - x.mean()), -_STEEPNESS, _STEEPNESS)
+    rules.option[n_groups, feature] = option
+    middle = (x[is_high].mean() + x[~is_high].mean()) / 2
+    offset = np.clip(slope * (features.centre[option] - middle), -_STEEPNESS, _STEEPNESS)
     groups.weight[n_groups] *= np.exp(offset)
     groups.log_share[n_groups] += offset
     return True
+
+
+def _candidates(
+    features: Features, terms: Array, table: Array
+) -> tuple[list[tuple[int, int]], Array]:
+    """Return features of those terms, each with one of its options, and their values."""
+    candidates, values = [], [np.zeros((len(table), 0))]
+    for term, x in zip(terms, table.T, strict=True):
+        for feature in range(*features.term_starts[term : term + 2]):
+            first, last = features.starts[feature : feature + 2]
+            for option in np.unique(first + (_STEP_PLACES * (last - first)).astype(int)):
+                candidates.append((feature, int(option)))
+                cut = features.cut[option]
+                values.append((x if cut == np.inf else x > cut)[:, None])
+    return candidates, np.hstack(values)
 
 
 def _some_terms(engine: Engine) -> tuple[Array, Array]:
@@ -58,12 +76,12 @@ def _some_terms(engine: Engine) -> tuple[Array, Array]:
     return terms, table[:, terms].toarray()
 
 
-def _instability(table: Array, residual: Array, can_act: Array) -> Array:
-    """Score each term by how much the other terms' slopes, and the spread, change along it."""
+def _instability(along: Array, table: Array, residual: Array) -> Array:
+    """Score each column of ``along`` by how much the terms' slopes and the spread change with it."""
     if len(residual) < 2:
-        return np.zeros(table.shape[1])
-    table = (table - table.mean(axis=0)) * (np.ptp(table, axis=0) > 1e-9)
+        return np.zeros(along.shape[1])
+    along, table = ((x - x.mean(axis=0)) * (np.ptp(x, axis=0) > 1e-9) for x in (along, table))
     size = np.abs(residual)
-    parts = np.column_stack([table[:, can_act] * residual[:, None], size - size.mean()])
-    squares = (table.T @ parts) ** 2 / np.maximum((table**2).T @ parts**2, 1e-300)
+    parts = np.column_stack([table * residual[:, None], size - size.mean()])
+    squares = (along.T @ parts) ** 2 / np.maximum((along**2).T @ parts**2, 1e-300)
     return np.asarray(np.maximum(squares - _CHANCE, 0.0).sum(axis=1))

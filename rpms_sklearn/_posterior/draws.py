@@ -44,7 +44,7 @@ class Draws(NamedTuple):
         """Return some of the draws."""
         components, starts = _gather(self.starts, draws)
         fields = (field.take(components, axis=-1) for field in self[:5])
-        return self._make((*fields, starts, self.chain[draws], self.sweep[draws]))
+        return Draws(*[*fields, starts, self.chain[draws], self.sweep[draws]])
 
     @property
     def n_draws(self) -> int:
@@ -102,7 +102,9 @@ class LayeredDraws(NamedTuple):
         clusters, cluster_starts = _gather(self.cluster_starts, draws)
         places = [groups] * 6 + [clusters] * 3 + [draws] * 3
         fields = (field.take(own, axis=-1) for field, own in zip(self, places, strict=False))
-        return self._make((*fields, starts, cluster_starts, self.chain[draws], self.sweep[draws]))
+        return LayeredDraws(
+            *[*fields, starts, cluster_starts, self.chain[draws], self.sweep[draws]]
+        )
 
     @property
     def n_draws(self) -> int:

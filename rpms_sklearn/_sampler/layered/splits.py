@@ -77,7 +77,7 @@ def _some_terms(engine: Engine) -> tuple[Array, Array]:
 
 
 def _instability(along: Array, table: Array, residual: Array) -> Array:
-    """Score each column of ``along`` by how much the terms' slopes and the spread change with it."""
+    """Score each column of ``along`` by how much the slopes and the spread change with it."""
     if len(residual) < 2:
         return np.zeros(along.shape[1])
     along, table = ((x - x.mean(axis=0)) * (np.ptp(x, axis=0) > 1e-9) for x in (along, table))

@@ -169,7 +169,9 @@ def test_effects_are_ratios():
     assert np.median(ratios[0]) == pytest.approx(2, rel=0.15)
     inclusion = model.predict_inclusion(X[:1])[0]
     assert inclusion[1] < 0.9 < inclusion[0]
-    np.testing.assert_allclose((ratios != 1).mean(axis=1), inclusion, atol=0.07)
+    curves = model._fit.draws.bend.any(axis=0).mean()  # A column also counts by its curve.
+    excess = inclusion - (ratios != 1).mean(axis=1)
+    assert ((excess > -0.07) & (excess < np.array([0, curves]) + 0.07)).all()
     summary = model.summarize_clusters()
     assert summary.coef[0] == pytest.approx([2, 1], rel=0.15)
     assert summary.term_inclusion[0, 1] < 0.9 < summary.term_inclusion[0, 0]

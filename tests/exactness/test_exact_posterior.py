@@ -45,7 +45,11 @@ def test_sampler(case, sampler):
     check(case, sampler=sampler, n_aux=3, cluster_moves="all")
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case["model"])
+@pytest.mark.parametrize(
+    "case",
+    [CASES[0], pytest.param(CASES[1], marks=pytest.mark.slow)],
+    ids=lambda case: case["model"],
+)
 @pytest.mark.parametrize("move", ONE_MOVE)
 def test_move_on_its_own(case, move, monkeypatch):
     monkeypatch.setattr("rpms_sklearn._estimators.fitting.choose_moves", lambda *_: ONE_MOVE[move])

@@ -16,7 +16,7 @@ from rpms_sklearn._sampler.flat.workspace import make_workspace
 
 from . import generative as g
 
-N_CHAINS, N_STEPS = 500, 16
+N_STEPS = 16
 # With about 1,000 statistics in all, a correct sampler would fail for 1 seed in 130.
 Z_LIMIT = 4.5
 
@@ -42,22 +42,23 @@ SETTINGS = {
 
 @pytest.mark.parametrize("profiled", [True, False], ids=["RPMS", "SSP"])
 @pytest.mark.parametrize("setting", SETTINGS)
-def test_sweep_keeps_the_joint_distribution(profiled, setting):
+@pytest.mark.parametrize("n_chains", [150, pytest.param(500, marks=pytest.mark.slow)])
+def test_sweep_keeps_the_joint_distribution(profiled, setting, n_chains):
     options, moves = SETTINGS[setting]
     model = g.Model(profiled, **options)
-    records = simulate(model, moves, np.random.default_rng(0))
-    assert np.mean(np.diff(records["k"].reshape(N_CHAINS, -1)) != 0) > 0.05, "The chain is stuck."
+    records = simulate(model, moves, n_chains, np.random.default_rng(0))
+    assert np.mean(np.diff(records["k"].reshape(n_chains, -1)) != 0) > 0.05, "The chain is stuck."
     z_scores = {}
     for name, values in centred_statistics(model, records).items():
-        means = values.reshape(N_CHAINS, -1).mean(axis=1)
-        z_scores[name] = means.mean() / means.std(ddof=1) * np.sqrt(N_CHAINS)
+        means = values.reshape(n_chains, -1).mean(axis=1)
+        z_scores[name] = means.mean() / means.std(ddof=1) * np.sqrt(n_chains)
     assert not {name: round(z, 1) for name, z in z_scores.items() if not abs(z) < Z_LIMIT}
 
 
-def simulate(model, moves, rng):
+def simulate(model, moves, n_chains, rng):
     prior, records, work = model.prior(), [], None
     trace = np.empty((1, 4 + 2 * model.n_terms))
-    for _ in range(N_CHAINS):
+    for _ in range(n_chains):
         state = with_slots(model.draw_state(rng), model.n_rows + 8)
         for _ in range(N_STEPS):
             data, terms, statistics = model.draw_data(rng, state, prior)

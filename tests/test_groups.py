@@ -6,7 +6,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from rpms_sklearn import RPMSClassifier, RPMSSurvival, datasets
 
-from .helpers import STRUCTURES, quick
+from .helpers import ESTIMATORS, STRUCTURES, assert_same_traces, mixed_table, quick
 
 X = datasets.load_nhanes(as_frame=True).data[:700]
 CUT, SHARED, DIFFERING = "ever_smoked", "arthritis", ["tired", "moderate_recreation"]
@@ -90,3 +90,14 @@ def test_groups_in_classes_and_censored_times(estimator, observe, kind):
     assert table.columns[summary.differs > 0.5].tolist() == DIFFERING * (kind == "rule")
     if kind == "rule":
         assert adjusted_rand_score(ABOVE, summary.labels) > 0.8
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_a_start_from_a_sample_of_a_long_table(estimator, monkeypatch):
+    monkeypatch.setattr("rpms_sklearn._sampler.layered.sampler._PILOT_ROWS", 150)
+    table, y = mixed_table(400)
+    table.loc[::17, "age"] = None
+    model = quick(estimator, rules=True).fit(table, y)
+    assert np.mean(model.summarize_groups().labels == (y > 8)) > 0.98
+    monkeypatch.setattr("rpms_sklearn._sampler.runner._ROUND_SECONDS", -1.0)
+    assert_same_traces(quick(estimator, rules=True).fit(table, y), model)

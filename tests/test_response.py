@@ -182,7 +182,7 @@ def test_effects_are_ratios():
 def test_the_ratio_for_counts_is_that_of_their_means(rate):
     treated = np.arange(3000)[:, None] % 2
     y = np.random.default_rng(1).poisson(rate * 1.5 ** treated[:, 0])
-    model = quick(SSPRegressor, link="log", n_chains=1).fit(treated, y)
+    model = quick(SSPRegressor, link="log", n_chains=1, n_iter=400, max_draws=200).fit(treated, y)
     found = np.log(model.sample_coef(treated[:1], 500, 0)).mean()
     assert found == pytest.approx(np.log(y[1::2].mean() / y[::2].mean()), rel=0.15)
 

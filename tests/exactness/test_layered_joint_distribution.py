@@ -21,7 +21,7 @@ from .test_joint_distribution import Z_LIMIT
 
 N_CHAINS, N_STEPS, N_SWEEPS = 400, 10, 4  # A step draws new rows, and sweeps.
 
-ALL = Moves(cluster_period=1, idle_factor=1, gap_share=1.0, n_cluster_tries=16)
+ALL = Moves(cluster_period=1, idle_factor=1, gap_share=1.0, curve_share=1.0, n_cluster_tries=16)
 NONE = Moves(
     cluster_period=0,
     move_rows=False,

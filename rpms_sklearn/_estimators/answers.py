@@ -34,7 +34,8 @@ class AnswerMethods(BaseMixture):
         level : float, default=0.95
             Probability of the credible intervals.
         max_groups : int, default=None
-            Most groups in the result. None is as many as the draws firmly have.
+            Most groups in the result. None is as many as the draws firmly have, and as the
+            chains draw alike. With a number, groups that the chains draw otherwise are shown too.
 
         Returns
         -------

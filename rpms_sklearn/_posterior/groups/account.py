@@ -10,6 +10,7 @@ from ..._model.outcomes import Classes, Times
 from ..._typing import Array
 from ..wording import number, percent, shorten
 from .descriptions import Description
+from .finding import FIRMNESS
 from .regressions import MATERIAL, Regressions
 from .shifts import find_shifts
 from .terms import Effect, Term, bending, curve_remark, list_terms, term_effect
@@ -50,7 +51,13 @@ class Account:
             lines = ["One group: no evidence that effects differ."]
         if count == self.limit:
             lines = [f"{count} group(s), and max_groups allows no more."]
-        if (share := np.mean(self.fits.grouping.counts > count)) > _WORTH_A_WORD:
+        share = np.mean(self.fits.grouping.counts > count)
+        if share >= FIRMNESS and count != self.limit:
+            unsettled = "Effects differ in further ways" if count > 1 else "Effects differ"
+            lines = lines[: count > 1] + [
+                f"{unsettled}, but for whom is not settled. Set max_groups to see candidates."
+            ]
+        elif share > _WORTH_A_WORD:
             lines.append(f"More groups are possible ({percent(share)}), but not established.")
         if count > 1 and not self.differing:
             lines.append("It is not clear which effects differ.")

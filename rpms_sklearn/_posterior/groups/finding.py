@@ -4,16 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from sklearn.metrics import adjusted_rand_score
 
 from ..._model.problem import Problem
 from ..._typing import Array
 from ..draws import AnyDraws, Partitions
-from .merging import merge_components
+from .merging import merge_components, merging_costs
 
 _MOST_DRAWS = 400
 _MOST_ROWS = 4000  # Draws are merged and matched on a sample of this many.
-_FIRMNESS = 0.7  # A number of groups is reported if this share of the draws has as many.
+FIRMNESS = 0.7  # A number of groups is reported if this share of the draws has as many.
 _ROUNDS = 3
+_REPRODUCIBLE = 0.7  # The adjusted Rand index of the median chain's groups with the others'.
 _APART = 0.15  # Chains disagree if one would put this share of the rows elsewhere than the rest.
 
 
@@ -40,25 +42,22 @@ def find_groups(
     sample = np.sort(np.random.RandomState(0).permutation(n_rows)[:_MOST_ROWS])
     terms = problem.data.terms.take(sample).matrix(problem.encoder.n_terms)
     labels = [partitions.components[index][sample].astype(np.intp) for index in used]
-    merged = []
-    for own, low, high in zip(labels, draws.starts[:-1], draws.starts[1:], strict=True):
-        coef, precision = draws.coef[:, low:high], draws.precision[low:high]
-        leaders = merge_components(terms, own, coef, precision, n_rows, limit or n_rows)
-        merged.append(np.unique(leaders, return_inverse=True)[1])
-    counts = np.array([groups.max() + 1 for groups in merged])
-    n_groups = int(np.quantile(counts, 1.0 - _FIRMNESS, method="lower"))
-
-    reference = _typical(
-        [groups[own] for groups, own in zip(merged, labels, strict=True)], n_groups
-    )
-    for _ in range(_ROUNDS):
-        maps = [_match(groups, own, reference) for groups, own in zip(merged, labels, strict=True)]
-        chances = sum(to_group[own] for to_group, own in zip(maps, labels, strict=True))
-        reference = np.unique(np.argmax(chances, axis=1), return_inverse=True)[1]
-    maps = [_match(groups, own, reference) for groups, own in zip(merged, labels, strict=True)]
+    costs = [
+        merging_costs(terms, own, draws.coef[:, low:high], draws.precision[low:high])
+        for own, low, high in zip(labels, draws.starts[:-1], draws.starts[1:], strict=True)
+    ]
+    maps, counts = _align(costs, labels, n_rows, limit or n_rows)
+    # Groups that most chains draw otherwise would change with the seed. Fewer may not.
+    is_whole = True
+    while (
+        not limit
+        and maps[0].shape[1] > 1
+        and _reproducibility(maps, labels, draws.chain) < _REPRODUCIBLE
+    ):
+        maps, is_whole = _align(costs, labels, n_rows, maps[0].shape[1] - 1)[0], False
 
     chains, n_chain_draws = np.unique(draws.chain, return_counts=True)
-    by_chain = np.zeros((len(chains), n_rows, reference.max() + 1), np.float32)
+    by_chain = np.zeros((len(chains), n_rows, maps[0].shape[1]), np.float32)
     for to_group, index, chain in zip(
         maps, used, np.searchsorted(chains, draws.chain), strict=True
     ):
@@ -69,11 +68,37 @@ def find_groups(
     destination = np.vstack(maps)[:, order]
     source = destination * draws.sizes[:, None] + 1e-12 * (draws.sizes[:, None] + 1e-6)
     source /= np.repeat(np.add.reduceat(source, draws.starts[:-1]), np.diff(draws.starts), axis=0)
-    agree = _agree(by_chain, n_chain_draws, counts > len(order), draws.chain)
+    agree = is_whole and _agree(by_chain, n_chain_draws, counts > len(order), draws.chain)
     chances = chances[:, order]
     return Grouping(
         draws, chances / chances.sum(axis=1, keepdims=True), destination, source, counts, agree
     )
+
+
+def _align(
+    costs: list[Array], labels: list[Array], n_rows: int, limit: int
+) -> tuple[list[Array], Array]:
+    """Return each draw's map from components to common groups, and its own number of groups."""
+    merged = [merge_components(*draw, n_rows, limit) for draw in zip(costs, labels, strict=True)]
+    counts = np.array([groups.max() + 1 for groups in merged])
+    n_groups = int(np.quantile(counts, 1.0 - FIRMNESS, method="lower"))
+    draws = list(zip(merged, labels, strict=True))
+    reference = _typical([groups[own] for groups, own in draws], n_groups)
+    for _ in range(_ROUNDS):
+        chances = sum(_match(groups, own, reference)[own] for groups, own in draws)
+        reference = np.unique(np.argmax(chances, axis=1), return_inverse=True)[1]
+    return [_match(groups, own, reference) for groups, own in draws], counts
+
+
+def _reproducibility(maps: list[Array], labels: list[Array], chain: Array) -> float:
+    """Return how well the median chain's likeliest groups match those of the other chains."""
+    by_chain = [
+        sum(maps[s][labels[s]] for s in np.flatnonzero(chain == c)) for c in np.unique(chain)
+    ]
+    if len(by_chain) < 2:
+        return 1.0
+    pairs = (np.argmax([own, sum(by_chain) - own], axis=2) for own in by_chain)
+    return float(np.median([adjusted_rand_score(*pair) for pair in pairs]))
 
 
 def _typical(partitions: list[Array], n_groups: int) -> Array:
@@ -116,4 +141,4 @@ def _agree(by_chain: Array, n_draws: Array, has_more: Array, chain: Array) -> bo
         if np.abs(gap).sum(axis=1).mean() / 2 > _APART:
             return False
     shares = np.bincount(chain, has_more)[np.unique(chain)] / n_draws
-    return bool(np.ptp(shares) < _FIRMNESS)
+    return bool(np.ptp(shares) < FIRMNESS)

@@ -12,17 +12,14 @@ from scipy import sparse
 from ..._typing import Array
 
 # A slope that is drawn at random adds a few units of squared error, and a draw has many of those.
-_PRICE = 12.0
+_PRICE = 14.0
 # With very many rows any difference is certain. A group must also be worth this much a row.
 _PRICE_PER_ROW = 0.005
 
 
-def merge_components(
-    terms: sparse.csr_array, labels: Array, coef: Array, precision: Array, n_rows: int, limit: int
-) -> Array:
-    """Return the component that stands for each, given a sample of the ``n_rows`` rows."""
-    costs = _costs(terms, labels, coef, precision) * (n_rows / len(labels))
-    price = _PRICE + _PRICE_PER_ROW * n_rows
+def merge_components(costs: Array, labels: Array, n_rows: int, limit: int) -> Array:
+    """Return each component's merged group, numbered from 0, given a sample of the rows."""
+    costs, price = costs * (n_rows / len(labels)), _PRICE + _PRICE_PER_ROW * n_rows
     chosen = np.unique(labels)
     # Drop the one that is least missed, for as long as that lowers the loss.
     while len(chosen) > 1:
@@ -32,10 +29,10 @@ def merge_components(
         if harm.min() > price and len(chosen) <= limit:
             break
         chosen = np.delete(chosen, harm.argmin())
-    return np.asarray(chosen[costs[:, chosen].argmin(axis=1)])
+    return np.unique(costs[:, chosen].argmin(axis=1), return_inverse=True)[1]
 
 
-def _costs(terms: sparse.csr_array, labels: Array, coef: Array, precision: Array) -> Array:
+def merging_costs(terms: sparse.csr_array, labels: Array, coef: Array, precision: Array) -> Array:
     """Return, at [h, k], what the rows of h lose by the slopes of k, with a level of their own."""
     fits = terms @ coef.astype(np.float64)
     gaps = fits - fits[np.arange(len(labels)), labels][:, None]

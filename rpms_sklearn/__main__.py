@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.lib.recfunctions import unstructured_to_structured
@@ -20,6 +21,8 @@ from ._posterior.diagnostics import watched
 from ._typing import Array
 
 _Models = dict[str, RPMSRegressor | SSPRegressor]
+
+_UNTIL_AGREED = {"n_iter": 4000, "max_iter": 60_000}
 
 
 def _main() -> None:
@@ -38,7 +41,8 @@ def _main() -> None:
     print(f"NHANES 2017-2018 (NCHS, CDC): log HbA1c from {plain.shape[1]} yes/no items.")
     print(f"Fitting on {len(y):,} adults and scoring on {len(y_test):,} others.", flush=True)
 
-    settings = {"n_iter": options.n_iter, "n_jobs": -1, "random_state": options.seed, "verbose": 1}
+    length = {"n_iter": options.n_iter} if options.n_iter else _UNTIL_AGREED
+    settings: dict[str, Any] = length | {"n_jobs": -1, "random_state": options.seed, "verbose": 1}
     models: _Models = {"RPMS": RPMSRegressor(**settings), "SSP": SSPRegressor(**settings)}
     for name, model in models.items():
         with _printed_warnings():
@@ -59,9 +63,11 @@ def _main() -> None:
     if not importlib.util.find_spec("matplotlib"):
         print("\nInstall matplotlib and jinja2 to get the figures and the report too.")
         return
-    with _printed_warnings():
+    with warnings.catch_warnings(record=True, action="always", category=ConvergenceWarning) as seen:
         _save_figures(models, groups, X_test, y_test, options.out)
-        print(f"\nFigures, of the groups and of the clusters of items, are in {options.out}")
+    print(f"\nFigures, of the groups and of the clusters of items, are in {options.out}")
+    if any(warning.category is ConvergenceWarning for warning in seen or ()):
+        print("The clusters of items in them are one of many that fit, and change with the seed.")
     if importlib.util.find_spec("jinja2"):
         models["RPMS"].report(X_test, y_test).to_html(options.out / "report.html")
         print(f"The report is {options.out / 'report.html'}")
@@ -101,7 +107,9 @@ def _parse_options() -> argparse.Namespace:
     parser.add_argument(
         "--out", type=Path, default=Path("rpms_figures"), help="folder for figures and the report"
     )
-    parser.add_argument("--n-iter", type=int, default=4000, help="sweeps of each chain")
+    parser.add_argument(
+        "--n-iter", type=int, help="sweeps of each chain; by default, until they agree"
+    )
     parser.add_argument("--seed", type=int, default=0, help="seed of the split and the chains")
     parser.add_argument("--compile", action="store_true", help="only compile the kernels, and exit")
     options = parser.parse_args()
@@ -109,7 +117,7 @@ def _parse_options() -> argparse.Namespace:
         if vars(options) != vars(parser.parse_args(["--compile"])):
             parser.error("--compile runs no analysis, so it takes no other option")
         return options
-    if options.n_iter < 1 or not 0 <= options.seed < 2**32:
+    if (options.n_iter is not None and options.n_iter < 1) or not 0 <= options.seed < 2**32:
         parser.error("--n-iter must be positive, and --seed between 0 and 2**32 - 1")
     if importlib.util.find_spec("matplotlib"):
         try:

@@ -22,9 +22,9 @@ from .outcomes.classes import Classes
 _INTERCEPT_PRECISION = 0.25
 _LEVEL = (2.0, 0.3)
 # Shared effects are often many and small, with a few large ones: v is about 0.04.
-_SHARED = Slab(density=(1.0, 3.0), scale=(2.0, 50.0), shape=1.5)
-# Differences are rare, and large or of no interest: v is about 0.5.
-_DEVIATION = Slab(density=(1.0, 30.0), scale=(4.0, 8.0), shape=3.0)
+_SHARED = Slab(density=(1.0, 6.0), scale=(2.0, 50.0), shape=1.5)
+# Differences are rare, and large or of no interest: v is about 1.
+_DEVIATION = Slab(density=(1.0, 30.0), scale=(4.0, 4.0), shape=3.0)
 # Most columns do not bend at all, but a sharp curve takes many large bends.
 _BEND = Slab(density=(0.3, 10.0), scale=(2.0, 200.0), shape=1.0)
 # Chains agree on smooth rules more readily than on where a step lies, so steps need more evidence.

@@ -65,7 +65,7 @@ def make_problem(
     scaled, lower, upper = response.encode(y)
     prior = make_prior(params, encoder, scaled)
     terms, statistics = encoder.encode_training(table)
-    if params["structure"] == "flat" and isinstance(params.get("profile_prior"), str):
+    if isinstance(params.get("profile_prior"), str):
         prior = prior._replace(profile=strengthen(prior.profile, statistics, scaled))
     data = Data(
         terms, statistics, log_prior_predictive(statistics, prior.profile), scaled, lower, upper

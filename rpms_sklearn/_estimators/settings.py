@@ -133,8 +133,8 @@ class ChainSettings:
     max_draws : int, default=1000
         Most states kept for prediction and summaries, over all chains, evenly spaced.
     init_clusters : "auto", int or list of int, default="auto"
-        Clusters at the start, for all chains or for each. "auto" differs by chain: from 16
-        to 4, or from 1 to 4 for SSP and for tables with over 200 terms.
+        Clusters at the start, for all chains or for each. "auto" differs by chain. A layered
+        model has at most 32.
     warm_start : bool, default=False
         Continue the previous chains for `n_iter` more sweeps, on the same data and prior.
     n_jobs : int, default=None

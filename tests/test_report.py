@@ -52,6 +52,8 @@ def written():
 def test_the_page_tells_the_fit(written, tmp_path):
     model, X, y, report = written
     source = report.to_html(tmp_path / "page.html")
+    before = pyplot.get_fignums()  # Other tests may have left some.
+    model.report().to_html()
     assert (tmp_path / "page.html").read_bytes().decode() == source == report.to_html()
     page = Page(source)
     assert all(text in page.text for text in model.summarize_groups().descriptions)
@@ -60,7 +62,7 @@ def test_the_page_tells_the_fit(written, tmp_path):
     assert f"Fit to y {model.rhat_['outcome_log_likelihood']:.2f}" in page.text
     assert "site 4 categories" in page.text
     assert "Observed" in page.drawn
-    assert not pyplot.get_fignums()
+    assert pyplot.get_fignums() == before
 
 
 def test_the_page_stands_alone_and_names_stay_text(written):

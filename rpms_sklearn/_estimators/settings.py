@@ -197,7 +197,9 @@ class FlatSettings:
 _ATTRIBUTES = """
     trace_ : dict of ndarray of shape (n_chains, sweeps after burn-in)
         "n_clusters", "concentration", "noise_precision", "log_likelihood", and for each term
-        "sparsity[name]" (π) and "slab_precision[name]" (τ).
+        "sparsity[name]" (π) and "slab_precision[name]" (τ). A layered fit adds
+        "outcome_log_likelihood", "n_regressions", "evenness" (κ), "prediction[0]" to
+        "prediction[7]" at fixed rows, and each term's average "effect[name]".
     rhat_, ess_ : dict of float
         Rank-normalised split R-hat and bulk effective sample size of each trace.
     inclusion_probabilities_ : ndarray of shape (n_features,)

@@ -53,10 +53,9 @@ class Account:
             lines = [f"{count} group(s), and max_groups allows no more."]
         share = np.mean(self.fits.grouping.counts > count)
         if share >= FIRMNESS and count != self.limit:
+            lines = lines if count > 1 else []
             unsettled = "Effects differ in further ways" if count > 1 else "Effects differ"
-            lines = lines[: count > 1] + [
-                f"{unsettled}, but for whom is not settled. Set max_groups to see candidates."
-            ]
+            lines.append(f"{unsettled}, but for whom is not settled. Try max_groups.")
         elif share > _WORTH_A_WORD:
             lines.append(f"More groups are possible ({percent(share)}), but not established.")
         if count > 1 and not self.differing:

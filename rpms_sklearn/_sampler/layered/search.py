@@ -19,7 +19,8 @@ from .state import State
 # may go, when pruning and when growing; and to let groups go. Fewer left planted groups unfound.
 _CLUSTERING, _HELD, _BETWEEN_SPLITS, _FREE, _GROWN, _CHOOSING = 15, 3, 8, 8, 30, 15
 _GROWN_GROUPS = 5
-_UNEVEN = 0.05  # A κ at which each cluster keeps to one group.
+# A κ at which each cluster keeps to one group, and about what it costs in the prior.
+_UNEVEN, _UNEVEN_COST = 0.05, 20.0
 _MANY_TRIES, _MANY_CANDIDATES = 8, 150.0  # While there is a group for every cluster.
 _COST = 2.0  # Of each coefficient in use, in nats, when the two are compared.
 
@@ -56,7 +57,8 @@ def _prune(engine: Engine, moves: Moves, state: State, by_cluster: bool) -> tupl
     engine.run(_FREE, moves._replace(redraw_shares=False))
     evidence = _log_evidence(engine, moves._replace(n_group_tries=_MANY_TRIES))
     clusters, groups, *_ = engine.state
-    return evidence - by_cluster * clusters.count[0] * math.log(groups.count[0]), engine.state
+    cost = _UNEVEN_COST + clusters.count[0] * math.log(groups.count[0])
+    return evidence - by_cluster * cost, engine.state
 
 
 def _grow(engine: Engine, moves: Moves, state: State) -> tuple[float, State]:

@@ -11,6 +11,7 @@ _MOST_TERMS = 64  # In a wider table, those with effects and a random few are lo
 _CHANCE = 4.0  # A squared z-score up to this is taken for noise.
 _DOUBT = 0.25  # Scores are jittered by this share, so that chains try different splits.
 _STEP_PLACES = np.array([0.15, 0.35, 0.5, 0.65, 0.85])  # Among the cuts of a step.
+_MARK_COST = 25.0  # The score that a split along a yes/no term with an effect must pass.
 _STEEPNESS = 4.0  # Of the new rule, over the distance between its two sides.
 
 
@@ -30,6 +31,11 @@ def split_group(engine: Engine) -> bool:
             for rows in (groups.labels == group for group in range(n_groups))
         ]
     )
+    # Groups that a yes/no term parts can stand in for its effect, and the sweep cannot undo that.
+    own = features.term[[feature for feature, _ in candidates]]
+    has_effect = (effects.shared + effects.deviation[:n_groups])[:, own] != 0.0
+    is_mark = has_effect & (np.diff(features.term_starts)[own] == 1)
+    scores = np.maximum(scores - _MARK_COST * is_mark, 0.0)
     if not scores.any():
         return False
     scores *= np.exp(_DOUBT * engine.rng.normal(size=scores.shape))

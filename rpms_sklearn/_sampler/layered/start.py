@@ -1,6 +1,7 @@
 """Where layered chains start."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,13 @@ def start_chains(
         most = max(len(data.y) // _ROWS_PER_CLUSTER, 1)
         setting = np.minimum(np.linspace(*span, len(generators)), most)
     counts = np.broadcast_to(setting, len(generators)).astype(int)
+    if len(prior.profile.continuous) and counts.max() > MAX_CLUSTERS:
+        warnings.warn(
+            f"A layered model has at most {MAX_CLUSTERS} clusters, so its chains start from that "
+            f"many, and not from init_clusters={counts.max()}. structure='flat' has no limit.",
+            UserWarning,
+            stacklevel=5,
+        )
     return [
         Chain(rng, initial_state(rng, data, layout, prior, int(count)), 0)
         for rng, count in zip(generators, counts, strict=True)

@@ -41,6 +41,7 @@ def test_a_planted_rule(ruled):
     assert summary.n_groups == 2
     assert adjusted_rand_score(ABOVE[:600], summary.labels) > 0.9
     assert X.columns[summary.differs > 0.5].tolist() == DIFFERING
+    assert f"Membership goes with {CUT};" in str(summary)
     assert all(CUT in description for description in summary.descriptions)
     upper, term = np.bincount(summary.labels[ABOVE[:600]]).argmax(), summary.term_names.index
     slopes = summary.coef[[upper, 1 - upper], term(DIFFERING[0])]

@@ -11,6 +11,7 @@ from ..._typing import Array
 from ..wording import number, percent, shorten
 from .descriptions import Description
 from .finding import FIRMNESS
+from .markers import find_markers
 from .regressions import MATERIAL, Regressions
 from .shifts import find_shifts
 from .terms import Effect, Term, bending, curve_remark, list_terms, term_effect
@@ -19,6 +20,7 @@ _LIKELY = 0.5  # An effect, or a difference, is told if it is more probable than
 _CLEARLY = 0.75  # A group stands out if it is this probably on one side of the others.
 _WORTH_A_WORD = 0.25  # The share of the draws with more groups than are reported.
 _LABEL_WIDTH = 24
+_MOST_MARKED = 5  # Among more groups, most columns mark one or another.
 
 
 class Group(NamedTuple):
@@ -42,7 +44,7 @@ class Account:
     limit: int | None
     fewest_rows: int = 0  # Terms and groups with fewer rows than this are not told of.
 
-    @property
+    @cached_property
     def verdict(self) -> list[str]:
         """Sentences on how many groups there are, and how far to trust that."""
         count = len(self.rules)
@@ -60,6 +62,10 @@ class Account:
             lines.append(f"More groups are possible ({percent(share)}), but not established.")
         if count > 1 and not self.differing:
             lines.append("It is not clear which effects differ.")
+        if 1 < count <= _MOST_MARKED and (markers := find_markers(self.fits)):
+            columns = self.fits.problem.encoder.columns
+            names = ", ".join(shorten(columns[index].name, _LABEL_WIDTH) for index in markers)
+            lines.append(f"Membership goes with {names}; contrast() counts that in their effects.")
         return lines
 
     @property

@@ -9,9 +9,10 @@ from .engine import Engine
 
 _MOST_TERMS = 64  # In a wider table, those with effects and a random few are looked at.
 _CHANCE = 4.0  # A squared z-score up to this is taken for noise.
-_DOUBT = 0.25  # Scores are jittered by this share, so that chains try different splits.
+_DOUBT = 0.15  # Scores are jittered by this share, so that chains try different splits.
 _STEP_PLACES = np.array([0.15, 0.35, 0.5, 0.65, 0.85])  # Among the cuts of a step.
 _MARK_COST = 25.0  # The score that a split along a yes/no term with an effect must pass.
+_LEAST_VARIANCE = 0.05  # Directions in which terms nearly cancel are not magnified further.
 _STEEPNESS = 4.0  # Of the new rule, over the distance between its two sides.
 
 
@@ -87,7 +88,14 @@ def _instability(along: Array, table: Array, residual: Array) -> Array:
     if len(residual) < 2:
         return np.zeros(along.shape[1])
     along, table = ((x - x.mean(axis=0)) * (np.ptp(x, axis=0) > 1e-9) for x in (along, table))
-    size = np.abs(residual)
+    table, size = _decorrelated(table), np.abs(residual)
     parts = np.column_stack([table * residual[:, None], size - size.mean()])
     squares = (along.T @ parts) ** 2 / np.maximum((along**2).T @ parts**2, 1e-300)
     return np.asarray(np.maximum(squares - _CHANCE, 0.0).sum(axis=1))
+
+
+def _decorrelated(table: Array) -> Array:
+    """Return the nearest uncorrelated columns, so that a term's proxies do not count again."""
+    table = table / np.maximum(np.linalg.norm(table, axis=0), 1e-100)
+    variances, axes = np.linalg.eigh(table.T @ table)
+    return np.asarray(table @ (axes / np.sqrt(np.maximum(variances, _LEAST_VARIANCE)) @ axes.T))

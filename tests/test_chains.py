@@ -43,6 +43,7 @@ def test_backend_changes_nothing(backend, structure):
     assert_same_fit(parallel, quick(structure=structure, n_chains=3).fit(X, y))
 
 
+@pytest.mark.slow
 def test_dask_changes_nothing():
     local = quick(n_jobs=2).fit(X, y)
     search = GridSearchCV(

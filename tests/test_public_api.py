@@ -69,7 +69,8 @@ def test_other_estimators(mixed, heading, kind):
     X, z = binary_table()
     y = z > 0 if kind is RPMSClassifier else np.column_stack([z < 1, np.exp(z)])
     model, regressor = quick(kind, n_iter=10).fit(X, y), public(dir(mixed[0]))
-    assert public(dir(model)) - regressor <= documented(heading) <= public(dir(model))
+    own = {name for name in public(dir(model)) - regressor if not name.endswith("_request")}
+    assert own <= documented(heading) <= public(dir(model))
     text = PAGE.split(f"## {heading}\n")[1].split("|")[0]
     lacking = {name for name in regressor - set(dir(model)) if not name.endswith(("_", "_request"))}
     assert set(re.findall(r"`(\w+)`", text)) == lacking - set(vars(FlatSettings()))

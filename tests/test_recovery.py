@@ -73,6 +73,8 @@ def test_defaults_on_the_benchmark_workload(structure, brier, rand):
     for cluster in range(9):
         found = np.bincount(summary.labels[labels == cluster]).argmax()
         terms = (coef[cluster] != 0) & summary.informed[found]
+        if structure == "layered":  # A sign that a member or two inform is that of the prior.
+            terms &= X[summary.labels == found].sum(axis=0) > 2
         np.testing.assert_array_equal(
             np.sign(summary.coef[found, terms]), np.sign(coef[cluster, terms])
         )

@@ -47,7 +47,9 @@ def test_distinct_values_get_separate_intervals_and_come_back(y, kind):
     assert (upper[:-1] <= lower[1:]).all()
     np.testing.assert_array_equal(response.cut(values), upper)
     inside = np.clip(response.to_model(np.maximum(values, 1e-100)), lower, upper)
-    np.testing.assert_allclose(response.observe(inside), values, rtol=1e-12, atol=1e-99)
+    shift = response.shift if kind is LogResponse else 0.0  # The digits are those of y + shift.
+    found = response.observe(inside)
+    np.testing.assert_allclose(found + shift, values + shift, rtol=1e-12, atol=1e-99)
 
 
 @given(written_values())

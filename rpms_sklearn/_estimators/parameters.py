@@ -82,7 +82,7 @@ def resolve_structure(params: Mapping[str, Any]) -> str:
     flat = [
         field.name
         for field in dataclasses.fields(FlatSettings)
-        if not np.array_equal(params[field.name], np.asarray(field.default))
+        if np.asarray(params[field.name]).tolist() != np.asarray(field.default).tolist()
     ]
     layered = [name for name in _FEATURE_LISTS if params[name] is not None]
     if params["rules"] and not isinstance(params["rules"], str):

@@ -5,7 +5,6 @@ from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
-from sklearn.utils.metadata_routing import UNUSED
 
 from .._model.outcomes import LogResponse, Response, advice
 from .._posterior.predictive.distribution import ByDraw, Predictive
@@ -57,13 +56,16 @@ class MixtureRegressor(
 
     _paper_settings: ClassVar[dict[str, Any]] = PAPER_SETTINGS
 
-    # With metadata routing on, a Pipeline passes on only what was requested. scikit-learn matches
-    # these names by their start, so predict would take on predict_proba's request too.
+    # With metadata routing on, a Pipeline passes on only what was requested.
     __metadata_request__predict_proba: ClassVar[dict[str, Any]] = {"threshold": True}
-    __metadata_request__predict: ClassVar[dict[str, Any]] = {
-        "return_std": True,
-        "threshold": UNUSED,
-    }
+    __metadata_request__predict: ClassVar[dict[str, Any]] = {"return_std": True}
+
+    def _get_metadata_request(self) -> Any:
+        # Newer scikit-learn matches those names by their start, so that predict would take on
+        # predict_proba's request. Older versions refuse to mark it as unused.
+        request = super()._get_metadata_request()
+        request.predict.requests.pop("threshold", None)
+        return request
 
     @classmethod
     def paper(cls, **overrides: Any) -> Self:

@@ -40,7 +40,9 @@ SETTINGS = {
 }
 
 
-@pytest.mark.parametrize("profiled", [True, False], ids=["RPMS", "SSP"])
+@pytest.mark.parametrize(
+    "profiled", [True, pytest.param(False, marks=pytest.mark.slow)], ids=["RPMS", "SSP"]
+)
 @pytest.mark.parametrize("setting", SETTINGS)
 @pytest.mark.parametrize("n_chains", [150, pytest.param(500, marks=pytest.mark.slow)])
 def test_sweep_keeps_the_joint_distribution(profiled, setting, n_chains):

@@ -1,6 +1,7 @@
 """What shows only in a fresh process. Those marked slow compile everything anew."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -11,13 +12,16 @@ import time
 from pathlib import Path
 
 import joblib
+import numba
 import numpy as np
 import pytest
 
 import rpms_sklearn
 from rpms_sklearn import RPMSRegressor, datasets
+from rpms_sklearn._compiled import pipelines, step
 from rpms_sklearn._sampler.flat import sampler as flat_sampler
 from rpms_sklearn._sampler.layered import engine
+from rpms_sklearn._sampler.updates.rows import fill
 
 from .helpers import binary_table, quick
 
@@ -197,3 +201,22 @@ def test_parallel_search_from_an_empty_cache(tmp_path):
     expected = model.fit(*datasets.make_luts(100, random_state=0)).predict([[0] * 34])[0]
     assert float(mean) == pytest.approx(expected)
     assert list(tmp_path.rglob("*.nbi"))
+
+
+def test_kernels_lend_no_symbols_to_other_compiled_code():
+    """A step loses its unread arguments inside a kernel, so that copy must stay hidden."""
+
+    def twice(values):
+        fill(values, 2.0)
+        return pick(values, 1, 0.0)
+
+    @step
+    def pick(values, index, unread):
+        return values[index]
+
+    compiled = numba.njit(pipeline_class=pipelines.KernelCompiler)(twice)
+    assert compiled(np.zeros(3)) == 2
+    (text,) = compiled.inspect_llvm().values()
+    (definition,) = re.findall(r"^define (\w+) [^@]*@\S*4pick", text, re.MULTILINE)
+    assert definition == "private"
+    assert numba.njit(twice)(np.zeros(3)) == 2

@@ -68,10 +68,11 @@ class _KernelLibrary(JITCodeLibrary):
     """A kernel and all of its steps."""
 
     def _optimize_final_module(self) -> None:
-        # Only in private functions can LLVM drop the many arguments that are never read.
+        # Only in private functions can LLVM drop the many arguments that are never read. They
+        # must not be "internal": those keep their symbols, which other code would then link to.
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:
-                function.linkage = Linkage.internal
+                function.linkage = Linkage.private
         super()._optimize_final_module()
 
 

@@ -1,5 +1,6 @@
 """Held-out coverage and accuracy on real regression tables when cells are blanked."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .scoring import N_FOLDS, folds
 from .tables import REGRESSION, load
 
 BLANKED_SHARE = 0.2
+HELD_OUT = 500  # Folds are used until they hold this many rows.
 COVERAGE = (0.85, 0.96)
 # "About as well" as a refit: the root mean squared error is at most this many times the refit's.
 AS_WELL = 1.05
@@ -43,9 +45,13 @@ def run_fold(table: str, fold: int) -> dict[str, Any]:
     }
 
 
+def enough_folds(table: str) -> range:
+    return range(min(math.ceil(N_FOLDS * HELD_OUT / len(load(table)[1])), N_FOLDS))
+
+
 def main() -> None:
     tables = chosen(__doc__, REGRESSION)
-    fits = run_cases(run_fold, ({"table": t, "fold": f} for t in tables for f in range(N_FOLDS)))
+    fits = run_cases(run_fold, ({"table": t, "fold": f} for t in tables for f in enough_folds(t)))
     means = fits.groupby("table").mean(numeric_only=True)
     ratios = np.sqrt(means["column error"] / means["refit error"])
     cases = {

@@ -5,9 +5,10 @@ import warnings
 import numpy as np
 import pytest
 from arviz_stats.base import array_stats
+from scipy.signal import lfilter
 from sklearn.exceptions import ConvergenceWarning
 
-from rpms_sklearn._posterior import diagnostics
+from rpms_sklearn._posterior import convergence, diagnostics
 from rpms_sklearn._sampler.layered.moves import Moves
 
 from .helpers import STRUCTURES, assert_same_traces, binary_table, flat, mixed_table, quick
@@ -16,25 +17,36 @@ X, y = mixed_table(80)
 y = y.round()
 
 
-@pytest.mark.parametrize("shape", [(4, 500), (3, 101), (2, 5)])
+@pytest.mark.parametrize("shape", [(4, 500), (3, 101), (2, 5), (2, 8), (3, 11), (4, 14)])
 @pytest.mark.parametrize("decimals", [0, 9])
-def test_diagnostics_are_those_of_arviz(shape, decimals):
-    trace = np.random.default_rng(0).normal(size=shape).cumsum(axis=1).round(decimals)
-    assert diagnostics.rhat(trace) == pytest.approx(array_stats.rhat(trace, method="rank"))
-    assert diagnostics.ess(trace) == pytest.approx(array_stats.ess(trace, method="bulk"))
+@pytest.mark.parametrize("memory", [-0.7, 0.0, 0.8, 1.0])
+def test_diagnostics_are_those_of_arviz(shape, decimals, memory):
+    for noise in np.random.default_rng(0).normal(size=(10, *shape)):
+        trace = lfilter([1.0], [1.0, -memory], noise).round(decimals)
+        found = convergence.rhat(trace), convergence.rhat(trace, "classic"), convergence.ess(trace)
+        with np.errstate(all="ignore"):
+            expected = (
+                array_stats.rhat(trace, method="rank"),
+                array_stats.rhat(trace, method="identity"),
+                array_stats.ess(trace, method="bulk"),
+            )
+        is_defined = ~np.isnan(expected)
+        np.testing.assert_allclose(
+            np.compress(is_defined, found), np.compress(is_defined, expected)
+        )
 
 
 def test_rhat_of_stuck_and_drifting_chains():
     noise = np.random.default_rng(0).normal(size=(4, 500))
-    assert diagnostics.rhat(noise) < 1.01
-    assert diagnostics.rhat(noise + np.linspace(0, 3, 500)) > 1.1
-    assert diagnostics.rhat(noise * [[1], [1], [1], [9]]) > 1.1
-    assert diagnostics.rhat(np.full((4, 500), 3)) == 1
+    assert convergence.rhat(noise) < 1.01
+    assert convergence.rhat(noise + np.linspace(0, 3, 500)) > 1.1
+    assert convergence.rhat(noise * [[1], [1], [1], [9]]) > 1.1
+    assert convergence.rhat(np.full((4, 500), 3)) == 1
     stuck = np.repeat([[3], [3], [5], [5]], 500, axis=1)
-    assert diagnostics.rhat(stuck) == np.inf
-    assert np.isnan(diagnostics.ess(stuck))
+    assert convergence.rhat(stuck) == np.inf
+    assert np.isnan(convergence.ess(stuck))
     stuck[0, 0] = 5
-    assert diagnostics.rhat(stuck) > 2
+    assert convergence.rhat(stuck) > 2
 
 
 def test_warning_of_a_flat_fit():

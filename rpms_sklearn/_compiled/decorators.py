@@ -13,7 +13,7 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from .pipelines import KernelCompiler, StepCompiler, take_turns
+from .pipelines import INLINED, KernelCompiler, StepCompiler, take_turns
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -33,12 +33,21 @@ _RELATIVE_IMPORT = re.compile(r"^from (\.\S*) import (\([^)]*\)|.*)", re.MULTILI
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls: on first use, cached, without the GIL."""
+    return _make_kernel(function, _OPTIONS)
+
+
+def lane_kernel(function: F) -> F:
+    """Compile a kernel that allocates nothing, and whose hot loops use lanes, in less time."""
+    return _make_kernel(function, {**_OPTIONS, "_nrt": False})
+
+
+def _make_kernel(function: F, options: dict[str, Any]) -> F:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     # Numba's cache watches only the kernel's own file, and ignores bounds checking.
     function.__qualname__ += f"_{_build_digest(function.__module__)}"
     compiled = numba.njit(
-        nogil=True, no_cfunc_wrapper=True, pipeline_class=KernelCompiler, **_OPTIONS
+        nogil=True, no_cfunc_wrapper=True, pipeline_class=KernelCompiler, **options
     )(function)
     with contextlib.suppress(RuntimeError):  # No writable folder: compile in each process.
         compiled.enable_caching()
@@ -53,7 +62,8 @@ def step(function: F) -> F:
 
 def inline(function: F) -> F:
     """Compile a short step into each of its callers."""
-    return cast(F, register_jitable(forceinline=True, **_INNER)(function))
+    INLINED.add(function)
+    return step(function)
 
 
 def writable(value: T) -> T:

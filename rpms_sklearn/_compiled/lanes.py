@@ -190,6 +190,20 @@ def product(_: Any, value: Any) -> _Intrinsic:
     return types.float64(_lanes), lambda _c, builder, _s, args: _fold(builder, args[0], multiply)
 
 
+@intrinsic
+def polynomial(_: Any, coefficients: Any, x: Any) -> _Intrinsic:
+    """Evaluate a polynomial, given as a tuple with the highest power first."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        result, *rest = (_spread(builder, c) for c in cgutils.unpack_tuple(builder, args[0]))
+        for coefficient in rest:
+            scaled = builder.fmul(result, args[1], flags=["contract"])
+            result = builder.fadd(scaled, coefficient, flags=["contract"])
+        return result
+
+    return _lanes(coefficients, _lanes), generate
+
+
 def _define(function: Callable[..., Any], instruction: str) -> None:
     operands = [(_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes)]
 

@@ -12,15 +12,19 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
-from llvmlite.binding import Linkage
+from llvmlite.binding import Linkage, create_pass_builder, create_pipeline_tuning_options
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 
+from .passes import shorten
+
 _LONGEST_WAIT = 600.0  # Seconds, after which another process is taken to be stuck.
 # These are not public in Numba. Should they change, steps compile in the ordinary way.
-_HOOKS = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module", "codegen")
+_HOOKS = ("_optimize_functions", "_optimize_final_module", "add_llvm_module", "codegen")
 _HAS_HOOKS = all(hasattr(JITCodeLibrary, hook) for hook in _HOOKS)
+# Numba's own option would do, but a step is then compiled once for callers with it, once without.
+INLINED: set[Callable[..., Any]] = set()
 
 
 class _NoEngine:
@@ -37,7 +41,9 @@ class _NoEngine:
 
 
 class _StepLibrary(JITCodeLibrary):
-    """Code that is only ever linked into a kernel."""
+    """Code that is only ever linked into a kernel, and only there to the steps that it calls."""
+
+    is_inlined = False
 
     @property
     def codegen(self) -> _NoEngine:
@@ -46,18 +52,27 @@ class _StepLibrary(JITCodeLibrary):
     def add_ir_module(self, module: Any) -> None:
         # Inlining every step would make one huge function, which is slow to compile.
         for function in module.functions:
-            if not function.is_declaration and "alwaysinline" not in function.attributes:
-                function.attributes.add("noinline")
+            if not function.is_declaration:
+                function.attributes.add("alwaysinline" if self.is_inlined else "noinline")
         super().add_ir_module(module)
 
-    def _optimize_functions(self, module: Any) -> None:
+    def add_llvm_module(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
+        self._final_module.link_in(module)
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
+
+    def own_module(self) -> Any:
+        """Return the step's code, without that of the steps it calls."""
+        return super()._get_module_for_linking()
+
+    def _get_module_for_linking(self) -> Any:
+        # For callers that Numba compiles in the ordinary way.
+        module = self.own_module().clone()
+        for library in dict.fromkeys(self._linking_libraries):
+            module.link_in(library._get_module_for_linking(), preserve=True)
+        return module
 
     def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
@@ -67,13 +82,38 @@ class _StepLibrary(JITCodeLibrary):
 class _KernelLibrary(JITCodeLibrary):
     """A kernel and all of its steps."""
 
+    def finalize(self) -> None:
+        libraries: list[Any] = list(dict.fromkeys(self._linking_libraries))
+        for library in libraries:  # The list grows meanwhile, callers before what they call.
+            if isinstance(library, _StepLibrary):
+                libraries.extend(x for x in library._linking_libraries if x not in libraries)
+                self._final_module.link_in(library.own_module(), preserve=True)
+        self._linking_libraries = [x for x in libraries if not isinstance(x, _StepLibrary)]
+        super().finalize()
+
     def _optimize_final_module(self) -> None:
         # Only in private functions can LLVM drop the many arguments that are never read. They
         # must not be "internal": those keep their symbols, which other code would then link to.
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:
                 function.linkage = Linkage.private
+        self._run_passes()
+
+    def _run_passes(self) -> None:
         super()._optimize_final_module()
+
+
+class _LaneLibrary(_KernelLibrary):
+    """A kernel that counts no references and is vectorised by hand, so that one pass will do."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _run_passes(self) -> None:
+        options = create_pipeline_tuning_options(speed_level=2)
+        options.loop_vectorization = options.loop_unrolling = options.loop_interleaving = False
+        builder = create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 class StepCompiler(Compiler):
@@ -83,7 +123,12 @@ class StepCompiler(Compiler):
         """Compile into a library of the step's own."""
         if _HAS_HOOKS:
             self.state.library = _StepLibrary(self.state.targetctx.codegen(), function.__name__)
+            self.state.library.is_inlined = function in INLINED
         return super().compile_extra(function)
+
+    def define_pipelines(self) -> Any:
+        """Return the passes that a step needs."""
+        return shorten(super().define_pipelines())
 
 
 class KernelCompiler(Compiler):
@@ -94,7 +139,8 @@ class KernelCompiler(Compiler):
         if function.__name__ == "run_sweeps" and _is_watched():
             print("Compiling the sampler. This happens once, after installing.", file=sys.stderr)
         if _HAS_HOOKS:
-            self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__name__)
+            kind = _KernelLibrary if self.state.flags.nrt else _LaneLibrary
+            self.state.library = kind(self.state.targetctx.codegen(), function.__name__)
             self.state.library.enable_object_caching()
         was_enabled = gc.isenabled()
         gc.disable()  # The compiler makes millions of objects, and frees none until the end.
@@ -103,6 +149,11 @@ class KernelCompiler(Compiler):
         finally:
             if was_enabled:
                 gc.enable()
+
+    def define_pipelines(self) -> Any:
+        """Return the passes that this kernel needs."""
+        managers = super().define_pipelines()
+        return managers if self.state.flags.nrt else shorten(managers)
 
 
 def take_turns(dispatcher: Any) -> None:

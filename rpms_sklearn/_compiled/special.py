@@ -37,21 +37,14 @@ def exp(x: Lanes) -> Lanes:
     """Return exp(x) for x < 700, to 11 digits. Anything below exp(-700) counts as that."""
     x = lanes.maximum(x, lanes.full(-700.0))
     whole, power = lanes.split_power(x * (1.0 / _LOG_2))
-    rest = x - whole * _LOG_2
-    result = lanes.full(_EXP_SERIES[0])
-    for coefficient in _EXP_SERIES[1:]:
-        result = result * rest + coefficient
-    return result * power
+    return lanes.polynomial(_EXP_SERIES, x - whole * _LOG_2) * power
 
 
 @inline
 def normal_tail(z: Lanes) -> tuple[Lanes, Lanes]:
     """Return P(Z > z), to 11 digits, and the density at z, for a standard Normal Z."""
     t = 4.0 / (4.0 + lanes.maximum(z, 0.0 - z))
-    x = 2.0 * t - 1.0
-    series = lanes.full(0.0)
-    for coefficient in _TAIL_SERIES:
-        series = series * x + coefficient
+    series = lanes.polynomial(_TAIL_SERIES, 2.0 * t - 1.0)
     bell = exp(-0.5 * z * z)
     tail = series * t * bell
     return lanes.where_positive(z, tail, 1.0 - tail), bell * (1.0 / math.sqrt(2.0 * math.pi))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._posterior import diagnostics
+from .._posterior import convergence, diagnostics
 from .._posterior.draws import AnyDraws, LayeredDraws
 from .._posterior.partitions import loss as partition_loss
 from .._posterior.partitions import uncertainty as partition_uncertainty
@@ -129,7 +129,7 @@ class AnalysisMethods(AnswerMethods):
             NaN with a single chain.
         """
         self._fitted()
-        return {name: diagnostics.rhat(trace, "classic") for name, trace in self.trace_.items()}
+        return {name: convergence.rhat(trace, "classic") for name, trace in self.trace_.items()}
 
     def to_arviz(self, *, log_likelihood: bool = True, per_term: bool = False) -> Any:
         """Export the kept draws to ArviZ.

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._model.arrays import Prior
-from .._model.layered_priors import make_layout
+from .._model.layered_arrays import LayeredPrior
+from .._model.layered_priors import make_layout, with_constants_of
 from .._model.priors import make_prior
 from .._model.problem import Problem
 from .._posterior import diagnostics
@@ -48,7 +49,7 @@ def fit_chains(problem: Problem, params: Mapping[str, Any], previous: Fit | None
     While the chains disagree, they go on by half again, up to ``max_iter`` sweeps in this call.
     """
     if previous:
-        problem = _keep_weak_prior(problem, params, previous.problem)
+        problem = _keep_old_defaults(problem, params, previous.problem)
     n_iter = int(params["n_iter"])
     done, burn_in = (
         (previous.chains[0].n_sweeps, previous.burn_in) if previous else (0, n_iter // 2)
@@ -154,11 +155,14 @@ def _check_request(problem: Problem, params: Mapping[str, Any], schedule: Schedu
             )
 
 
-def _keep_weak_prior(problem: Problem, params: Mapping[str, Any], old: Problem) -> Problem:
-    """Continue a stored fit whose "auto" profile prior was not strengthened, under that prior.
+def _keep_old_defaults(problem: Problem, params: Mapping[str, Any], old: Problem) -> Problem:
+    """Continue a stored fit under its own prior, where that differs in what no parameter sets.
 
-    The data serve for both, since p0(x) depends on the prior's centre and not on its strength.
+    A flat fit's "auto" profile prior may not have been strengthened. The data serve for both,
+    since p0(x) depends on the prior's centre and not on its strength.
     """
+    if isinstance(problem.prior, LayeredPrior) and isinstance(old.prior, LayeredPrior):
+        return replace(problem, prior=with_constants_of(old.prior, problem.prior))
     if not isinstance(problem.prior, Prior) or not isinstance(old.prior, Prior):
         return problem
     weak = make_prior(params, problem.encoder, problem.data.y)

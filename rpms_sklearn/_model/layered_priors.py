@@ -20,7 +20,9 @@ from .outcomes.classes import Classes
 # One setting for all tables, for y and continuous columns of unit scale. A slab's scale v is a
 # variance, whose Gamma prior has a shape over 1 so that the slab cannot shrink into the spike.
 _INTERCEPT_PRECISION = 0.25
-_LEVEL = (2.0, 0.3)
+# Groups' own levels are about 0.3 from the common one. A wider prior lets groups serve as bins of
+# y, whose rules stand in for effects; a narrower one lets effects stand in for a true difference.
+_LEVEL = (4.0, 0.3)
 # Shared effects are often many and small, with a few large ones: v is about 0.04.
 _SHARED = Slab(density=(1.0, 6.0), scale=(2.0, 50.0), shape=1.5)
 # Differences are rare, and large or of no interest: v is about 1.
@@ -28,14 +30,14 @@ _DEVIATION = Slab(density=(1.0, 30.0), scale=(4.0, 4.0), shape=3.0)
 # Most columns do not bend at all, but a sharp curve takes many large bends.
 _BEND = Slab(density=(0.3, 10.0), scale=(2.0, 200.0), shape=1.0)
 # Chains agree on smooth rules more readily than on where a step lies, so steps need more evidence.
-_RULE_DENSITY, _RULE_SCALE = ((1.0, 6.0), (1.0, 60.0)), 1.0
+_RULE_DENSITY, _RULE_SCALE = ((1.0, 15.0), (1.0, 300.0)), 1.0
 # Groups follow the clusters only on strong evidence, since chains seldom agree on the clusters.
 _LOG_EVENNESS = (5.0, 1.25)
 _EVEN = 1e4  # κ where there is one cluster, whose shares are then the groups' weights.
 _NOISE_SHAPE = 3.0  # A group may well have twice the spread of another.
 # No model fits a long table exactly, and ever more groups would be spent on the remainder. So
 # each must earn this many nats a row, up to what a float can hold.
-_PRICE_PER_ROW, _HIGHEST_PRICE = 0.002, 600.0
+_PRICE_PER_ROW, _HIGHEST_PRICE = 0.004, 600.0
 
 
 def make_layout(encoder: Encoder) -> Layout:
@@ -97,6 +99,15 @@ def make_layered_prior(
         is_scale_free=isinstance(outcome, Classes) and not len(outcome.cuts),
         cuts=np.array(outcome.cuts, np.float64),
     )
+
+
+def with_constants_of(old: LayeredPrior, new: LayeredPrior) -> LayeredPrior:
+    """Return the new prior, with the old one's values of this module's constants."""
+    groups = old.groups._replace(rate=new.groups.rate)
+    if not len(new.profile.continuous):
+        groups = groups._replace(fixed_rate=new.groups.fixed_rate)
+    regression = old.regression._replace(term_gain=new.regression.term_gain)
+    return new._replace(regression=regression, groups=groups)
 
 
 def _open_terms(params: Mapping[str, Any], name: str, encoder: Encoder) -> Array:

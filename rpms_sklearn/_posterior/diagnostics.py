@@ -3,10 +3,8 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Mapping
-from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from .._model.arrays import Prior
 from .._model.problem import Problem
@@ -14,13 +12,13 @@ from .._sampler.flat.sweep import MAIN_TRACES
 from .._sampler.layered import record
 from .._tables.encoding import Encoder
 from .._typing import Array
+from .convergence import ess, halves, rhat
 from .effects import term_spreads
 
 RHAT_LIMIT = 1.1
 # Half-chains whose means are all this close agree: in a probability, and in what one standard
 # deviation of a term adds to y, in standard deviations of y.
 _LEAST_PROBABILITY, _LEAST_EFFECT = 0.02, 0.05
-_FEWEST_SWEEPS = 4
 _MOST_NAMED = 4
 
 
@@ -67,35 +65,6 @@ def _unique_labels(encoder: Encoder) -> dict[int, str]:
     return labels
 
 
-def rhat(trace: Array, method: str = "rank") -> float:
-    """Return R-hat: 1 if all chains are one constant, infinite if they are different ones."""
-    n_chains, n_sweeps = trace.shape
-    if n_sweeps < _FEWEST_SWEEPS or (method == "classic" and n_chains < 2):
-        return math.nan
-    if (trace == trace[:, :1]).all():
-        return 1.0 if (trace == trace[0, 0]).all() else math.inf
-    if n_chains == 1:  # Compare its halves.
-        trace = trace[0, n_sweeps % 2 :].reshape(2, -1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if method == "classic":
-            return float(_array_stats().rhat(trace.astype(float), method="identity"))
-        # The rank R-hat is the larger of these; with few distinct values the second is NaN.
-        even = _even_length(trace)
-        parts = [
-            _array_stats().rhat(_normal_scores(values), method="split")
-            for values in (even, np.abs(even - np.median(even)))
-        ]
-    return float(np.fmax(*parts))
-
-
-def ess(trace: Array) -> float:
-    """Return the bulk effective sample size, or NaN where no chain ever moved."""
-    if trace.shape[1] < _FEWEST_SWEEPS or (trace == trace[:, :1]).all():
-        return math.nan
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return float(_array_stats().ess(_normal_scores(_even_length(trace)), method="mean"))
-
-
 def watched(names: Collection[str]) -> list[str]:
     """Return the traces on which chains must agree: in a layered fit, those of its answers."""
     if "outcome_log_likelihood" not in names:
@@ -139,8 +108,7 @@ def disputed(
             negligible[f"effect[{label}]"] = _LEAST_EFFECT * unit / max(spreads[term], 1e-150)
 
     def gap(name: str) -> float:
-        halves = _even_length(traces[name]).reshape(2 * len(traces[name]), -1)
-        return float(np.ptp(halves.mean(axis=1)))
+        return float(np.ptp(halves(traces[name]).mean(axis=1)))
 
     return sorted((n for n in high if gap(n) >= negligible.get(n, 0.0)), key=lambda n: -rhats[n])
 
@@ -168,26 +136,6 @@ def chains_differ(values: Array, chain: Array) -> bool:
     parts = [values[chain == index] for index in np.unique(chain)]
     length = min(map(len, parts))
     return rhat(np.array([part[-length:] for part in parts])) > RHAT_LIMIT
-
-
-def _even_length(trace: Array) -> Array:
-    """Drop the middle sweep if there is one, as splitting each chain in two will."""
-    half = trace.shape[1] // 2
-    return np.hstack([trace[:, :half], trace[:, -half:]])
-
-
-def _normal_scores(values: Array) -> Array:
-    """Rank-normalise. ArviZ's own way is several times slower, and a fit has many traces."""
-    _, index, counts = np.unique(values, return_inverse=True, return_counts=True)
-    ranks = np.cumsum(counts) - (counts - 1) / 2
-    return np.asarray(ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[index].reshape(values.shape))
-
-
-def _array_stats() -> Any:
-    # Imported late, because it loads xarray and pandas wherever those are installed.
-    from arviz_stats.base import array_stats
-
-    return array_stats
 
 
 def _log_jacobian(problem: Problem) -> float:

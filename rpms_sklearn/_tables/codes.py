@@ -52,13 +52,16 @@ def _lie_apart(outer: Array, counts: Array, rest: Array) -> bool:
     gap = max(rest[0] - outer[0], outer[0] - rest[-1])
     trimmed = len(rest) // 20  # One long tail should not hide a code.
     central = rest[trimmed : len(rest) - trimmed]
+    is_near = gap <= _FAR_IF_SPELLED * (central[-1] - central[0])
+    if is_near and outer[0] > -9:
+        return False
     is_spelled = np.array([bool(_SPELLED_AS_CODE.fullmatch(f"{value:.7g}")) for value in outer])
     is_spelled |= np.isin(outer, (7, 8)) & (9 in outer)
     # Two of a single digit happen by chance in the tail of a count.
     is_marked = is_spelled & (counts > np.where(np.abs(outer) < 10, 2, 1))
     if is_spelled.all() and outer[0] <= -9 and rest[0] >= 0 and len(rest) >= 2 * _FEWEST_VALUES:
         return bool(is_marked.any())  # Among amounts, the sign alone sets it apart.
-    if gap <= _FAR_IF_SPELLED * np.ptp(central) or gap <= _STEPS * np.diff(central).max():
+    if is_near or gap <= _STEPS * np.diff(central).max():
         return False
     is_far = gap > _FAR * np.ptp(rest) and len(rest) >= _FEWEST_VALUES
     # Values that have close neighbours out there are a second mode, unless spelled as codes.

@@ -133,5 +133,7 @@ def _read_series(series: Any, name: str) -> Cells:
     if dtype.is_temporal():
         raise time_error(name)
     if dtype.is_integer() or dtype.is_float() or dtype == nw.Boolean:
-        return _read_vector(series.cast(nw.Float64).to_numpy(), name)
+        values = series.to_numpy()  # Casting is slow, and needed only where nulls are not NaN.
+        is_plain = values.dtype.kind in "biuf"
+        return _read_vector(values if is_plain else series.cast(nw.Float64).to_numpy(), name)
     return read_objects(series.to_list(), name, declared=dtype in (nw.Categorical, nw.Enum))

@@ -21,8 +21,11 @@ from .test_joint_distribution import Z_LIMIT
 
 N_CHAINS, N_STEPS, N_SWEEPS = 400, 10, 4  # A step draws new rows, and sweeps.
 
-ALL = Moves(cluster_period=1, idle_factor=1, gap_share=1.0, curve_share=1.0, n_cluster_tries=16)
-NONE = Moves(
+EVERY_PASS = Moves(effect_period=1, share_period=1, tie_period=1, n_ruled=4.0, curve_share=0.5)
+ALL = EVERY_PASS._replace(
+    cluster_period=1, idle_factor=1, gap_share=1.0, curve_share=1.0, n_cluster_tries=16
+)
+NONE = EVERY_PASS._replace(
     cluster_period=0,
     move_rows=False,
     n_cluster_tries=0,
@@ -54,6 +57,7 @@ SETTINGS = {
     "gaps-SSP": (SSP | {"gaps": True, "n_rows": 24}, ALL, "latent.gaps"),
     "plain-SSP": (SSP | {"rules": False, "curves": False}, Moves(), "groups.count"),
     "ties": ({"outcome": "ties", "n_rows": 19}, ALL, "groups.count"),
+    "ties-seldom": ({"outcome": "ties", "noise_shape": 3.0}, Moves(tie_period=3), "latent.y"),
     "censored": ({"outcome": "censored", "noise_shape": 3.0, "gaps": True}, ALL, "groups.count"),
     "counts": ({"outcome": "counts", "fixed_concentration": 0.7}, ALL, "groups.count"),
     "two_classes": ({"outcome": "two classes", "n_rows": 30}, Moves(), "groups.noise_precision"),

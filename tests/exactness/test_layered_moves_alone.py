@@ -1,13 +1,15 @@
-"""Two moves outside the sweep, whose Gibbs updates of the same values would hide their errors."""
+"""Moves outside the sweep, whose Gibbs updates of the same values would hide their errors."""
 
 import numba
+import pytest
 
 from rpms_sklearn._sampler.layered.latent import rescale
 from rpms_sklearn._sampler.layered.mixture import draw_groups
-from rpms_sklearn._sampler.layered.shares import redraw_shares
+from rpms_sklearn._sampler.layered.rules import update_rules
+from rpms_sklearn._sampler.layered.shares import draw_prior_shares, redraw_shares
 from rpms_sklearn._sampler.layered.sweep import _load_mixture
 
-from .test_layered_joint_distribution import NONE, UNEVEN, check
+from .test_layered_joint_distribution import NONE, SSP, UNEVEN, check
 
 
 @numba.njit
@@ -24,6 +26,25 @@ def only_redraw_shares(rng, design, prior, state, work, moves, first_sweep, trac
         redraw_shares(rng, state.clusters, state.groups, work.mixture)
     draw_groups(rng, work.mixture, state.groups.count[0], state.groups.labels)
     return len(trace)
+
+
+@numba.njit
+def only_rules(rng, design, prior, state, work, moves, first_sweep, trace):
+    _load_mixture(design, prior, state, work)
+    layers = state.clusters, state.groups, state.rules
+    for _ in range(8):
+        update_rules(
+            rng, design.columns, prior.features, prior.groups, *layers, work.mixture, moves
+        )
+    draw_groups(rng, work.mixture, state.groups.count[0], state.groups.labels)
+    spare = state.clusters.count[0]
+    draw_prior_shares(rng, state.groups, state.groups.log_share, spare, spare + 1)
+    return len(trace)
+
+
+@pytest.mark.parametrize("options", [{"n_rows": 24}, SSP | {"n_rows": 40}])
+def test_rules_and_weights(options):
+    check(options, NONE._replace(n_ruled=9.0, n_features=4.0), "rules.coef", only_rules)
 
 
 def test_rescale():

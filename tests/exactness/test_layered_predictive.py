@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 from scipy.special import softmax
 
+from rpms_sklearn._model import layered_priors
 from rpms_sklearn._model.layered_arrays import MAX_SCORE
 from rpms_sklearn._tables.columns import VARIANCE_FLOOR
 
@@ -50,7 +51,8 @@ def mixture_of(draw, prior, x, statistics):
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
-def test_predictions_follow_from_the_draws(estimator):
+def test_predictions_follow_from_the_draws(estimator, monkeypatch):
+    monkeypatch.setattr(layered_priors, "_RULE_DENSITY", ((2.0, 4.0), (2.0, 4.0)))
     (X, y), (new, new_y) = mixed_table(), mixed_table(21, seed=1)
     new.loc[0, ["age", "dose"]] = 110.0, 15.0  # Far enough out for a new cluster to count.
     model = quick(estimator, rules=True, max_draws=40).fit(X, y + 2 * abs(X.dose - 5))

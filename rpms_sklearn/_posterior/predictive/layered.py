@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._compiled import inline, kernel, lanes, special, writable
+from ..._compiled import inline, lane_kernel, lanes, special, writable
 from ..._compiled.lanes import WIDTH, padded
 from ..._model.layered_arrays import (
     LEAST_LOG_SHARE,
@@ -36,7 +36,7 @@ class LayeredComponents:
     def fill(self, terms: Rows, statistics: Rows, draws: range, weight: Array, mean: Array) -> None:
         """Write those draws' columns of ``weight`` and ``mean``; see ``Components``."""
         prior, n_terms, length = self._prior, len(self._draws.coef), padded(len(weight))
-        n_slots = padded(len(self._draws.log_share))
+        n_slots = padded(len(self._draws.log_share)) + WIDTH  # Clusters go two lanes at a time.
         if len(statistics.indices) and statistics.indices.max() >= len(self._draws.natural):
             raise ValueError("Rows with gaps must be completed before they meet a layered fit.")
         columns = np.zeros((n_terms, length))
@@ -60,7 +60,7 @@ class LayeredComponents:
         )
 
 
-@kernel
+@lane_kernel
 def _fill(
     draws: LayeredDraws,
     first: int,
@@ -161,17 +161,17 @@ def _weigh_clusters(
 ) -> float:
     """Set ``result`` in proportion to P(c | x), and return its sum."""
     top = lanes.full(-math.inf)
-    for slot in range(0, count, WIDTH):
-        value = lanes.load(natural[-1], slot)
+    for slot in range(0, count, 2 * WIDTH):
+        a, b = lanes.load(natural[-1], slot), lanes.load(natural[-1], slot + WIDTH)
         for entry in range(statistics.starts[row], statistics.starts[row + 1]):
-            value = value + statistics.values[entry] * lanes.load(
-                natural[statistics.indices[entry]], slot
-            )
-        if slot + WIDTH >= count:  # The new cluster comes last.
-            place = lanes.load(_PLACES, 0) + float(slot + 2 - count)
-            value = lanes.where_positive(place, value + log_p0, value)
-        lanes.store(result, slot, value)
-        top = lanes.maximum(top, value)
+            value, line = statistics.values[entry], natural[statistics.indices[entry]]
+            a, b = a + value * lanes.load(line, slot), b + value * lanes.load(line, slot + WIDTH)
+        place = lanes.load(_PLACES, 0) + float(slot + 2 - count)  # The new cluster comes last.
+        a = lanes.where_positive(place, a + log_p0, a)
+        b = lanes.where_positive(place + float(WIDTH), b + log_p0, b)
+        lanes.store(result, slot, a)
+        lanes.store(result, slot + WIDTH, b)
+        top = lanes.maximum(top, lanes.maximum(a, b))
     largest, total = lanes.largest(top), lanes.full(0.0)
     for slot in range(0, count, WIDTH):
         value = special.exp(lanes.maximum(lanes.load(result, slot) - largest, lanes.full(-300.0)))

@@ -21,6 +21,7 @@ from ..updates.normal_equations import (
     update_inclusion,
 )
 from ..updates.rows import fill
+from .mixture import clear
 from .slabs import BEND
 from .state import Effects, Groups
 from .workspace import RegressionWork
@@ -42,7 +43,7 @@ def load_curves(
     columns: Rows, bins: Array, curves: Curves, bend: Array, lines: Array, result: Array
 ) -> None:
     """Set each row's Σ_d f_d(x_id)."""
-    fill(result, 0.0)
+    clear(result)
     for curve in range(len(curves.term)):
         if _tabulate(curves, curve, bend[curves.starts[curve] :], lines):
             x = columns.values[columns.starts[curves.term[curve]] :]

@@ -21,7 +21,8 @@ from ..updates.normal_equations import (
     toggle,
     update_inclusion,
 )
-from ..updates.rows import dot, fill
+from ..updates.rows import fill, sort_by_key
+from .design import Outcome
 from .moves import Moves
 from .slabs import DEVIATION, SHARED, deviation_precision
 from .state import Effects, Groups
@@ -32,14 +33,26 @@ _MOST_CANDIDATES = 100.0  # Among the deviations, where more groups otherwise ge
 
 @step
 def load_residuals(
-    terms: Rows, groups: Groups, effects: Effects, y: Array, curve: Array, work: RegressionWork
+    outcome: Outcome, groups: Groups, effects: Effects, y: Array, error: Array, work: RegressionWork
 ) -> None:
     """Set each group's coefficients γ + δ, and each row's residual."""
     for group in range(groups.count[0]):
         for term in range(len(effects.shared)):
             work.coef[group, term] = effects.shared[term] + effects.deviation[group, term]
     for row in range(len(y)):
-        work.residual[row] = y[row] - curve[row] - dot(terms, row, work.coef[groups.labels[row]])
+        work.residual[row] = error[groups.labels[row], row]
+        if outcome.side[row] != 0.0:
+            work.residual[row] += y[row]
+
+
+@step
+def sum_residuals(groups: Groups, work: RegressionWork) -> None:
+    """Count each group's rows, and sum their squared residuals."""
+    fill(work.size, 0)
+    fill(work.squared_error, 0.0)
+    for row in range(len(groups.labels)):
+        work.size[groups.labels[row]] += 1
+        work.squared_error[groups.labels[row]] += work.residual[row] ** 2
 
 
 @step
@@ -61,6 +74,7 @@ def update_effects(
     size, n_lines = _choose(rng, prior, effects, n_groups, work, moves)
     if size == 0:
         return
+    sort_by_key(members.all_rows, groups.labels, members.rows, members.starts)
     owner, term_of, inside = work.chosen[0], work.chosen[1], work.chosen[2]
     matrix, gram, value, slab = block.matrix, block.gram, work.values[0], work.values[1]
     for a in range(size + 1):
@@ -138,10 +152,10 @@ def _choose(
 
 @step
 def _accumulate(terms: Rows, rows: Array, work: RegressionWork, n_lines: int) -> None:
-    """Set ``block.gram`` to X'[X r] over the rows, for the chosen terms."""
+    """Set the upper triangle of ``block.gram`` to X'[X r] over the rows, for the chosen terms."""
     gram, tile, line_of_term = work.block.gram, work.tile, work.line_of_term
     width = n_lines + WIDTH - n_lines % WIDTH
-    for line in range(n_lines):
+    for line in range(width):
         fill(gram[line, :width], 0.0)
     for first in range(0, len(rows), TILE_ROWS):
         batch = rows[first : first + TILE_ROWS]
@@ -153,10 +167,14 @@ def _accumulate(terms: Rows, rows: Array, work: RegressionWork, n_lines: int) ->
             for entry in range(terms.starts[row], terms.starts[row + 1]):
                 dense[line_of_term[terms.indices[entry]]] = terms.values[entry]
             dense[n_lines] = work.residual[row]
-        for position in range(len(batch)):
-            row, dense = batch[position], tile[position]
-            for entry in range(terms.starts[row], terms.starts[row + 1]):
-                line, value = gram[line_of_term[terms.indices[entry]]], terms.values[entry]
-                for start in range(0, width, WIDTH):
-                    total = lanes.load(line, start) + value * lanes.load(dense, start)
-                    lanes.store(line, start, total)
+        for line in range(0, n_lines, 4):
+            for start in range(line - line % WIDTH, width, WIDTH):
+                a, b = lanes.load(gram[line], start), lanes.load(gram[line + 1], start)
+                c, d = lanes.load(gram[line + 2], start), lanes.load(gram[line + 3], start)
+                for position in range(len(batch)):
+                    x, own = lanes.load(tile[position], start), tile[position, line:]
+                    a, b, c, d = a + own[0] * x, b + own[1] * x, c + own[2] * x, d + own[3] * x
+                lanes.store(gram[line], start, a)
+                lanes.store(gram[line + 1], start, b)
+                lanes.store(gram[line + 2], start, c)
+                lanes.store(gram[line + 3], start, d)

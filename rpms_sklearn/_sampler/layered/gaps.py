@@ -3,17 +3,16 @@
 import math
 from typing import Any
 
-import numpy as np
 from numpy.random import Generator
 
 from ..._compiled import inline, step
 from ..._model.layered_arrays import MAX_SCORE, Curves, Features
-from ..._tables.rows import Rows
 from ..._typing import Array
+from ..updates.rows import fill
 from ..updates.variates import draw_exponential, draw_normal, draw_weighted
 from .curves import curve_at
 from .design import Design
-from .state import Clusters, Groups, Rules, State
+from .state import Clusters, State
 from .workspace import Mixture, RegressionWork
 
 
@@ -31,9 +30,10 @@ def update_gaps(
     """Propose a share of the missing values from their profiles, and accept by p(g, y | x, c).
 
     A column without a profile has one distribution for all: its overall frequencies, or the
-    standard Normal. The residuals, the curves and the gates are kept up to date.
+    standard Normal. The residuals, the scores and the gates are kept up to date.
     """
     gaps, groups, values, new = design.gaps, state.groups, design.terms.values, work.values[0]
+    rules, n_groups = state.rules, groups.count[0]
     for index in range(len(gaps.cells)):
         if rng.random() >= share:
             continue
@@ -46,38 +46,44 @@ def update_gaps(
         )
         group, is_ruled = groups.labels[row], False
         _propose(rng, state.clusters, gaps.frequency, cell, new[: width + 1])
-        shift, bent, is_changed = 0.0, 0.0, False
+        shift, is_changed = 0.0, False
         for k in range(width):
             shift += work.coef[group, term + k] * (new[k] - values[place + k])
             is_changed = is_changed or new[k] != values[place + k]
         if not is_changed:
             continue
         if cell.curve >= 0:
-            bent = curve_at(curves, state.effects.bend, cell.curve, new[0])
-            bent -= curve_at(curves, state.effects.bend, cell.curve, values[place])
-        shift += bent
+            shift += curve_at(curves, state.effects.bend, cell.curve, new[0])
+            shift -= curve_at(curves, state.effects.bend, cell.curve, values[place])
         gain = groups.precision[group] * shift * (work.residual[row] - 0.5 * shift)
 
+        scores, gates = mixture.tables[0, :, 0], mixture.tables[0, :, 1]
+        fill(scores, 0.0)
         for feature in range(features.term_starts[term], features.term_starts[term + width]):
-            for other in range(groups.count[0]):
-                is_ruled = is_ruled or state.rules.coef[other, feature] != 0.0
-        gates = mixture.tables[0, :, 0]
+            k = features.term[feature] - term
+            for other in range(n_groups):
+                if rules.coef[other, feature] != 0.0:
+                    cut, is_ruled = features.cut[rules.option[other, feature]], True
+                    change = new[k] - values[place + k]
+                    if cut < math.inf:
+                        change = int(new[k] > cut) - int(values[place + k] > cut)
+                    scores[other] += rules.coef[other, feature] * features.gain[feature] * change
         if is_ruled:
-            for k in range(width):
-                values[place + k] = new[k]
-            cluster = state.clusters.labels[row]
-            gain += _regate(design.terms, features, groups, state.rules, mixture, row, cluster)
+            old_total, new_total = 0.0, 0.0
+            for other in range(n_groups):
+                scores[other] += mixture.score[other, row]
+                tilt = math.exp(min(max(scores[other], -MAX_SCORE), MAX_SCORE))
+                gates[other] = mixture.share[other, state.clusters.labels[row]] * tilt
+                old_total += mixture.gate[other, row]
+                new_total += gates[other]
+            gain += math.log(gates[group] / new_total * (old_total / mixture.gate[group, row]))
         if gain > -draw_exponential(rng):
             for k in range(width):
                 state.latent.gaps[start + k] = new[k]
             work.residual[row] -= shift
-            mixture.curve[row] += bent
-            for other in range(groups.count[0] if is_ruled else 0):
-                mixture.gate[other, row] = gates[other]
+            for other in range(n_groups if is_ruled else 0):
+                mixture.score[other, row], mixture.gate[other, row] = scores[other], gates[other]
             write_gap(design, curves, state.latent.gaps, index)
-        elif is_ruled:
-            for k in range(width):
-                values[place + k] = state.latent.gaps[start + k]
 
 
 @inline
@@ -124,39 +130,3 @@ def _propose(rng: Generator, clusters: Clusters, frequency: Array, cell: Any, ne
     level = draw_weighted(rng, new)
     for k in range(width):
         new[k] = k == level
-
-
-@step
-def _regate(
-    terms: Rows,
-    features: Features,
-    groups: Groups,
-    rules: Rules,
-    work: Mixture,
-    row: int,
-    cluster: int,
-) -> float:
-    """Work out a row's gates anew, into scratch space. Return the change in log P(its group)."""
-    gates, old_total, new_total = work.tables[0, :, 0], 0.0, 0.0
-    for group in range(groups.count[0]):
-        score = rule_score(terms, features, rules.coef[group], rules.option[group], row)
-        gates[group] = work.share[group, cluster] * math.exp(min(max(score, -MAX_SCORE), MAX_SCORE))
-        old_total, new_total = old_total + work.gate[group, row], new_total + gates[group]
-    own = groups.labels[row]
-    return math.log(gates[own] / new_total) - math.log(work.gate[own, row] / old_total)
-
-
-@inline
-def rule_score(terms: Rows, features: Features, coef: Array, options: Array, row: int) -> float:
-    """Return one rule's a · x at one row."""
-    score, entry, stop = 0.0, np.int64(terms.starts[row]), np.int64(terms.starts[row + 1])
-    for feature in range(len(coef)):
-        if coef[feature] != 0.0:
-            term, option = features.term[feature], options[feature]
-            while entry < stop and terms.indices[entry] < term:
-                entry += 1
-            x = terms.values[entry] if entry < stop and terms.indices[entry] == term else 0.0
-            if features.cut[option] < math.inf:
-                x = 1.0 if x > features.cut[option] else 0.0
-            score += coef[feature] * features.gain[feature] * (x - features.centre[option])
-    return score

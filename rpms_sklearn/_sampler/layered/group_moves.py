@@ -8,11 +8,10 @@ import math
 
 from numpy.random import Generator
 
-from ..._compiled import inline, lanes, step
-from ..._compiled.lanes import WIDTH
+from ..._compiled import inline, step
 from ..._model.layered_arrays import LayeredPrior
 from ..._typing import Array
-from ..updates.rows import copy, fill
+from ..updates.rows import copy
 from ..updates.variates import draw_exponential, draw_gamma, draw_index, draw_log_gamma
 from .design import Design
 from .mixture import (
@@ -20,8 +19,7 @@ from .mixture import (
     load_gate,
     load_score,
     load_shares,
-    log_of,
-    multiply,
+    log_likelihood,
     reload_shares,
     spread,
 )
@@ -47,8 +45,7 @@ def split_or_absorb(
     n_clusters, labels = clusters.count[0], clusters.labels
     # Line 0 holds the keeper's new log shares, and line 1 the new group's.
     trial, trial_share, factor = work.tables[1], work.tables[2], work.vectors[1]
-    fill(factor, 1.0)
-    current = _log_likelihood(work, factor, 0, -1, groups.count[0])
+    current = log_likelihood(work, factor, -1, -1, groups.count[0])
     for _ in range(moves.n_group_tries):
         n_groups, splitting = groups.count[0], rng.random() < 0.5
         if n_groups == 1 and not splitting:
@@ -75,7 +72,7 @@ def split_or_absorb(
             trial_share[0, cluster] /= work.share[keeper, cluster]
         spread(trial_share[0], labels, factor)
         skipped = -1 if splitting else other
-        proposed = _log_likelihood(work, factor, keeper, skipped, n_groups + splitting)
+        proposed = log_likelihood(work, factor, keeper, skipped, n_groups + splitting)
 
         n_merged = n_groups - 1 + splitting
         gain = math.log(groups.rate[0] / n_merged * whole * 2.0 * math.sqrt(part))
@@ -109,8 +106,8 @@ def _propose_group(
     groups.precision[slot] = draw_gamma(rng, nu, nu / precision) if nu > 0.0 else precision
     draw_prior_deviation(rng, prior.regression, state.effects, slot)
     draw_prior_rule(rng, prior.features, prior.groups, state.rules, slot)
-    deviation, side, score = state.effects.deviation[slot], design.outcome.side, work.vectors[0]
-    load_fit(design.columns, side, deviation, groups.precision[slot], work.target, work.fit[slot])
+    deviation, score = state.effects.deviation[slot], work.score[slot]
+    load_fit(design.columns, design.outcome, deviation, groups.precision[slot], work, slot)
     load_score(design.columns, prior.features, state.rules, slot, score)
     copy(share, work.share[slot])
     load_gate(score, share, state.clusters.labels, work.gate[slot])
@@ -126,21 +123,5 @@ def _move_group(state: State, work: Mixture, source: int, target: int) -> None:
     copy(rules.option[source], rules.option[target])
     for table in (groups.log_share, rules.coef, state.effects.deviation):
         copy(table[source], table[target])
-    for table in (work.fit, work.gate, work.share):
+    for table in (work.fit, work.error, work.score, work.gate, work.share):
         copy(table[source], table[target])
-
-
-@step
-def _log_likelihood(work: Mixture, factor: Array, scaled: int, skipped: int, n: int) -> float:
-    """Return Σ log p(y_i | x_i, c_i) with one group's gate scaled, and perhaps one left out."""
-    product = lanes.full(1.0), lanes.full(0.0)
-    for row in range(0, len(work.target), WIDTH):
-        gates = fits = lanes.full(0.0)
-        for group in range(n):
-            if group != skipped:
-                gate = lanes.load(work.gate[group], row)
-                if group == scaled:
-                    gate = gate * lanes.load(factor, row)
-                gates, fits = gates + gate, fits + gate * lanes.load(work.fit[group], row)
-        product = multiply(product, fits / gates)
-    return log_of(product)

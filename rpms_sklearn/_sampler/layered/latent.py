@@ -12,20 +12,31 @@ from ..updates.variates import draw_exponential, draw_stride
 from .design import Outcome
 from .state import Effects, Groups, Latent
 
+_NARROW = 1.0  # Standard deviations. Where a value lies in such an interval says little.
+
 
 @step
 def update_latent_outcome(
-    rng: Generator, outcome: Outcome, groups: Groups, latent: Latent, residual: Array
+    rng: Generator,
+    outcome: Outcome,
+    groups: Groups,
+    latent: Latent,
+    residual: Array,
+    is_thorough: bool,
 ) -> None:
-    """Draw each y_i that is not known from its group's Normal, inside its interval."""
+    """Draw each y_i that is not known from its group's Normal, inside its interval.
+
+    Unless ``is_thorough``, values are left alone where the interval is narrow beside the noise.
+    """
     y, cuts = latent.y, latent.cuts
     for row in range(len(y)):
         lower, upper = outcome.lower[row], outcome.upper[row]
         if len(outcome.level) and outcome.side[row] == 0.0:
             lower, upper = cuts[outcome.level[row] - 1], cuts[outcome.level[row]]
-        if lower < upper:
+        precision = groups.precision[groups.labels[row]]
+        if (upper - lower) ** 2 * precision > (0.0 if is_thorough else _NARROW**2):
             mean = y[row] - residual[row]
-            y[row] = draw_latent(rng, mean, groups.precision[groups.labels[row]], lower, upper)
+            y[row] = draw_latent(rng, mean, precision, lower, upper)
             residual[row] = y[row] - mean
 
 

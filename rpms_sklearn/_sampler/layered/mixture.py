@@ -25,6 +25,13 @@ def len_of(columns: Rows) -> int:
 
 
 @step
+def clear(vector: Array) -> None:
+    """Zero a vector over the rows."""
+    for row in range(0, len(vector), WIDTH):
+        lanes.store(vector, row, lanes.full(0.0))
+
+
+@step
 def add_column(columns: Rows, term: int, factor: float, n_rows: int, result: Array) -> None:
     """Add ``factor`` times a term to a vector over the rows."""
     start, stop = columns.starts[term], columns.starts[term + 1]
@@ -42,8 +49,7 @@ def load_target(columns: Rows, outcome: Outcome, y: Array, shared: Array, work: 
     """Set ``work.target``, given ``work.curve``."""
     target = work.target
     for row in range(len(target)):
-        known = y[row] if outcome.side[row] == 0.0 else outcome.bound[row]
-        target[row] = known - work.curve[row]
+        target[row] = (y[row] if outcome.side[row] == 0.0 else 0.0) - work.curve[row]
     for term in range(len(shared)):
         if shared[term] != 0.0:
             add_column(columns, term, -shared[term], len(y), target)
@@ -51,19 +57,21 @@ def load_target(columns: Rows, outcome: Outcome, y: Array, shared: Array, work: 
 
 @step
 def load_fit(
-    columns: Rows, side: Array, deviation: Array, precision: float, target: Array, fit: Array
+    columns: Rows, outcome: Outcome, deviation: Array, precision: float, work: Mixture, group: int
 ) -> None:
-    """Set one group's ``fit``. The latent value in an open interval is integrated out."""
+    """Set one group's ``error`` and ``fit``. A value in an open interval is integrated out."""
     root, n_rows = math.sqrt(precision), len_of(columns)
+    target, error, fit = work.target, work.error[group], work.fit[group]
     for row in range(0, len(target), WIDTH):
-        lanes.store(fit, row, lanes.load(target, row) - deviation[0])
+        lanes.store(error, row, lanes.load(target, row) - deviation[0])
     for term in range(1, len(deviation)):
         if deviation[term] != 0.0:
-            add_column(columns, term, -deviation[term], n_rows, fit)
+            add_column(columns, term, -deviation[term], n_rows, error)
     for row in range(0, len(target), WIDTH):
-        z, sign = lanes.load(fit, row) * root, lanes.load(side, row)
+        z, sign = lanes.load(error, row) * root, lanes.load(outcome.side, row)
         if lanes.largest(sign * sign) > 0.0:
             is_open = sign * sign
+            z = lanes.where_positive(is_open, z + lanes.load(outcome.bound, row) * root, z)
             tail, density = special.normal_tail(z * (sign + 1.0 - is_open))
             value = lanes.where_positive(is_open, tail, density * root)
         else:
@@ -93,7 +101,7 @@ def add_feature(
 @step
 def load_score(columns: Rows, features: Features, rules: Rules, group: int, score: Array) -> None:
     """Set a vector to one group's a · x."""
-    fill(score, 0.0)
+    clear(score)
     for feature in range(len(features.term)):
         coef = rules.coef[group, feature]
         if coef != 0.0:
@@ -159,6 +167,22 @@ def multiply(product: tuple[Lanes, Lanes], factor: Lanes) -> tuple[Lanes, Lanes]
 def log_of(product: tuple[Lanes, Lanes]) -> float:
     """Return the logarithm of such a product, over all lanes."""
     return float(math.log(lanes.product(product[0])) + math.log(2.0) * lanes.total(product[1]))
+
+
+@step
+def log_likelihood(work: Mixture, factor: Array, scaled: int, skipped: int, n: int) -> float:
+    """Return Σ log p(y_i | x_i, c_i), perhaps with one group's gate scaled, and one left out."""
+    product = lanes.full(1.0), lanes.full(0.0)
+    for row in range(0, len(work.target), WIDTH):
+        gates = fits = lanes.full(0.0)
+        for group in range(n):
+            if group != skipped:
+                gate = lanes.load(work.gate[group], row)
+                if group == scaled:
+                    gate = gate * lanes.load(factor, row)
+                gates, fits = gates + gate, fits + gate * lanes.load(work.fit[group], row)
+        product = multiply(product, fits / gates)
+    return log_of(product)
 
 
 @step

@@ -25,6 +25,7 @@ SCALARS = (
     "sparsity",
 )
 N_WATCHED = 8  # Rows whose predictions are traced.
+_NEGLIGIBLE = 20.0  # Nats by which a cluster must fit a row worse than the best, to be left out.
 _FIRST_WATCHED = len(SCALARS)
 FIRST_TERM = _FIRST_WATCHED + N_WATCHED
 
@@ -48,6 +49,8 @@ def record_predictions(
             top = max(top, chances[cluster])
         result, total = 0.0, 0.0
         for cluster in range(clusters.count[0]):
+            if chances[cluster] < top - _NEGLIGIBLE:
+                continue
             gates, tails = 0.0, 0.0
             for group in range(groups.count[0]):
                 share = mixture.share[group]
@@ -60,7 +63,7 @@ def record_predictions(
 
 @step
 def record_parameters(
-    prior: LayeredPrior, state: State, work: RegressionWork, record: Array
+    prior: LayeredPrior, state: State, work: RegressionWork, given_clusters: float, record: Array
 ) -> None:
     """Note the rest. Without profiles, the clusters of the trace are the regressions."""
     clusters, groups, effects = state.clusters, state.groups, state.effects
@@ -82,5 +85,5 @@ def record_parameters(
     record[0] = clusters.count[0] if has_profiles else n_occupied
     record[1] = clusters.concentration[0] if has_profiles else groups.rate[0]
     record[2], record[3], record[4] = groups.noise_precision[0], log_likelihood, n_occupied
-    record[5], record[6] = state.latent.log_likelihood[0], groups.evenness[0]
+    record[5], record[6] = given_clusters + state.latent.log_likelihood[0], groups.evenness[0]
     record[7] = 1.0 - effects.density[SHARED]

@@ -1,7 +1,7 @@
 """The groups' rules, by Metropolis-Hastings with the rows' groups summed out.
 
-Against all the others together, a group has odds t_i = base_i exp(a · x_i), and row i has
-likelihood (rest_i + t_i fit_i) / (1 + t_i). Given the labels a sharp rule could hardly move.
+Given the labels a sharp rule could hardly move. Each coefficient moves together with its group's
+weight, which is the rule's intercept, to a draw from a quadratic fit of their posterior.
 """
 
 import math
@@ -12,8 +12,6 @@ from ..._compiled import inline, lanes, step
 from ..._compiled.lanes import WIDTH
 from ..._model.layered_arrays import RULE_DEGREES, Features, GroupPrior
 from ..._tables.rows import Rows
-from ..._typing import Array
-from ..updates.rows import fill
 from ..updates.variates import (
     draw_beta,
     draw_exponential,
@@ -21,31 +19,21 @@ from ..updates.variates import (
     draw_index,
     draw_normal,
     draw_stride,
+    log_sigmoid,
 )
-from .mixture import (
-    add_feature,
-    load_gate,
-    load_score,
-    log_of,
-    multiply,
-    reload_shares,
-    spread,
-    tilt,
-)
+from .mixture import add_feature, clear, load_gate, load_score, reload_shares
 from .moves import Moves
-from .shares import log_dirichlet, normalize_shares
+from .odds import FEATURE, SCORE, Moments, evaluate, load_others, measure
+from .shares import log_shifted_prior, prepare_shift, shift_weight
 from .state import Clusters, Groups, Rules
 from .workspace import Mixture
 
-# Lines of ``Mixture.vectors``. A proposal has its own score and gradient.
-_BASE, _REST, _SCORE, _GRADIENT, _NEW_SCORE, _NEW_GRADIENT, _FEATURE = range(7)
-_DROP_SHARE = 0.5  # How often a feature in use is proposed for removal.
+# However sure the fit is of a feature, its removal is proposed at these log odds against.
+# Otherwise a strong feature could not be added, for want of a way back.
+_SUREST = 3.0
+# How often a linear feature, and a step, instead takes a random walk, which needs no fit.
+_WALK_SHARE = (0.1, 0.5)
 _CUT_REACH = 0.2  # Of a move of a step, as a share of its places.
-_LOG_STUDENT = (
-    math.lgamma(0.5 * RULE_DEGREES + 0.5)
-    - math.lgamma(0.5 * RULE_DEGREES)
-    - 0.5 * math.log(RULE_DEGREES * math.pi)
-)
 
 
 @step
@@ -60,97 +48,132 @@ def update_rules(
     work: Mixture,
     moves: Moves,
 ) -> None:
-    """For some groups, add, drop and nudge the features of the rule, and nudge the weight."""
-    n_groups, n_rows, vectors = groups.count[0], len(clusters.labels), work.vectors
-    visit = min(moves.n_features / max(len(features.term), 1), 1.0)
+    """For some groups, redraw the features that are in use and a random few of the others."""
+    n_groups, n_clusters, n_rows = groups.count[0], clusters.count[0], len(clusters.labels)
+    n_features, vectors, shares = len(features.term), work.vectors, work.tables[1]
+    visit, line = min(moves.n_features / max(n_features, 1), 1.0), work.vectors[FEATURE]
+    is_stale = False
     for group in range(n_groups):
         if rng.random() * n_groups >= moves.n_ruled:
             continue
-        _load_others(clusters.labels, work, group, n_groups)
-        load_score(columns, features, rules, group, vectors[_NEW_SCORE])
+        if n_groups == 1:
+            draw_prior_rule(rng, features, prior, rules, group)
+            load_score(columns, features, rules, group, work.score[group])
+            load_gate(work.score[group], work.share[group], clusters.labels, work.gate[group])
+            return
+        load_others(clusters.labels, work, group, n_groups)
+        weight = prepare_shift(groups, group, n_clusters, shares[0])
         fit, coef, options = work.fit[group], rules.coef[group], rules.option[group]
-        current = _evaluate(vectors, fit, n_rows)
-        _accept(vectors)
-        for feature in range(len(features.term)):
-            first, n_options = features.starts[feature], features.starts[feature + 1]
-            n_options -= first
-            # Add or drop, with a first stage that rests on a quadratic fit and costs little.
-            old = coef[feature]
-            if rng.random() < (visit if old == 0.0 else _DROP_SHARE):
-                option = first + draw_index(rng, n_options) if old == 0.0 else options[feature]
-                fill(vectors[_FEATURE], 0.0)
-                add_feature(columns, features, feature, option, 1.0, vectors[_FEATURE])
-                proposed, gradient, sign = current, vectors[_GRADIENT], 1.0
-                if old != 0.0:
-                    _shift(vectors, -old)
-                    proposed = _evaluate(vectors, fit, n_rows)
-                    gradient, sign = vectors[_NEW_GRADIENT], -1.0
-                mean, precision = _newton(vectors[_FEATURE], gradient, n_rows, prior.rule_scale)
-                density = rules.density[_kind(features, feature)]
-                log_odds = math.log(density / (1.0 - density) * _DROP_SHARE / visit)
-                log_peak = 0.5 * math.log(precision / (2.0 * math.pi))
-                guess = log_odds + _log_slab(prior, mean) + 0.5 * precision * mean**2 - log_peak
-                if sign * guess > -draw_exponential(rng):
-                    value = old
-                    if old == 0.0:
-                        value = mean + draw_normal(rng) / math.sqrt(precision)
-                        _shift(vectors, value)
-                        proposed = _evaluate(vectors, fit, n_rows)
-                    log_chance = log_peak - 0.5 * precision * (value - mean) ** 2
-                    gain = log_odds + _log_slab(prior, value) - log_chance - guess
-                    if proposed - current + sign * gain > -draw_exponential(rng):
-                        coef[feature], options[feature], current = value - old, option, proposed
-                        _accept(vectors)
-            # Nudge the size, on a log scale, or the place of a step.
-            old = coef[feature]
-            if old != 0.0:
-                value, option = old, options[feature]
-                stride = draw_stride(rng)
-                if n_options > 1 and rng.random() < 0.5:
-                    reach = _CUT_REACH * n_options * rng.random() ** 2
-                    option += int(math.copysign(1.0 + abs(stride) * reach, stride))
-                else:
-                    value *= math.exp(stride)
-                if first <= option < first + n_options:
-                    _shift(vectors, 0.0)
-                    score = vectors[_NEW_SCORE]
-                    add_feature(columns, features, feature, options[feature], -old, score)
-                    add_feature(columns, features, feature, option, value, score)
-                    proposed = _evaluate(vectors, fit, n_rows)
-                    gain = _log_slab(prior, value) - _log_slab(prior, old) + math.log(value / old)
-                    if proposed - current + gain > -draw_exponential(rng):
-                        coef[feature], options[feature], current = value, option, proposed
-                        _accept(vectors)
-        _nudge_weight(rng, clusters, groups, work, group, current)
-        load_gate(vectors[_SCORE], work.share[group], clusters.labels, work.gate[group])
+        clear(line)
+        side, shift = 0, 0.0
+        current = evaluate(vectors, fit, 1 - side, 0.0, shift, n_rows)
+        current += log_shifted_prior(weight, shares[0, :n_clusters], shift)
+        for feature in range(n_features):
+            old, option, kind = coef[feature], options[feature], _kind(features, feature)
+            if old == 0.0 and rng.random() >= visit:
+                continue
+            first, last = features.starts[feature], features.starts[feature + 1]
+            # Student's t is a Normal whose precision is drawn.
+            slab = draw_gamma(
+                rng,
+                0.5 * (RULE_DEGREES + (old != 0.0)),
+                0.5 * (RULE_DEGREES * prior.rule_scale**2 + old * old),
+            )
+            density = rules.density[kind]
+            odds = math.log(density / (1.0 - density) / visit)
+            is_walk = rng.random() < _WALK_SHARE[kind]
+            if old == 0.0:
+                if is_walk:
+                    continue
+                option = first + draw_index(rng, last - first)
+            clear(line)
+            add_feature(columns, features, feature, option, 1.0, line)
+            value, stride, gain = old, 0.0, 0.0
+            if not is_walk:
+                moments = measure(vectors, side, n_rows)
+                value, stride = _propose(rng, moments, old, slab, odds)
+                if value == old:
+                    continue
+                gain -= _log_proposal(moments, old, value, stride, slab, odds)
+            elif last - first == 1 or rng.random() < 0.25:
+                gain = draw_stride(rng)
+                value *= math.exp(gain)
+            else:
+                reach = _CUT_REACH * (last - first) * rng.random() ** 2 * draw_stride(rng)
+                option += int(math.copysign(1.0 + abs(reach), reach))
+                if not first <= option < last:
+                    continue
+                add_feature(columns, features, feature, option, -1.0, line)
+            change = -old if value == old else value - old
+            proposed = evaluate(vectors, fit, side, change, shift + stride, n_rows)
+            proposed += log_shifted_prior(weight, shares[0, :n_clusters], shift + stride)
+            gain += _log_prior(value, slab, odds) - _log_prior(old, slab, odds)
+            if not is_walk:
+                moments = measure(vectors, 1 - side, n_rows)
+                gain += _log_proposal(moments, value, old, -stride, slab, odds)
+            if proposed - current + gain > -draw_exponential(rng):
+                coef[feature], options[feature] = value, option
+                current, side, shift = proposed, 1 - side, shift + stride
+        stride = draw_stride(rng)
+        proposed = evaluate(vectors, fit, side, 0.0, shift + stride, n_rows)
+        proposed += log_shifted_prior(weight, shares[0, :n_clusters], shift + stride)
+        if proposed - current > -draw_exponential(rng):
+            shift += stride
+        shift_weight(groups, group, shares[0, :n_clusters], shift, work.share[group])
+        for row in range(0, n_rows, WIDTH):
+            lanes.store(work.score[group], row, lanes.load(vectors[SCORE + side], row))
+        load_gate(work.score[group], work.share[group], clusters.labels, work.gate[group])
+        is_stale = True
+    if is_stale:
+        reload_shares(groups.log_share, n_groups, clusters, work)
 
 
 @step
-def _nudge_weight(
-    rng: Generator, clusters: Clusters, groups: Groups, work: Mixture, group: int, current: float
-) -> None:
-    """Scale w_g and, in every cluster, θ_g: the move of a rule's intercept."""
-    n_groups, n_clusters, n_rows = groups.count[0], clusters.count[0], len(clusters.labels)
-    stride = draw_stride(rng)
-    old, trial, base = groups.weight[group], work.tables[0], work.vectors[_BASE]
-    for other in range(n_groups):
-        for cluster in range(n_clusters):
-            trial[other, cluster] = groups.log_share[other, cluster] + stride * (other == group)
-    normalize_shares(trial, n_groups, 0, n_clusters)
-    gain = stride - old * math.expm1(stride) - log_dirichlet(groups, groups.log_share, n_clusters)
-    groups.weight[group] = old * math.exp(stride)
-    gain += log_dirichlet(groups, trial, n_clusters)
-    factor = math.exp(stride)
-    for row in range(0, n_rows, WIDTH):
-        lanes.store(base, row, lanes.load(base, row) * factor)
-    _shift(work.vectors, 0.0)
-    if _evaluate(work.vectors, work.fit[group], n_rows) - current + gain <= -draw_exponential(rng):
-        groups.weight[group] = old
-        return
-    for other in range(n_groups):
-        for cluster in range(n_clusters):
-            groups.log_share[other, cluster] = trial[other, cluster]
-    reload_shares(groups.log_share, n_groups, clusters, work)
+def _quadratic(moments: Moments, old: float, slab: float, odds: float) -> tuple[float, ...]:
+    """With the weight integrated out: a coefficient's log odds of being used, mean and precision.
+
+    The weight's own prior adds about 1 to its precision.
+    """
+    a, s, aa, sa, ss = moments
+    curvature = max(aa - sa * sa / (ss + 1.0), 0.0)
+    linear, precision = a - sa * s / (ss + 1.0) + curvature * old, curvature + slab
+    odds += 0.5 * (math.log(slab / precision) + linear * linear / precision)
+    return min(odds, _SUREST), linear / precision, precision
+
+
+@inline
+def _propose(
+    rng: Generator, moments: Moments, old: float, slab: float, odds: float
+) -> tuple[float, float]:
+    """Draw a coefficient, and a step of the log weight."""
+    odds, mean, precision = _quadratic(moments, old, slab, odds)
+    value, (_, s, _, sa, ss) = 0.0, moments
+    if rng.random() * (1.0 + math.exp(-odds)) < 1.0:
+        value = mean + draw_normal(rng) / math.sqrt(precision)
+    return value, (s - sa * (value - old) + draw_normal(rng) * math.sqrt(ss + 1.0)) / (ss + 1.0)
+
+
+@step
+def _log_proposal(
+    moments: Moments, old: float, value: float, stride: float, slab: float, odds: float
+) -> float:
+    """Return the log density of such a draw, but for the factors of 2π that cancel."""
+    odds, mean, precision = _quadratic(moments, old, slab, odds)
+    _, s, _, sa, ss = moments
+    result = _log_normal(stride - (s - sa * (value - old)) / (ss + 1.0), ss + 1.0)
+    if value == 0.0:
+        return result + log_sigmoid(-odds)
+    return result + log_sigmoid(odds) + _log_normal(value - mean, precision)
+
+
+@inline
+def _log_prior(value: float, slab: float, odds: float) -> float:
+    return 0.0 if value == 0.0 else odds + _log_normal(value, slab)
+
+
+@inline
+def _log_normal(x: float, precision: float) -> float:
+    return 0.5 * (math.log(precision) - precision * x * x)
 
 
 @step
@@ -185,63 +208,3 @@ def update_rule_density(
 def _kind(features: Features, feature: int) -> int:
     """Return 0 for a linear feature, and 1 for a step."""
     return int(features.cut[features.starts[feature]] < math.inf)
-
-
-@inline
-def _log_slab(prior: GroupPrior, value: float) -> float:
-    spread = 1.0 + (value / prior.rule_scale) ** 2 / RULE_DEGREES
-    return _LOG_STUDENT - math.log(prior.rule_scale) - 0.5 * (RULE_DEGREES + 1.0) * math.log(spread)
-
-
-@step
-def _load_others(clusters: Array, work: Mixture, group: int, n_groups: int) -> None:
-    base, rest = work.vectors[_BASE], work.vectors[_REST]
-    spread(work.share[group], clusters, base)
-    for row in range(0, len(clusters), WIDTH):
-        gates, fits = lanes.full(1e-100), lanes.full(0.0)  # A group may have no others.
-        for other in range(n_groups):
-            if other != group:
-                gate = lanes.load(work.gate[other], row)
-                gates, fits = gates + gate, fits + gate * lanes.load(work.fit[other], row)
-        inverse = 1.0 / gates
-        lanes.store(base, row, lanes.load(base, row) * inverse)
-        lanes.store(rest, row, fits * inverse)
-
-
-@step
-def _evaluate(vectors: Array, fit: Array, n_rows: int) -> float:
-    """Return the log-likelihood at the proposed score, and set each row's derivative there."""
-    above = below = lanes.full(1.0), lanes.full(0.0)
-    for row in range(0, n_rows, WIDTH):
-        odds = lanes.load(vectors[_BASE], row) * tilt(lanes.load(vectors[_NEW_SCORE], row))
-        rest, own, gates = lanes.load(vectors[_REST], row), lanes.load(fit, row), 1.0 + odds
-        fits = rest + odds * own
-        lanes.store(vectors[_NEW_GRADIENT], row, odds * (own - rest) / (fits * gates))
-        above, below = multiply(above, fits), multiply(below, gates)
-    return log_of(above) - log_of(below)
-
-
-@step
-def _newton(feature: Array, gradient: Array, n_rows: int, scale: float) -> tuple[float, float]:
-    """Return the mean and precision of a Normal fit to a new coefficient's posterior."""
-    slope = curvature = lanes.full(0.0)
-    for row in range(0, n_rows, WIDTH):
-        part = lanes.load(feature, row) * lanes.load(gradient, row)
-        slope, curvature = slope + part, curvature + part * part
-    precision = lanes.total(curvature) + 0.5 / scale**2
-    return lanes.total(slope) / precision, precision
-
-
-@step
-def _shift(vectors: Array, factor: float) -> None:
-    """Propose the present score plus a multiple of the feature."""
-    for row in range(0, vectors.shape[1], WIDTH):
-        shifted = lanes.load(vectors[_SCORE], row) + factor * lanes.load(vectors[_FEATURE], row)
-        lanes.store(vectors[_NEW_SCORE], row, shifted)
-
-
-@step
-def _accept(vectors: Array) -> None:
-    for row in range(0, vectors.shape[1], WIDTH):
-        lanes.store(vectors[_SCORE], row, lanes.load(vectors[_NEW_SCORE], row))
-        lanes.store(vectors[_GRADIENT], row, lanes.load(vectors[_NEW_GRADIENT], row))

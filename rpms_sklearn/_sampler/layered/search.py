@@ -6,6 +6,7 @@ spare, and starts from the better. Nothing here needs to keep the posterior.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -19,18 +20,28 @@ from .state import State
 # may go, when pruning and when growing; and to let groups go. Fewer left planted groups unfound.
 _CLUSTERING, _HELD, _BETWEEN_SPLITS, _FREE, _GROWN, _CHOOSING = 15, 3, 8, 8, 30, 15
 _GROWN_GROUPS = 5
+_CLUSTER_TRIES = 18  # Later sweeps may leave the clusters alone for long, so spare ones go now.
 # A κ at which each cluster keeps to one group, and about what it costs in the prior.
 _UNEVEN, _UNEVEN_COST = 0.05, 20.0
 _MANY_TRIES, _MANY_CANDIDATES = 8, 150.0  # While there is a group for every cluster.
+# The search is short, so each of its sweeps updates nearly everything.
+_THOROUGH: dict[str, Any] = {
+    "n_passes": 1,
+    "effect_period": 1,
+    "share_period": 1,
+    "n_ruled": 4.0,
+    "curve_share": 0.5,
+}
 _COST = 2.0  # Of each coefficient in use, in nats, when the two are compared.
 
 
 def settle(engine: Engine, moves: Moves) -> None:
     """Move the engine's state to the start."""
     prior, has_profiles = engine.prior, len(engine.prior.profile.continuous) > 0
-    moves = moves._replace(n_passes=1)
+    moves = moves._replace(**_THOROUGH)
     if has_profiles:
-        engine.run(_CLUSTERING, _held(moves)._replace(cluster_period=1, idle_factor=1))
+        eager = {"cluster_period": 1, "idle_factor": 1, "n_cluster_tries": _CLUSTER_TRIES}
+        engine.run(_CLUSTERING, _held(moves)._replace(**eager))
     clustered = engine.state
     # κ is held meanwhile, or it would lead either search to the other's kind of groups.
     engine.prior = prior._replace(groups=prior.groups._replace(log_evenness=(0.0, 0.0)))

@@ -10,9 +10,11 @@ from ..._model.layered_arrays import GroupPrior
 from ..._typing import Array
 from ..updates.rows import fill
 from ..updates.variates import draw_exponential, draw_log_gamma, draw_normal, draw_stride
-from .mixture import load_shares, reload_shares
+from .mixture import clear, load_shares, reload_shares
 from .state import Clusters, Groups
 from .workspace import Mixture
+
+Weight = tuple[float, float, float, float]  # κ, w_g, the other w together, and Σ_c log θ[g, c].
 
 _EVENNESS_STEPS = (1.0, 0.3)  # Of log κ: long where clusters differ little, short where much.
 
@@ -44,15 +46,45 @@ def draw_prior_shares(
 
 
 @step
-def log_dirichlet(groups: Groups, log_share: Array, n_clusters: int) -> float:
-    """Return the log prior density of the shares' log ratios."""
-    result, total = 0.0, 0.0
-    for group in range(groups.count[0]):
-        shape = groups.evenness[0] * groups.weight[group]
-        result, total = result - n_clusters * math.lgamma(shape), total + shape
-        for cluster in range(n_clusters):
-            result += shape * log_share[group, cluster]
-    return result + n_clusters * math.lgamma(total)
+def prepare_shift(groups: Groups, group: int, n_clusters: int, share: Array) -> Weight:
+    """Put a group's θ in ``share``, and return what else ``log_shifted_prior`` needs."""
+    others, log_sum = 0.0, 0.0
+    for other in range(groups.count[0]):
+        others += groups.weight[other] * (other != group)
+    for cluster in range(n_clusters):
+        share[cluster] = math.exp(groups.log_share[group, cluster])
+        log_sum += groups.log_share[group, cluster]
+    return groups.evenness[0], groups.weight[group], others, log_sum
+
+
+@step
+def log_shifted_prior(weight: Weight, share: Array, shift: float) -> float:
+    """Return the log prior, up to a constant, with w_g and every θ_g scaled by exp(shift).
+
+    It is a density of log w and of the shares' log ratios, in which that move is a translation.
+    """
+    kappa, own, others, log_sum = weight
+    factor, log_norm, product = math.exp(shift), 0.0, 1.0
+    for cluster in range(len(share)):
+        product *= 1.0 - share[cluster] + share[cluster] * factor
+        if not 1e-50 < product < 1e50:  # Logs are slow, so one is taken for many.
+            log_norm, product = log_norm + math.log(product), 1.0
+    shape, total = kappa * own * factor, kappa * (own * factor + others)
+    result = len(share) * (math.lgamma(total) - math.lgamma(shape) + shape * shift)
+    return result + shape * log_sum - total * (log_norm + math.log(product)) + shift - own * factor
+
+
+@inline
+def shift_weight(groups: Groups, group: int, share: Array, shift: float, loaded: Array) -> None:
+    """Make that move. The group's ``loaded`` shares are only scaled, so the others' still hold."""
+    factor = math.exp(shift)
+    groups.weight[group] *= factor
+    for cluster in range(len(share)):
+        loaded[cluster] *= factor
+        groups.log_share[group, cluster] += shift
+        log_norm = math.log(1.0 - share[cluster] + share[cluster] * factor)
+        for other in range(groups.count[0]):
+            groups.log_share[other, cluster] -= log_norm
 
 
 @step
@@ -68,7 +100,7 @@ def redraw_shares(rng: Generator, clusters: Clusters, groups: Groups, work: Mixt
     draw_prior_shares(rng, groups, trial, 0, n_clusters)
     load_shares(trial, n_groups, n_clusters, ratio)
     for line in range(5):
-        fill(work.vectors[line], 0.0)
+        clear(work.vectors[line])
     for group in range(n_groups):
         for cluster in range(n_clusters):
             ratio[group, cluster] /= work.share[group, cluster]

@@ -67,7 +67,7 @@ class Latent(NamedTuple):
     y: Array  # (n_rows,): the outcome, or a value inside its interval.
     gaps: Array  # One value for each term of each missing cell.
     cuts: Array  # Between ordered classes.
-    log_likelihood: Array  # Of y given x, and of x, when the clusters were last updated.
+    log_likelihood: Array  # When the clusters last moved: of y given x less given c too, and of x.
 
 
 class State(NamedTuple):

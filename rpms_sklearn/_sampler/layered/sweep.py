@@ -2,21 +2,28 @@
 
 from numpy.random import Generator
 
-from ..._compiled import inline, kernel
+from ..._compiled import inline, lane_kernel
 from ..._model.layered_arrays import LayeredPrior
 from ..._typing import Array
 from ..updates.concentration import draw_concentration
 from ..updates.noise import update_noise
 from ..updates.profiles import update_profiles
-from ..updates.rows import fill, sort_by_key
 from .allocation import update_allocations
 from .curves import load_curves, update_curves
 from .design import Design
-from .effects import load_residuals, update_effects
+from .effects import load_residuals, sum_residuals, update_effects
 from .gaps import update_gaps, write_gap
 from .group_moves import split_or_absorb
 from .latent import rescale, update_cuts, update_latent_outcome
-from .mixture import draw_groups, load_fit, load_gate, load_score, load_shares, load_target
+from .mixture import (
+    draw_groups,
+    load_fit,
+    load_gate,
+    load_score,
+    load_shares,
+    load_target,
+    log_likelihood,
+)
 from .moves import Moves
 from .record import record_parameters, record_predictions
 from .rules import update_rule_density, update_rules
@@ -29,7 +36,7 @@ from .workspace import Workspace
 _EVEN = 10.0  # Above this κ, clusters hardly differ in their shares of the groups.
 
 
-@kernel
+@lane_kernel
 def run_sweeps(
     rng: Generator,
     design: Design,
@@ -64,39 +71,48 @@ def run_sweeps(
             return sweep
 
         # With the rows' groups, and the values in open intervals, summed out.
+        clock = first_sweep * moves.n_passes + turn
         _load_mixture(design, prior, state, work)
         is_idle = groups.evenness[0] > _EVEN  # No move of the clusters changes κ.
-        period = moves.cluster_period * (moves.idle_factor if is_idle else 1)
-        if period and (first_sweep * moves.n_passes + turn) % period == 0:
+        is_clustered = _is_due(clock, moves.cluster_period * (moves.idle_factor if is_idle else 1))
+        if is_clustered:
             _update_clusters(rng, design, prior, state, work, moves)
-        if moves.redraw_shares and not is_idle:
+        given_clusters = log_likelihood(mixture, mixture.target, -1, -1, groups.count[0])
+        if is_clustered:
+            latent.log_likelihood[0] -= given_clusters
+        if moves.redraw_shares and not is_idle and _is_due(clock, moves.effect_period):
             redraw_shares(rng, clusters, groups, mixture)
         update_rules(rng, columns, features, prior.groups, clusters, groups, rules, mixture, moves)
-        split_or_absorb(rng, design, prior, state, mixture, moves)
+        if _is_due(clock, moves.effect_period):
+            split_or_absorb(rng, design, prior, state, mixture, moves)
         update_rule_density(rng, features, prior.groups, rules, groups.count[0])
         if not moves.hold_groups:
             draw_groups(rng, mixture, groups.count[0], groups.labels)
 
         # Given the rows' groups.
-        load_residuals(design.terms, groups, effects, latent.y, mixture.curve, regression)
+        load_residuals(outcome, groups, effects, latent.y, mixture.error, regression)
         record_predictions(design, prior, state, work, trace[sweep])
-        update_latent_outcome(rng, outcome, groups, latent, regression.residual)
+        is_thorough = _is_due(clock, moves.tie_period)
+        update_latent_outcome(rng, outcome, groups, latent, regression.residual, is_thorough)
         update_cuts(rng, outcome.level, groups, latent, regression.residual)
         update_gaps(rng, design, curves, features, state, mixture, regression, moves.gap_share)
-        update_shares(rng, prior.groups, clusters, groups, mixture)
-        sort_by_key(members.all_rows, groups.labels, members.rows, members.starts)
-        update_effects(
-            rng, design.terms, prior.regression, groups, effects, members, regression, moves
-        )
-        load_residuals(design.terms, groups, effects, latent.y, mixture.curve, regression)
+        if _is_due(clock, moves.share_period):
+            update_shares(rng, prior.groups, clusters, groups, mixture)
         update_curves(
             rng, columns, design.bins, curves, groups, effects, regression, moves.curve_share
         )
-        _update_noise(rng, prior, state, work)
-        record_parameters(prior, state, regression, trace[sweep])
+        sum_residuals(groups, regression)
+        noise = prior.noise, prior.cluster_noise_shape, prior.min_variance
+        size, squares = regression.size[: groups.count[0]], regression.squared_error
+        update_noise(rng, noise, size, squares, groups.precision, groups.noise_precision)
+        if _is_due(clock, moves.effect_period):
+            update_slabs(rng, prior.regression, curves, effects, groups.count[0], regression.values)
+            update_effects(
+                rng, design.terms, prior.regression, groups, effects, members, regression, moves
+            )
+        record_parameters(prior, state, regression, given_clusters, trace[sweep])
         if prior.is_scale_free:
             rescale(rng, prior, groups, effects, latent.y)
-        update_slabs(rng, prior.regression, curves, effects, groups.count[0], regression.values)
         # The first spare slot holds the new cluster of the predictive distribution.
         draw_prior_shares(rng, groups, groups.log_share, clusters.count[0], clusters.count[0] + 1)
     return len(trace)
@@ -105,17 +121,15 @@ def run_sweeps(
 @inline
 def _load_mixture(design: Design, prior: LayeredPrior, state: State, work: Workspace) -> None:
     clusters, groups, rules, effects, latent = state
-    columns, mixture, score = design.columns, work.mixture, work.mixture.vectors[0]
-    lines, side = work.regression.by_bin, design.outcome.side
+    columns, mixture = design.columns, work.mixture
+    lines, outcome = work.regression.by_bin, design.outcome
     load_curves(columns, design.bins, prior.curves, effects.bend, lines, mixture.curve)
-    load_target(columns, design.outcome, latent.y, effects.shared, mixture)
+    load_target(columns, outcome, latent.y, effects.shared, mixture)
     load_shares(groups.log_share, groups.count[0], clusters.count[0], mixture.share)
     for g in range(groups.count[0]):
-        load_fit(
-            columns, side, effects.deviation[g], groups.precision[g], mixture.target, mixture.fit[g]
-        )
-        load_score(columns, prior.features, rules, g, score)
-        load_gate(score, mixture.share[g], clusters.labels, mixture.gate[g])
+        load_fit(columns, outcome, effects.deviation[g], groups.precision[g], mixture, g)
+        load_score(columns, prior.features, rules, g, mixture.score[g])
+        load_gate(mixture.score[g], mixture.share[g], clusters.labels, mixture.gate[g])
 
 
 @inline
@@ -156,15 +170,5 @@ def _update_clusters(
 
 
 @inline
-def _update_noise(rng: Generator, prior: LayeredPrior, state: State, work: Workspace) -> None:
-    groups, regression, starts = state.groups, work.regression, work.members.starts
-    size = regression.size[: groups.count[0]]
-    fill(regression.squared_error, 0.0)
-    for group in range(len(size)):
-        size[group] = starts[group + 1] - starts[group]
-        for row in work.members.rows[starts[group] : starts[group + 1]]:
-            regression.squared_error[group] += regression.residual[row] ** 2
-    noise = prior.noise, prior.cluster_noise_shape, prior.min_variance
-    update_noise(
-        rng, noise, size, regression.squared_error, groups.precision, groups.noise_precision
-    )
+def _is_due(clock: int, period: int) -> bool:
+    return period > 0 and clock % period == 0

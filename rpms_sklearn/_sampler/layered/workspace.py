@@ -10,9 +10,9 @@ from ..._typing import Array
 from ..updates.normal_equations import Block, make_block
 from .state import CLUSTER_SLOTS, State
 
-TILE_ROWS = 16  # Rows that are worked on together.
+TILE_ROWS = 32  # Rows that are worked on together.
 MAX_JOINT = 255  # Most coefficients that are updated together, beside the intercepts.
-N_VECTORS = 8
+N_VECTORS = 7
 
 
 class Mixture(NamedTuple):
@@ -22,10 +22,12 @@ class Mixture(NamedTuple):
     """
 
     fit: Array  # (slots, rows): the density of y, or the probability of an open interval.
+    error: Array  # (slots, rows): the target less the group's deviations.
+    score: Array  # (slots, rows): a_g · x_i
     gate: Array  # (slots, rows): θ[g, c_i] exp(a_g · x_i)
     share: Array  # (slots, cluster slots): θ, never quite zero.
     curve: Array  # (rows,): Σ_d f_d(x_id)
-    target: Array  # (rows,): y, or the bound of an open interval, less all that groups share.
+    target: Array  # (rows,): y, or 0 where its interval is open, less all that groups share.
     vectors: Array  # (N_VECTORS, rows): each update names those that it uses.
     tables: Array  # (3, slots, cluster slots): the same.
 
@@ -80,6 +82,8 @@ def make_workspace(state: State, stop: Array) -> Workspace:
     return Workspace(
         Mixture(
             fit=aligned_zeros((n_slots, length)),
+            error=aligned_zeros((n_slots, length)),
+            score=aligned_zeros((n_slots, length)),
             gate=aligned_zeros((n_slots, length)),
             share=aligned_zeros((n_slots, CLUSTER_SLOTS)),
             curve=aligned_zeros((length,)),

@@ -73,7 +73,8 @@ def draw_log_gamma(rng: Generator, shape: float) -> float:
 @step
 def draw_gamma(rng: Generator, shape: float, rate: float) -> float:
     """Draw from Gamma(shape, rate), never 0 or infinity."""
-    return min(max(math.exp(draw_log_gamma(rng, shape)) / rate, _TINY), _HUGE)
+    value = _draw_unit_gamma(rng, shape) if shape >= 1.0 else math.exp(draw_log_gamma(rng, shape))
+    return min(max(value / rate, _TINY), _HUGE)
 
 
 @step

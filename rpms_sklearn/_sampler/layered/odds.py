@@ -1,0 +1,74 @@
+"""One group against all the others together, with the rows' groups summed out.
+
+The group has odds t_i = base_i exp(a · x_i + s), where s shifts its weight, and row i has
+likelihood (rest_i + t_i fit_i) / (1 + t_i).
+"""
+
+import math
+
+from ..._compiled import lanes, step
+from ..._compiled.lanes import WIDTH
+from ..._typing import Array
+from .mixture import log_of, multiply, spread, tilt
+from .workspace import Mixture
+
+# Lines of ``Mixture.vectors``. The score and its gradient have two each, the present one at
+# ``side`` and a proposal's at ``1 - side``.
+_BASE, _REST, FEATURE, SCORE, _GRADIENT = 0, 1, 2, 3, 5
+
+# The slopes of the log-likelihood along the feature and along s, and its three curvatures.
+Moments = tuple[float, float, float, float, float]
+
+
+@step
+def load_others(clusters: Array, work: Mixture, group: int, n_groups: int) -> None:
+    """Set base and rest, and the score at side 1."""
+    base, rest, score = work.vectors[_BASE], work.vectors[_REST], work.vectors[SCORE + 1]
+    spread(work.share[group], clusters, base)
+    for row in range(0, len(clusters), WIDTH):
+        gates = fits = lanes.full(0.0)
+        for other in range(n_groups):
+            if other != group:
+                gate = lanes.load(work.gate[other], row)
+                gates, fits = gates + gate, fits + gate * lanes.load(work.fit[other], row)
+        inverse = 1.0 / gates
+        lanes.store(base, row, lanes.load(base, row) * inverse)
+        lanes.store(rest, row, fits * inverse)
+        lanes.store(score, row, lanes.load(work.score[group], row))
+
+
+@step
+def evaluate(
+    vectors: Array, fit: Array, side: int, change: float, shift: float, n_rows: int
+) -> float:
+    """Propose the score plus ``change`` times the feature, and return the log-likelihood."""
+    score, new, gradient = (
+        vectors[SCORE + side],
+        vectors[SCORE + 1 - side],
+        vectors[_GRADIENT + 1 - side],
+    )
+    feature, base, rests = vectors[FEATURE], vectors[_BASE], vectors[_REST]
+    product, factor = (lanes.full(1.0), lanes.full(0.0)), math.exp(shift)
+    for row in range(0, n_rows, WIDTH):
+        value = lanes.load(score, row) + change * lanes.load(feature, row)
+        odds = lanes.load(base, row) * factor * tilt(value)
+        rest, own = lanes.load(rests, row), lanes.load(fit, row)
+        fits = rest + odds * own
+        inverse = 1.0 / (fits * (1.0 + odds))
+        lanes.store(new, row, value)
+        lanes.store(gradient, row, odds * (own - rest) * inverse)
+        product = multiply(product, fits * inverse * fits)
+    return log_of(product)
+
+
+@step
+def measure(vectors: Array, side: int, n_rows: int) -> Moments:
+    """Return the moments at a side. Squared gradients stand in for the second derivatives."""
+    feature, gradient = vectors[FEATURE], vectors[_GRADIENT + side]
+    a = s = aa = sa = ss = lanes.full(0.0)
+    for row in range(0, n_rows, WIDTH):
+        level = lanes.load(gradient, row)
+        part = lanes.load(feature, row) * level
+        a, s = a + part, s + level
+        aa, sa, ss = aa + part * part, sa + part * level, ss + level * level
+    return lanes.total(a), lanes.total(s), lanes.total(aa), lanes.total(sa), lanes.total(ss)

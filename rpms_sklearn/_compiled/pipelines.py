@@ -82,6 +82,8 @@ class _StepLibrary(JITCodeLibrary):
 class _KernelLibrary(JITCodeLibrary):
     """A kernel and all of its steps."""
 
+    _linking_libraries: list[Any]
+
     def finalize(self) -> None:
         libraries: list[Any] = list(dict.fromkeys(self._linking_libraries))
         for library in libraries:  # The list grows meanwhile, callers before what they call.

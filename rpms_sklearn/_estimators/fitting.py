@@ -109,9 +109,8 @@ def _make_sampler(problem: Problem, params: Mapping[str, Any]) -> Sampler:
     data, prior = problem.data, problem.prior
     if isinstance(prior, Prior):
         return FlatSampler(data, prior, choose_moves(params, len(data.y)))
-    return LayeredSampler(
-        data, make_layout(problem.encoder), prior, layered_moves.choose_moves(len(data.y))
-    )
+    moves = layered_moves.choose_moves(len(data.y), problem.encoder.n_terms)
+    return LayeredSampler(data, make_layout(problem.encoder), prior, moves)
 
 
 def _check_request(problem: Problem, params: Mapping[str, Any], schedule: Schedule) -> None:

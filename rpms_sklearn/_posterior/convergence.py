@@ -30,7 +30,8 @@ def rhat(trace: Array, method: str = "rank") -> float:
     # The larger of the ratios for the values and their spread. With few values one may be NaN.
     parts = halves(trace)
     spread = np.abs(parts - np.median(parts))
-    return float(np.fmax(*(_variance_ratio(_normal_scores(x)) for x in (parts, spread))))
+    bulk, tail = (_variance_ratio(_normal_scores(x)) for x in (parts, spread))
+    return float(np.fmax(bulk, tail))
 
 
 def ess(trace: Array) -> float:

@@ -21,7 +21,9 @@ from .test_joint_distribution import Z_LIMIT
 
 N_CHAINS, N_STEPS, N_SWEEPS = 400, 10, 4  # A step draws new rows, and sweeps.
 
-EVERY_PASS = Moves(effect_period=1, share_period=1, tie_period=1, n_ruled=4.0, curve_share=0.5)
+EVERY_PASS = Moves(
+    n_group_tries=2, effect_period=1, share_period=1, tie_period=1, n_ruled=4.0, curve_share=0.5
+)
 ALL = EVERY_PASS._replace(
     cluster_period=1, idle_factor=1, gap_share=1.0, curve_share=1.0, n_cluster_tries=16
 )

@@ -41,10 +41,11 @@ class LayeredComponents:
             raise ValueError("Rows with gaps must be completed before they meet a layered fit.")
         columns = np.zeros((n_terms, length))
         columns[:, : len(weight)] = terms.dense(n_terms).T
-        scratch: tuple[Array, Array, Array] = (
+        scratch: tuple[Array, Array, Array, Array] = (
             np.zeros((self._most_groups + 2, length)),
             np.zeros((len(self._draws.natural) + 1, n_slots)),
             np.zeros((self._most_groups + 1, n_slots)),
+            np.zeros((len(weight), n_slots)),
         )
         rows = columns, statistics, log_prior_predictive(statistics, prior.profile)
         _fill(
@@ -73,6 +74,7 @@ def _fill(
     tilts: Array,
     natural: Array,
     shares: Array,
+    chances: Array,
     weight: Array,
     mean: Array,
 ) -> None:
@@ -95,15 +97,18 @@ def _fill(
             _load_tilt(features, rule, options, columns, tilts[component - low])
 
         start, stop = draws.cluster_starts[draw], draws.cluster_starts[draw + 1]
-        for slot in range(n_slots):
-            natural[-1, slot] = -math.inf
-        for slot in range(stop - start):
-            natural[-1, slot] = (
-                math.log(draws.cluster_weight[start + slot]) + draws.offset[start + slot]
-            )
-        for statistic in range(len(draws.natural)):
+        # Clusters move less often than the rest, so that a draw's are often those of the last.
+        if draw == first or not _has_same_clusters(draws, draw):
+            for slot in range(n_slots):
+                natural[-1, slot] = -math.inf
             for slot in range(stop - start):
-                natural[statistic, slot] = draws.natural[statistic, start + slot]
+                log_weight = math.log(draws.cluster_weight[start + slot])
+                natural[-1, slot] = log_weight + draws.offset[start + slot]
+            for statistic in range(len(draws.natural)):
+                for slot in range(stop - start):
+                    natural[statistic, slot] = draws.natural[statistic, start + slot]
+            for row in range(len(weight)):
+                _weigh_clusters(statistics, row, log_p0[row], natural, stop - start, chances[row])
         for group in range(high - low):
             for slot in range(len(draws.log_share)):
                 shares[group, slot] = draws.log_share[slot, low + group]
@@ -116,9 +121,20 @@ def _fill(
                     ),
                 )
         for row in range(len(weight)):
-            total = _weigh_clusters(statistics, row, log_p0[row], natural, stop - start, shares[-1])
-            factor = 1.0 / (total * len(draws.chain))
-            _weigh_groups(shares, stop - start, tilts[:, row], factor, weight[row, low:high])
+            own, factor = weight[row, low:high], 1.0 / len(draws.chain)
+            _weigh_groups(chances[row], shares, stop - start, tilts[:, row], factor, own)
+
+
+@inline
+def _has_same_clusters(draws: LayeredDraws, draw: int) -> bool:
+    """Compare a draw with the one before. An offset changes whenever its profile does."""
+    starts = draws.cluster_starts
+    count = starts[draw + 1] - starts[draw]
+    is_same = starts[draw] - starts[draw - 1] == count
+    for place in range(starts[draw], starts[draw + 1] if is_same else 0):
+        is_same &= draws.offset[place] == draws.offset[place - count]
+        is_same &= draws.cluster_weight[place] == draws.cluster_weight[place - count]
+    return bool(is_same)
 
 
 @inline
@@ -158,8 +174,8 @@ def _load_tilt(features: Features, rule: Array, options: Array, columns: Array, 
 @inline
 def _weigh_clusters(
     statistics: Rows, row: int, log_p0: float, natural: Array, count: int, result: Array
-) -> float:
-    """Set ``result`` in proportion to P(c | x), and return its sum."""
+) -> None:
+    """Set ``result`` to P(c | x)."""
     top = lanes.full(-math.inf)
     for slot in range(0, count, 2 * WIDTH):
         a, b = lanes.load(natural[-1], slot), lanes.load(natural[-1], slot + WIDTH)
@@ -177,18 +193,22 @@ def _weigh_clusters(
         value = special.exp(lanes.maximum(lanes.load(result, slot) - largest, lanes.full(-300.0)))
         lanes.store(result, slot, value)
         total = total + value
-    return float(lanes.total(total))
+    factor = 1.0 / lanes.total(total)
+    for slot in range(0, count, WIDTH):
+        lanes.store(result, slot, lanes.load(result, slot) * factor)
 
 
 @inline
-def _weigh_groups(shares: Array, count: int, tilts: Array, factor: float, result: Array) -> None:
-    """Set each group's weight, given the clusters' in the last line of ``shares``."""
+def _weigh_groups(
+    clusters: Array, shares: Array, count: int, tilts: Array, factor: float, result: Array
+) -> None:
+    """Set each group's weight, given the clusters'. The last line of ``shares`` is scratch."""
     chances = shares[-1]
     for slot in range(0, count, WIDTH):
         gates = lanes.full(0.0)
         for group in range(len(result)):
             gates = gates + lanes.load(shares[group], slot) * tilts[group]
-        lanes.store(chances, slot, lanes.load(chances, slot) / gates)
+        lanes.store(chances, slot, lanes.load(clusters, slot) / gates)
     for group in range(len(result)):
         total = lanes.full(0.0)
         for slot in range(0, count, WIDTH):

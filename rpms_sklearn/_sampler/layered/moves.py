@@ -15,10 +15,10 @@ class Moves(NamedTuple):
     gap_share: float = 0.2  # Of the missing values, that each pass updates.
     move_rows: bool = True
     n_cluster_tries: int = 6  # Splits and merges of clusters.
-    n_group_tries: int = 2  # Splits and merges of groups.
+    n_group_tries: int = 1  # Splits and merges of groups.
     redraw_shares: bool = True  # Propose each cluster's θ from the prior.
     n_ruled: float = 1.5  # Groups whose rule and weight are updated, on average.
-    n_features: float = 8.0  # Unused features that each of those tries, on average.
+    n_features: float = 6.0  # Unused features that each of those tries, on average.
     n_candidates: float = 24.0  # Zero effects that are tried, shared and of groups, on average.
     n_kept: float = 64.0  # Most non-zero effects that are updated, on average.
     curve_share: float = 0.2  # Of the curves, that each pass updates.
@@ -26,9 +26,9 @@ class Moves(NamedTuple):
 
 
 # On a small table a pass is cheap, and the posterior so vague that chains need many.
-_ROWS_PER_SWEEP, _MOST_PASSES = 1000, 2
+_CELLS_PER_SWEEP, _MOST_PASSES = 12_000, 2
 
 
-def choose_moves(n_rows: int) -> Moves:
+def choose_moves(n_rows: int, n_terms: int) -> Moves:
     """Decide from the size of the table."""
-    return Moves(n_passes=min(max(_ROWS_PER_SWEEP // n_rows, 1), _MOST_PASSES))
+    return Moves(n_passes=min(max(_CELLS_PER_SWEEP // (n_rows * n_terms), 1), _MOST_PASSES))

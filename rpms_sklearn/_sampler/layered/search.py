@@ -29,7 +29,9 @@ _THOROUGH: dict[str, Any] = {
     "n_passes": 1,
     "effect_period": 1,
     "share_period": 1,
+    "n_group_tries": 2,
     "n_ruled": 4.0,
+    "n_features": 8.0,
     "curve_share": 0.5,
 }
 _COST = 2.0  # Of each coefficient in use, in nats, when the two are compared.
@@ -40,8 +42,8 @@ def settle(engine: Engine, moves: Moves) -> None:
     prior, has_profiles = engine.prior, len(engine.prior.profile.continuous) > 0
     moves = moves._replace(**_THOROUGH)
     if has_profiles:
-        eager = {"cluster_period": 1, "idle_factor": 1, "n_cluster_tries": _CLUSTER_TRIES}
-        engine.run(_CLUSTERING, _held(moves)._replace(**eager))
+        eager = _held(moves)._replace(cluster_period=1, idle_factor=1)
+        engine.run(_CLUSTERING, eager._replace(n_cluster_tries=_CLUSTER_TRIES))
     clustered = engine.state
     # κ is held meanwhile, or it would lead either search to the other's kind of groups.
     engine.prior = prior._replace(groups=prior.groups._replace(log_evenness=(0.0, 0.0)))

@@ -33,7 +33,7 @@ from .split_merge import count_clusters, split_or_merge
 from .state import State
 from .workspace import Workspace
 
-_EVEN = 10.0  # Above this κ, clusters hardly differ in their shares of the groups.
+_EVEN = 1.0  # Above this κ, a cluster says little about the groups of its rows.
 
 
 @lane_kernel
@@ -91,7 +91,8 @@ def run_sweeps(
 
         # Given the rows' groups.
         load_residuals(outcome, groups, effects, latent.y, mixture.error, regression)
-        record_predictions(design, prior, state, work, trace[sweep])
+        if (turn + 1) % moves.n_passes == 0:
+            record_predictions(design, prior, state, work, trace[sweep])
         is_thorough = _is_due(clock, moves.tie_period)
         update_latent_outcome(rng, outcome, groups, latent, regression.residual, is_thorough)
         update_cuts(rng, outcome.level, groups, latent, regression.residual)

@@ -74,7 +74,7 @@ def make_layered_prior(
     term_gain = may_act.astype(np.float64)
     term_gain[list(continuous)] /= CONTINUOUS_GAIN**2
     term_gain[0] = 1.0
-    price = min(_PRICE_PER_ROW * (len(terms.starts) - 1), _HIGHEST_PRICE)
+    rate = group_rate(len(terms.starts) - 1) if has_profiles else flat.fixed_concentration
     curved = {term: x for term, x in continuous.items() if may_act[term] and params["curves"]}
     return LayeredPrior(
         concentration=flat.concentration,
@@ -89,7 +89,7 @@ def make_layered_prior(
         groups=GroupPrior(
             # Without profiles the regressions are the clusters, and concentration_prior is theirs.
             rate=flat.concentration,
-            fixed_rate=math.exp(-price) if has_profiles else flat.fixed_concentration,
+            fixed_rate=rate,
             log_evenness=_LOG_EVENNESS if has_profiles else (math.log(_EVEN), 0.0),
             rule_density=_RULE_DENSITY,
             rule_scale=_RULE_SCALE,
@@ -99,6 +99,11 @@ def make_layered_prior(
         is_scale_free=isinstance(outcome, Classes) and not len(outcome.cuts),
         cuts=np.array(outcome.cuts, np.float64),
     )
+
+
+def group_rate(n_rows: int) -> float:
+    """Return the rate of the Poisson prior on further groups, in a model with profiles."""
+    return math.exp(-min(_PRICE_PER_ROW * n_rows, _HIGHEST_PRICE))
 
 
 def with_constants_of(old: LayeredPrior, new: LayeredPrior) -> LayeredPrior:

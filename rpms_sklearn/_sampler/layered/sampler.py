@@ -8,6 +8,7 @@ import numpy as np
 from ..._compiled import writable
 from ..._model.arrays import Data
 from ..._model.layered_arrays import MAX_CLUSTERS, LayeredPrior, Layout
+from ..._model.layered_priors import group_rate
 from ..._typing import Array
 from ..chain import Chain
 from ..row_order import working_order
@@ -72,8 +73,13 @@ class LayeredSampler:
         order, design = _lay_out(pilot, self.layout, self.prior)
         count = int(max(old.clusters.count[0], old.groups.count[0]))
         state = take_rows(initial_state(rng, pilot, self.layout, self.prior, count), order)
-        engine = Engine(rng, writable(design), writable(self.prior), state, stop)
+        prior = writable(self.prior)
+        if len(prior.profile.continuous):  # The sample could not pay the whole table's price.
+            state.groups.rate[0] = group_rate(len(order))
+        engine = Engine(rng, writable(design), prior, state, stop)
         settle(engine, self.moves)
+        if len(prior.profile.continuous):
+            engine.state.groups.rate[0] = prior.groups.fixed_rate
         state = take_rows(engine.state, np.arange(self.n_rows) % len(order))
         state.clusters.size[:] = np.bincount(
             state.clusters.labels, minlength=len(state.clusters.size)

@@ -173,7 +173,7 @@ def test_refit_forgets_the_names():
 def test_partitions_are_thinned_on_large_tables(monkeypatch):
     monkeypatch.setattr("rpms_sklearn._sampler.runner.MAX_LABELS", 800)
     fit = quick().fit(X, y)._fit
-    assert fit.partitions.labels.shape == (10, 80)
+    assert fit.partitions.labels.size + fit.partitions.groups.size == 800
     assert fit.draws.sweep[:30].tolist() == list(range(62, 121, 2))
 
 

@@ -102,3 +102,15 @@ def test_a_start_from_a_sample_of_a_long_table(estimator, monkeypatch):
     assert np.mean(model.summarize_groups().labels == (y > 8)) > 0.98
     monkeypatch.setattr("rpms_sklearn._sampler.runner._ROUND_SECONDS", -1.0)
     assert_same_traces(quick(estimator, rules=True).fit(table, y), model)
+
+
+def test_a_sample_does_not_pay_the_whole_tables_price_for_a_group(monkeypatch):
+    monkeypatch.setattr("rpms_sklearn._sampler.layered.sampler._PILOT_ROWS", 300)
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(40_000, 2))
+    group = X[:, 0] > 0
+    y = np.where(group, 0.8, -0.8) * X[:, 1] + rng.normal(size=len(X))
+    model = quick(n_iter=20).fit(X, y)
+    assert model.trace_["n_regressions"].min() > 1
+    prior = model._fit.problem.prior
+    assert {chain.state.groups.rate[0] for chain in model._fit.chains} == {prior.groups.fixed_rate}

@@ -29,7 +29,8 @@ def test_methods_agree_with_samples(estimator, response, structure):
 
     mean, std = model.predict(rows, return_std=True)
     assert (np.abs(samples.mean(axis=1) - mean) < 5 * std / np.sqrt(n) + 1e-4).all()
-    np.testing.assert_allclose(samples.std(axis=1), std, rtol=0.1, atol=1e-3)
+    squares = (samples - mean[:, None]) ** 2
+    assert (np.abs(squares.mean(axis=1) - std**2) < 5 * squares.std(axis=1) / n**0.5 + 1e-4).all()
 
     thresholds = np.r_[
         -np.inf, y.min() - 1, y.min(), y[:6], y[:6] + 0.01, y.max(), y.max() + 1, np.inf

@@ -38,7 +38,7 @@ class Stepper(Protocol):
 class Sampler(Protocol):
     """A posterior, with its data laid out for kernels and its choice of moves."""
 
-    n_rows: int
+    n_labels: int  # In what ``Stepper.labels`` returns.
     n_bytes: int  # Of what a worker must be sent.
 
     def stepper(self, chain: Chain, stop: Array) -> Stepper:

@@ -52,7 +52,7 @@ def run_chains(
     Work goes out in short rounds. On any joblib backend, that lets progress be shown and
     leaves little running after an interrupt.
     """
-    n_partitions = min(schedule.max_draws, max(MAX_LABELS // sampler.n_rows, len(histories)))
+    n_partitions = min(schedule.max_draws, max(MAX_LABELS // sampler.n_labels, len(histories)))
     n_partitions *= schedule.keep_partitions
     results, plans, traces = [], [], []
     for index, old in enumerate(histories):

@@ -40,7 +40,7 @@ class FlatSampler:
         terms, statistics, *vectors = data
         self.data = Data(terms.take(order), statistics.take(order), *(v[order] for v in vectors))
         self.prior, self.moves, self.back = prior, moves, np.argsort(order)
-        self.n_rows = len(order)
+        self.n_labels = len(order)
         self.n_bytes = sum(array.nbytes for array in (*terms, *statistics))
 
     def stepper(self, chain: Chain, stop: Array) -> "_Stepper":

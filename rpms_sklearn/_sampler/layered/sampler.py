@@ -50,7 +50,8 @@ class LayeredSampler:
             rows = np.random.RandomState(0).permutation(len(data.y))[:_PILOT_ROWS]
             matrices = data.terms.take(rows), data.statistics.take(rows)
             self.pilot = Data(*matrices, *(vector[rows] for vector in data[2:]))
-        self.n_rows, self.back = len(self.order), np.argsort(self.order)
+        self.back = np.argsort(self.order)
+        self.n_labels = len(data.y) * (2 if len(prior.profile.continuous) else 1)
         self.n_bytes = sum(array.nbytes for matrix in self.design[:3] for array in matrix)
 
     def stepper(self, chain: Chain, stop: Array) -> "_Stepper":
@@ -74,13 +75,13 @@ class LayeredSampler:
         count = int(max(old.clusters.count[0], old.groups.count[0]))
         state = take_rows(initial_state(rng, pilot, self.layout, self.prior, count), order)
         prior = writable(self.prior)
-        if len(prior.profile.continuous):  # The sample could not pay the whole table's price.
-            state.groups.rate[0] = group_rate(len(order))
+        if has_price := len(prior.profile.continuous) > 0:
+            state.groups.rate[0] = group_rate(len(order))  # The sample could not pay the table's.
         engine = Engine(rng, writable(design), prior, state, stop)
         settle(engine, self.moves)
-        if len(prior.profile.continuous):
+        if has_price:
             engine.state.groups.rate[0] = prior.groups.fixed_rate
-        state = take_rows(engine.state, np.arange(self.n_rows) % len(order))
+        state = take_rows(engine.state, np.arange(len(self.order)) % len(order))
         state.clusters.size[:] = np.bincount(
             state.clusters.labels, minlength=len(state.clusters.size)
         )
@@ -147,7 +148,8 @@ class _Stepper:
     def labels(self) -> Array:
         clusters, groups, *_ = self.engine.state
         parts = (clusters, groups) if len(self.engine.prior.profile.continuous) else (groups,)
-        return np.array([part.labels for part in parts]).take(self.back, axis=1)
+        narrow = np.min_scalar_type(max(part.count[0] for part in parts))
+        return np.array([part.labels for part in parts], narrow).take(self.back, axis=1)
 
     def chain(self) -> Chain:
         return Chain(self.engine.rng, take_rows(self.engine.state, self.back), self.n_sweeps)

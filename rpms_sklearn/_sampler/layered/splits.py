@@ -26,6 +26,7 @@ def split_group(engine: Engine) -> bool:
     terms, table = _some_terms(engine)
     candidates, values = _candidates(features, terms, table)
     table = table[:, engine.prior.regression.term_gain[terms] > 0.0]
+    # The residuals are those of the effects' previous draw, which serves as well.
     scores = np.array(
         [
             _instability(values[rows], table[rows], engine.work.regression.residual[rows])

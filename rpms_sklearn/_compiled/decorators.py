@@ -66,6 +66,15 @@ def inline(function: F) -> F:
     return step(function)
 
 
+def unchecked(compiled: F) -> F:
+    """Return a kernel's machine code, for arguments like those that it has just been given.
+
+    Numba would find their types anew, which for large named tuples takes as long as a sweep.
+    """
+    versions = list(getattr(compiled, "overloads", {}).values())
+    return cast(F, versions[0].entry_point) if len(versions) == 1 else compiled
+
+
 def writable(value: T) -> T:
     """Copy read-only or mapped arrays, even in named tuples: Numba would compile anew."""
     if isinstance(value, np.ndarray):

@@ -14,7 +14,7 @@ from ..._tables.rows import Rows
 from ..._typing import Array
 from .mixture import Components, Mixture
 
-_BATCH_CELLS = 2**17  # Rows × components that are held at once: about a core's cache.
+_BATCH_CELLS = 2**19  # Rows × components held at once. Fewer rows would not repay loading a draw.
 _GAP_BATCH_CELLS = 2**21  # Rows with gaps take a call for each completion, so more share it.
 _COMPLETIONS = 64  # At least. The outermost then lie 2.5 standard deviations out.
 _COMPLETIONS_IN_A_DRAW = 32  # For results by draw, each of which costs a pass over all draws.

@@ -83,7 +83,7 @@ def update_curves(
                 sums[line, moment] += sums[line + 1, moment]
 
         for a in range(size + 1):
-            fill(matrix[a, : size + WIDTH - size % WIDTH], 0.0)
+            clear(matrix[a, : size + WIDTH - size % WIDTH])
         for a in range(size):
             k = first + a
             t, u, v = curves.knot[k], curves.level[k], curves.slope[k]

@@ -21,8 +21,9 @@ from ..updates.normal_equations import (
     toggle,
     update_inclusion,
 )
-from ..updates.rows import fill, sort_by_key
+from ..updates.rows import at, fill, sort_by_key
 from .design import Outcome
+from .mixture import clear
 from .moves import Moves
 from .slabs import DEVIATION, SHARED, deviation_precision
 from .state import Effects, Groups
@@ -78,7 +79,7 @@ def update_effects(
     owner, term_of, inside = work.chosen[0], work.chosen[1], work.chosen[2]
     matrix, gram, value, slab = block.matrix, block.gram, work.values[0], work.values[1]
     for a in range(size + 1):
-        fill(matrix[a, : size + WIDTH - size % WIDTH], 0.0)
+        clear(matrix[a, : size + WIDTH - size % WIDTH])
     for group in range(n_groups):
         rows = members.rows[members.starts[group] : members.starts[group + 1]]
         _accumulate(terms, rows, work, n_lines)
@@ -156,14 +157,13 @@ def _accumulate(terms: Rows, rows: Array, work: RegressionWork, n_lines: int) ->
     gram, tile, line_of_term = work.block.gram, work.tile, work.line_of_term
     width = n_lines + WIDTH - n_lines % WIDTH
     for line in range(width):
-        fill(gram[line, :width], 0.0)
+        clear(gram[line, :width])
     for first in range(0, len(rows), TILE_ROWS):
         batch = rows[first : first + TILE_ROWS]
         # Rows are made dense well before they are read, or the loads would wait for the stores.
+        clear(tile[: len(batch) * width])
         for position in range(len(batch)):
-            row, dense = batch[position], tile[position]
-            for start in range(0, width, WIDTH):
-                lanes.store(dense, start, lanes.full(0.0))
+            row, dense = batch[position], tile[position * width :]
             for entry in range(terms.starts[row], terms.starts[row + 1]):
                 dense[line_of_term[terms.indices[entry]]] = terms.values[entry]
             dense[n_lines] = work.residual[row]
@@ -172,8 +172,9 @@ def _accumulate(terms: Rows, rows: Array, work: RegressionWork, n_lines: int) ->
                 a, b = lanes.load(gram[line], start), lanes.load(gram[line + 1], start)
                 c, d = lanes.load(gram[line + 2], start), lanes.load(gram[line + 3], start)
                 for position in range(len(batch)):
-                    x, own = lanes.load(tile[position], start), tile[position, line:]
-                    a, b, c, d = a + own[0] * x, b + own[1] * x, c + own[2] * x, d + own[3] * x
+                    x, own = lanes.load(tile, position * width + start), position * width + line
+                    a, b = a + at(tile, own) * x, b + at(tile, own + 1) * x
+                    c, d = c + at(tile, own + 2) * x, d + at(tile, own + 3) * x
                 lanes.store(gram[line], start, a)
                 lanes.store(gram[line + 1], start, b)
                 lanes.store(gram[line + 2], start, c)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
+from ..._compiled import unchecked
 from ..._model.layered_arrays import LayeredPrior
 from ..._typing import Array
 from .design import Design
@@ -28,13 +29,16 @@ class Engine:
         """Take a copy of a state, with room for more than ``n_groups`` groups."""
         self.state = with_slots(state, n_groups + _SPARE_SLOTS)
         self.work = make_workspace(self.state, self.stop)
+        self._last_moves: Moves | None = None
 
     def run(self, n_sweeps: int, moves: Moves, first_sweep: int = 0) -> Array:
         """Sweep, and return the trace."""
         trace, done = np.zeros((n_sweeps, FIRST_TERM + 2 * len(self.state.effects.shared))), 0
         while True:
             problem = self.design, self.prior, self.state, self.work
-            done += run_sweeps(self.rng, *problem, moves, first_sweep + done, trace[done:])
+            sweep = unchecked(run_sweeps) if moves is self._last_moves else run_sweeps
+            done += sweep(self.rng, *problem, moves, first_sweep + done, trace[done:])
+            self._last_moves = moves
             if done == n_sweeps or self.stop[0]:
                 return trace
             self.load(

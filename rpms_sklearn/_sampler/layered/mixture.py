@@ -26,7 +26,7 @@ def len_of(columns: Rows) -> int:
 
 @step
 def clear(vector: Array) -> None:
-    """Zero a vector over the rows."""
+    """Zero a vector of whole lanes."""
     for row in range(0, len(vector), WIDTH):
         lanes.store(vector, row, lanes.full(0.0))
 

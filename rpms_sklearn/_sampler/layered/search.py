@@ -27,6 +27,8 @@ _MANY_TRIES, _MANY_CANDIDATES = 8, 150.0  # While there is a group for every clu
 # The search is short, so each of its sweeps updates nearly everything.
 _THOROUGH: dict[str, Any] = {
     "n_passes": 1,
+    "idle_factor": 16,
+    "tie_period": 8,
     "effect_period": 1,
     "share_period": 1,
     "n_group_tries": 2,

@@ -60,7 +60,7 @@ class RegressionWork(NamedTuple):
     chosen: Array  # (4, block size): each coefficient's group (-1 if shared), term, and scratch.
     line_of_term: Array  # (n_terms,): its line in ``block.gram``.
     values: Array  # (2, block size or n_terms)
-    tile: Array  # (TILE_ROWS, block size)
+    tile: Array  # TILE_ROWS dense rows, one after another.
     by_bin: Array  # (MAX_KNOTS + 2, 8)
 
 
@@ -111,7 +111,7 @@ def make_workspace(state: State, stop: Array) -> Workspace:
             chosen=np.zeros((4, size), np.int64),
             line_of_term=np.zeros(n_terms, np.uint32),
             values=np.zeros((2, max(size, n_terms))),
-            tile=aligned_zeros((TILE_ROWS, size)),
+            tile=aligned_zeros((TILE_ROWS * size,)),
             by_bin=aligned_zeros((MAX_KNOTS + 2, 8)),
         ),
         stop,

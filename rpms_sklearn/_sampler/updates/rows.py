@@ -1,9 +1,17 @@
 """Loops over sparse rows, and over lists of rows."""
 
+import numpy as np
+
 from ..._compiled import inline, step
 from ..._compiled.prefetch import prefetch
 from ..._tables.rows import Rows
 from ..._typing import Array
+
+
+@inline
+def at(vector: Array, index: int) -> float:
+    """Return an entry, without the test for a negative index that would slow a tight loop."""
+    return float(vector[np.uint64(index)])
 
 
 @inline

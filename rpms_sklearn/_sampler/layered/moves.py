@@ -27,8 +27,12 @@ class Moves(NamedTuple):
 
 # On a small table a pass is cheap, and the posterior so vague that chains need many.
 _CELLS_PER_SWEEP, _MOST_PASSES = 12_000, 2
+# On a long one a pass is dear, and chains differ mostly by where they settle.
+_LONG_ROWS = 2000
 
 
 def choose_moves(n_rows: int, n_terms: int) -> Moves:
     """Decide from the size of the table."""
+    if n_rows > _LONG_ROWS:
+        return Moves(effect_period=4, share_period=8, n_ruled=0.75, n_features=5.0)
     return Moves(n_passes=min(max(_CELLS_PER_SWEEP // (n_rows * n_terms), 1), _MOST_PASSES))

@@ -47,6 +47,7 @@ def leave_one_out(model):
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize("structure", STRUCTURES)
+@pytest.mark.slow
 def test_leaving_a_row_out_matches_a_refit(estimator, structure):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(40, 2))

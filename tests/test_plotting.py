@@ -35,6 +35,7 @@ def forty():
 @pytest.mark.parametrize("plot", [plotting.plot_symptoms, plotting.plot_inclusion])
 @pytest.mark.parametrize("max_clusters", [1, 40])
 @pytest.mark.parametrize("own_axes", [False, True])
+@pytest.mark.slow
 def test_labels_do_not_overlap_and_are_as_typed(forty, plot, max_clusters, own_axes):
     summary = forty[0].summarize_clusters(max_clusters=max_clusters, n_restarts=0)
     assert summary.n_clusters == max_clusters

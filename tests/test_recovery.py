@@ -58,6 +58,7 @@ NO_WARNING = pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWa
     ("structure", "brier", "rand"),
     [("layered", 0.137, 0.80), pytest.param("flat", 0.138, 0.81, marks=NO_WARNING)],
 )
+@pytest.mark.slow
 def test_defaults_on_the_benchmark_workload(structure, brier, rand):
     table, test, labels, coef = read(""), read("_test"), read("_labels")[:, 0], read("_coef")[:, 2:]
     X, y = table[:, :-1], table[:, -1]

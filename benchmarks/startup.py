@@ -7,9 +7,12 @@ import time
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
+
 from .common import print_row, print_targets, run_parts
 from .release import COMMIT, ROOT, output, python, released
 
+N_ROUNDS = 3
 FIRST_FITS = """
 import time
 began = time.perf_counter()
@@ -48,23 +51,26 @@ with joblib.parallel_config(backend):
 """
 
 
+def _first_fits(folder: Path, n_runs: int) -> list[list[float]]:
+    """Run processes one after another, on one cache that is empty at first."""
+    with tempfile.TemporaryDirectory() as cache:
+        runs = [output(folder, FIRST_FITS, NUMBA_CACHE_DIR=cache) for _ in range(n_runs)]
+    return [[float(value) for value in run.split()] for run in runs]
+
+
 def first_fit() -> None:
+    """Take turns with the release, since a machine's speed drifts over so long a task."""
+    with released() as then:
+        times = np.array([_first_fits(ROOT, 2) + _first_fits(then, 1) for _ in range(N_ROUNDS)])
     columns = ("Import, s", "First fit and `predict_proba`, s", "Second, s")
     print_row("Code", "Cache", *columns, header=True)
-    cold = []
-    with released() as then:
-        for name, folder, states in (
-            ("Now", ROOT, ("empty", "filled")),
-            (COMMIT, then, ("empty",)),
-        ):
-            with tempfile.TemporaryDirectory() as cache:
-                runs = [output(folder, FIRST_FITS, NUMBA_CACHE_DIR=cache).split() for _ in states]
-            for state, times in zip(states, runs, strict=True):
-                print_row(name, state, *(f"{float(value):.1f}" for value in times))
-            cold.append(float(runs[0][1]))
-    ratio = cold[0] / cold[1]
+    cases = ("Now", "empty"), ("Now", "filled"), (COMMIT, "empty")
+    for case, medians in zip(cases, np.median(times, axis=0), strict=True):
+        print_row(*case, *(f"{value:.1f}" for value in medians))
+    each = times[:, 0, 1] / times[:, 2, 1]
+    measured = f"{np.median(each):.2f}, from {each.min():.2f} to {each.max():.2f} over rounds"
     target = f"from an empty cache, at most 0.6 of the time at {COMMIT}"
-    print_targets((target, f"{ratio:.2f}", ratio <= 0.6))
+    print_targets((target, measured, np.median(each) <= 0.6))
 
 
 def search() -> None:

@@ -5,12 +5,27 @@ from typing import Any
 
 from numba.core import ir
 from numba.core.analysis import must_use_alloca
+from numba.core.compiler import Flags
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
 
 # For closures, arithmetic on whole arrays and loops over mixed tuples, of which there are none.
 _NEEDLESS = ("InlineClosureLikes", "NopythonRewrites", "LiteralUnroll", "InlineOverloads")
+_DEFAULT_FLAGS, _FLAGS_HASH = Flags().values(), hash(Flags())  # The hash ignores their values.
+
+
+class QuickFlags(Flags):
+    """Compiler options that are quick to compare, as Numba does for each operator it types."""
+
+    __slots__ = ()
+
+    def __hash__(self) -> int:
+        return _FLAGS_HASH
+
+    def values(self) -> dict[str, Any]:
+        """Return every option's value."""
+        return {**_DEFAULT_FLAGS, **self._values}
 
 
 class _Lower(Lower):

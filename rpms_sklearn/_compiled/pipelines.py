@@ -17,7 +17,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 
-from .passes import shorten
+from .passes import QuickFlags, shorten
 
 _LONGEST_WAIT = 600.0  # Seconds, after which another process is taken to be stuck.
 # These are not public in Numba. Should they change, steps compile in the ordinary way.
@@ -112,7 +112,7 @@ class _LaneLibrary(_KernelLibrary):
         module.data_layout = self._codegen._data_layout
 
     def _run_passes(self) -> None:
-        options = create_pipeline_tuning_options(speed_level=2)
+        options = create_pipeline_tuning_options(speed_level=1)
         options.loop_vectorization = options.loop_unrolling = options.loop_interleaving = False
         builder = create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(self._final_module, builder)
@@ -124,6 +124,7 @@ class StepCompiler(Compiler):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         """Compile into a library of the step's own."""
         if _HAS_HOOKS:
+            self.state.flags = QuickFlags(self.state.flags)
             self.state.library = _StepLibrary(self.state.targetctx.codegen(), function.__name__)
             self.state.library.is_inlined = function in INLINED
         return super().compile_extra(function)
@@ -141,6 +142,7 @@ class KernelCompiler(Compiler):
         if function.__name__ == "run_sweeps" and _is_watched():
             print("Compiling the sampler. This happens once, after installing.", file=sys.stderr)
         if _HAS_HOOKS:
+            self.state.flags = QuickFlags(self.state.flags)
             kind = _KernelLibrary if self.state.flags.nrt else _LaneLibrary
             self.state.library = kind(self.state.targetctx.codegen(), function.__name__)
             self.state.library.enable_object_caching()

@@ -30,15 +30,17 @@ class Engine:
         self.state = with_slots(state, n_groups + _SPARE_SLOTS)
         self.work = make_workspace(self.state, self.stop)
         self._last_moves: Moves | None = None
+        self._sweep = run_sweeps
 
     def run(self, n_sweeps: int, moves: Moves, first_sweep: int = 0) -> Array:
         """Sweep, and return the trace."""
         trace, done = np.zeros((n_sweeps, FIRST_TERM + 2 * len(self.state.effects.shared))), 0
         while True:
             problem = self.design, self.prior, self.state, self.work
-            sweep = unchecked(run_sweeps) if moves is self._last_moves else run_sweeps
+            sweep = self._sweep if moves is self._last_moves else run_sweeps
             done += sweep(self.rng, *problem, moves, first_sweep + done, trace[done:])
-            self._last_moves = moves
+            if sweep is run_sweeps:
+                self._last_moves, self._sweep = moves, unchecked(run_sweeps)
             if done == n_sweeps or self.stop[0]:
                 return trace
             self.load(

@@ -9,19 +9,19 @@ class Moves(NamedTuple):
     n_passes: int = 1  # Times that a sweep goes through all updates.
     cluster_period: int = 2  # Clusters are updated every so many passes; 0 is never.
     idle_factor: int = 24  # And this many times less often while they say little about groups.
-    effect_period: int = 3  # The same for the effects, and for changes in the number of groups,
-    share_period: int = 6  # for κ, w and θ given the rows' groups,
+    effect_period: int = 2  # The same for the effects, and for changes in the number of groups,
+    share_period: int = 4  # for κ, w and θ given the rows' groups,
     tie_period: int = 12  # and for latent values in narrow intervals.
     gap_share: float = 0.2  # Of the missing values, that each pass updates.
     move_rows: bool = True
     n_cluster_tries: int = 6  # Splits and merges of clusters.
     n_group_tries: int = 1  # Splits and merges of groups.
     redraw_shares: bool = True  # Propose each cluster's θ from the prior.
-    n_ruled: float = 1.0  # Groups whose rule and weight are updated, on average.
+    n_ruled: float = 1.5  # Groups whose rule and weight are updated, on average.
     n_features: float = 6.0  # Unused features that each of those tries, on average.
     n_candidates: float = 24.0  # Zero effects that are tried, shared and of groups, on average.
     n_kept: float = 64.0  # Most non-zero effects that are updated, on average.
-    curve_share: float = 0.15  # Of the curves, that each pass updates.
+    curve_share: float = 0.12  # Of the curves, that each pass updates.
     hold_groups: bool = False  # Keep each row in its group.
 
 

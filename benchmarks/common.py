@@ -10,6 +10,8 @@ import pandas as pd
 from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
 
+N_ROUNDS = 3  # Of each timing, whose median is reported.
+
 # The benchmarks count these warnings themselves.
 warnings.simplefilter("ignore", ConvergenceWarning)
 

@@ -16,13 +16,12 @@ import pandas as pd
 
 from rpms_sklearn import RPMSRegressor
 
-from .common import print_row, print_targets, run_parts, seconds
+from .common import N_ROUNDS, print_row, print_targets, run_parts, seconds
 from .peers import encode, quantile_forest
 from .release import COMMIT, ROOT, output, python, released
 from .scoring import folds, thresholds
 from .tables import REGRESSION, load
 
-N_ROUNDS = 3
 # The workload, and the real tables on which the release is quickest and so hardest to match.
 RELEASE_TABLES = ("luts_like", "diabetes_progression", "pbc_bilirubin", "randhie_cost")
 SERVE = "from benchmarks.speed import serve; serve()"

@@ -9,10 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .common import print_row, print_targets, run_parts
+from .common import N_ROUNDS, print_row, print_targets, run_parts
 from .release import COMMIT, ROOT, output, python, released
 
-N_ROUNDS = 3
 FIRST_FITS = """
 import time
 began = time.perf_counter()

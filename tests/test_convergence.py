@@ -1,5 +1,6 @@
 """Diagnostics, the warning, and going on until the chains agree."""
 
+import re
 import warnings
 
 import numpy as np
@@ -76,13 +77,33 @@ def test_chains_that_predict_differently_are_warned_of(monkeypatch):
     monkeypatch.setattr(
         "rpms_sklearn._sampler.layered.moves.choose_moves", lambda *_: Moves(n_group_tries=0)
     )
-    with pytest.warns(ConvergenceWarning, match="chains disagree.*max_iter"):
+    with pytest.warns(ConvergenceWarning, match="chains disagree.*max_iter") as caught:
         model.set_params(burn_in=250).fit(table, response)
     chances = np.array([t.mean(axis=1) for name, t in model.trace_.items() if "prediction" in name])
     assert np.ptp(chances, axis=1).max() > 0.05
+    told = float(re.search(r"by roughly (0\.\d+)", str(caught[0].message))[1])
+    assert told == pytest.approx(np.sqrt(np.mean(np.diff(chances) ** 2) / 2), rel=0.34)
     assert max(value for name, value in model.rhat_.items() if "prediction" in name) > 1.1
     with pytest.warns(ConvergenceWarning, match="disagree on the groups"):
         model.summarize_groups()
+
+
+def predictions(by_chain):
+    return {
+        f"prediction[{i}]": np.repeat(row[:, None], 6, axis=1) for i, row in enumerate(by_chain)
+    }
+
+
+@pytest.mark.parametrize("n_chains", [2, 4, 16])
+def test_the_difference_between_seeds_is_foretold(n_chains):
+    one, other = np.random.default_rng(0).normal(0.5, 0.04, (2, 2000, n_chains))
+    actual = np.sqrt(np.mean((one.mean(axis=1) - other.mean(axis=1)) ** 2))
+    assert diagnostics.seed_difference(predictions(one)) == pytest.approx(actual, rel=0.08)
+
+
+@pytest.mark.parametrize("by_chain", [[], [[0.5]], [[0.999, 1.0], [0.0, 0.001]]])
+def test_no_difference_is_foretold_where_the_traces_cannot_show_one(by_chain):
+    assert diagnostics.seed_difference(predictions(np.array(by_chain))) is None
 
 
 @pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")

@@ -220,3 +220,17 @@ def test_kernels_lend_no_symbols_to_other_compiled_code():
     (definition,) = re.findall(r"^define (\w+) [^@]*@\S*4pick", text, re.MULTILINE)
     assert definition == "private"
     assert numba.njit(twice)(np.zeros(3)) == 2
+
+
+@pytest.mark.slow
+def test_kernels_compile_if_a_private_name_of_numba_goes(tmp_path):
+    code = """
+        import numba.core.analysis, numba.core.lowering
+        del numba.core.analysis.must_use_alloca
+        import numpy as np
+        from rpms_sklearn._compiled import pipelines
+        from rpms_sklearn._posterior.predictive.normal_mixture import tails
+        above, _ = tails(np.full((1, 8), 1 / 8), np.zeros((1, 8)), np.ones(8), np.array([1.96]))
+        print(pipelines._HAS_HOOKS, round(above[0, 0], 3))
+    """
+    assert run(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "False 0.025\n"

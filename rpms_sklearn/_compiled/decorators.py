@@ -28,7 +28,7 @@ _INNER: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "pipeline_class": StepCompiler,
 }
-_RELATIVE_IMPORT = re.compile(r"^from (\.\S*) import (\([^)]*\)|.*)", re.MULTILINE)
+_RELATIVE_IMPORT = re.compile(r"^ *from (\.\S*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: F) -> F:

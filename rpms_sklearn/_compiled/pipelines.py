@@ -17,12 +17,15 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 
-from .passes import QuickFlags, shorten
-
 _LONGEST_WAIT = 600.0  # Seconds, after which another process is taken to be stuck.
 # These are not public in Numba. Should they change, steps compile in the ordinary way.
 _HOOKS = ("_optimize_functions", "_optimize_final_module", "add_llvm_module", "codegen")
-_HAS_HOOKS = all(hasattr(JITCodeLibrary, hook) for hook in _HOOKS)
+try:
+    from .passes import QuickFlags, shorten
+except ImportError:
+    _HAS_HOOKS = False
+else:
+    _HAS_HOOKS = all(hasattr(JITCodeLibrary, hook) for hook in _HOOKS)
 # Numba's own option would do, but a step is then compiled once for callers with it, once without.
 INLINED: set[Callable[..., Any]] = set()
 
@@ -131,7 +134,8 @@ class StepCompiler(Compiler):
 
     def define_pipelines(self) -> Any:
         """Return the passes that a step needs."""
-        return shorten(super().define_pipelines())
+        managers = super().define_pipelines()
+        return shorten(managers) if _HAS_HOOKS else managers
 
 
 class KernelCompiler(Compiler):
@@ -157,7 +161,7 @@ class KernelCompiler(Compiler):
     def define_pipelines(self) -> Any:
         """Return the passes that this kernel needs."""
         managers = super().define_pipelines()
-        return managers if self.state.flags.nrt else shorten(managers)
+        return shorten(managers) if _HAS_HOOKS and not self.state.flags.nrt else managers
 
 
 def take_turns(dispatcher: Any) -> None:

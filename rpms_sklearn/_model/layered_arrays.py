@@ -103,3 +103,8 @@ class LayeredPrior(NamedTuple):
     features: Features
     is_scale_free: bool  # Two classes parted at 0 say nothing of the latent scale.
     cuts: Array  # Of ordered classes, at the start. The inner ones are uniform between the outer.
+
+    @property
+    def has_profiles(self) -> bool:
+        """Whether there are clusters in x. Kernels cannot read this."""
+        return len(self.profile.continuous) > 0

@@ -109,7 +109,7 @@ def group_rate(n_rows: int) -> float:
 def with_constants_of(old: LayeredPrior, new: LayeredPrior) -> LayeredPrior:
     """Return the new prior, with the old one's values of this module's constants."""
     groups = old.groups._replace(rate=new.groups.rate)
-    if not len(new.profile.continuous):
+    if not new.has_profiles:
         groups = groups._replace(fixed_rate=new.groups.fixed_rate)
     regression = old.regression._replace(term_gain=new.regression.term_gain)
     return new._replace(regression=regression, groups=groups)

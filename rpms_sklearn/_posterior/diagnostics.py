@@ -124,11 +124,29 @@ def disagreement(
         return None
     listed = ", ".join(f"{name} ({rhats[name]:.2f})" for name in high[:_MOST_NAMED])
     listed += f" and {len(high) - _MOST_NAMED} more" * (len(high) > _MOST_NAMED)
+    predictions = "Predictions average over the chains and suffer less"
+    if (difference := seed_difference(traces)) is not None:
+        predictions += f": a probability would move by roughly {max(difference, 0.001):.1g}"
     return (
         f"The chains disagree: R-hat is above {RHAT_LIMIT} for {listed}. Groups and effects may "
-        "depend on the seed; predictions average over the chains and suffer less. Raise n_iter, "
-        "set max_iter, or continue these chains with set_params(warm_start=True).fit(X, y)."
+        f"depend on the seed. {predictions}. Raise n_iter, set max_iter, or continue these chains "
+        "with set_params(warm_start=True).fit(X, y). A larger n_chains steadies predictions."
     )
+
+
+def seed_difference(traces: Mapping[str, Array]) -> float | None:
+    """Estimate the root mean square difference between two seeds' predicted probabilities.
+
+    It takes several chains, and traced predictions that are not all close to 0 or 1.
+    """
+    means = np.array([traces[n].mean(axis=1) for n in traces if n.startswith("prediction[")])
+    if (
+        not means.size
+        or means.shape[1] < 2
+        or np.minimum(means, 1 - means).max() < _LEAST_PROBABILITY
+    ):
+        return None
+    return math.sqrt(2.0 * means.var(axis=1, ddof=1).mean() / means.shape[1])
 
 
 def chains_differ(values: Array, chain: Array) -> bool:

@@ -29,7 +29,10 @@ class Stepper(Protocol):
         """Return what prediction needs of the present state."""
 
     def labels(self) -> Array:
-        """Return the rows' clusters and, on a second line if they are not the same, groups."""
+        """Return the rows' clusters and, on a second line if they are not the same, groups.
+
+        Many are kept, so their type is the narrowest that will do.
+        """
 
     def chain(self) -> Chain:
         """Return the chain as it now stands."""
@@ -80,8 +83,7 @@ def advance(
         if done in to_snapshot:
             snapshots[done] = stepper.snapshot()
         if done in to_label:
-            labels = stepper.labels()
-            partitions[done] = labels.astype(np.min_scalar_type(labels.max()), copy=False)
+            partitions[done] = stepper.labels()
         elapsed = time.perf_counter() - began
         pace = max(elapsed, 1e-6) / (done - chain.n_sweeps)
         # A chain that is nearly done goes on, so that other workers need not wait for its stub.

@@ -15,7 +15,7 @@ _MOST_DRAWS = 400
 _MOST_ROWS = 4000  # Draws are merged and matched on a sample of this many.
 FIRMNESS = 0.7  # A number of groups is reported if this share of the draws has as many.
 _ROUNDS = 3
-_REPRODUCIBLE = 0.7  # The adjusted Rand index of the median chain's groups with the others'.
+_REPRODUCIBLE = 0.7  # The adjusted Rand index of a chain's groups with the others'.
 _APART = 0.15  # Chains disagree if one would put this share of the rows elsewhere than the rest.
 
 
@@ -47,7 +47,7 @@ def find_groups(
         for own, low, high in zip(labels, draws.starts[:-1], draws.starts[1:], strict=True)
     ]
     maps, counts = _align(costs, labels, n_rows, limit or n_rows)
-    # Groups that most chains draw otherwise would change with the seed. Fewer may not.
+    # Groups that several chains draw otherwise would change with the seed. Fewer may not.
     is_whole = True
     while (
         not limit
@@ -91,14 +91,15 @@ def _align(
 
 
 def _reproducibility(maps: list[Array], labels: list[Array], chain: Array) -> float:
-    """Return how well the median chain's likeliest groups match those of the other chains."""
+    """Return how well most chains' likeliest groups, three of four, match those of the others."""
     by_chain = [
         sum(maps[s][labels[s]] for s in np.flatnonzero(chain == c)) for c in np.unique(chain)
     ]
     if len(by_chain) < 2:
         return 1.0
     pairs = (np.argmax([own, sum(by_chain) - own], axis=2) for own in by_chain)
-    return float(np.median([adjusted_rand_score(*pair) for pair in pairs]))
+    indices = [adjusted_rand_score(*pair) for pair in pairs]
+    return float(np.quantile(indices, 1.0 - FIRMNESS, method="nearest"))
 
 
 def _typical(partitions: list[Array], n_groups: int) -> Array:

@@ -96,7 +96,8 @@ class _Stepper:
         return Snapshot(weight, state.precision[kept].copy(), coef, natural, offset)
 
     def labels(self) -> Array:
-        return self.state.labels[self.back][None]
+        labels = self.state.labels
+        return labels.astype(np.min_scalar_type(labels.max()))[self.back][None]
 
     def chain(self) -> Chain:
         return Chain(self.rng, _take_rows(self.state, self.back), self.n_sweeps)

@@ -51,7 +51,7 @@ class LayeredSampler:
             matrices = data.terms.take(rows), data.statistics.take(rows)
             self.pilot = Data(*matrices, *(vector[rows] for vector in data[2:]))
         self.back = np.argsort(self.order)
-        self.n_labels = len(data.y) * (2 if len(prior.profile.continuous) else 1)
+        self.n_labels = len(data.y) * (2 if prior.has_profiles else 1)
         self.n_bytes = sum(array.nbytes for matrix in self.design[:3] for array in matrix)
 
     def stepper(self, chain: Chain, stop: Array) -> "_Stepper":
@@ -74,13 +74,11 @@ class LayeredSampler:
         order, design = _lay_out(pilot, self.layout, self.prior)
         count = int(max(old.clusters.count[0], old.groups.count[0]))
         state = take_rows(initial_state(rng, pilot, self.layout, self.prior, count), order)
-        prior = writable(self.prior)
-        if has_price := len(prior.profile.continuous) > 0:
+        if self.prior.has_profiles:
             state.groups.rate[0] = group_rate(len(order))  # The sample could not pay the table's.
-        engine = Engine(rng, writable(design), prior, state, stop)
+        engine = Engine(rng, writable(design), writable(self.prior), state, stop)
         settle(engine, self.moves)
-        if has_price:
-            engine.state.groups.rate[0] = prior.groups.fixed_rate
+        engine.state.groups.rate[0] = old.groups.rate[0]
         state = take_rows(engine.state, np.arange(len(self.order)) % len(order))
         state.clusters.size[:] = np.bincount(
             state.clusters.labels, minlength=len(state.clusters.size)
@@ -117,15 +115,11 @@ class _Stepper:
 
     def snapshot(self) -> LayeredSnapshot:
         clusters, groups, rules, effects, latent = self.engine.state
-        profile, n_groups, n_clusters = (
-            self.engine.prior.profile,
-            groups.count[0],
-            clusters.count[0],
-        )
+        prior, n_groups, n_clusters = self.engine.prior, groups.count[0], clusters.count[0]
         kept, single = slice(n_clusters + 1), np.float32
         weight, offset = clusters.size[kept].astype(np.float64), clusters.offset[kept].copy()
-        natural = clusters.natural[: profile.starts[-1], kept].astype(single)
-        may_open = len(profile.continuous) > 0 and n_clusters < MAX_CLUSTERS
+        natural = clusters.natural[: prior.profile.starts[-1], kept].astype(single)
+        may_open = prior.has_profiles and n_clusters < MAX_CLUSTERS
         weight[-1], offset[-1], natural[:, -1] = clusters.concentration[0] * may_open, 0.0, 0.0
         log_share = np.zeros((MAX_CLUSTERS + 1, n_groups), single)
         log_share[kept] = groups.log_share[:n_groups, kept].T
@@ -147,8 +141,8 @@ class _Stepper:
 
     def labels(self) -> Array:
         clusters, groups, *_ = self.engine.state
-        parts = (clusters, groups) if len(self.engine.prior.profile.continuous) else (groups,)
-        narrow = np.min_scalar_type(max(part.count[0] for part in parts))
+        parts = (clusters, groups) if self.engine.prior.has_profiles else (groups,)
+        narrow = np.min_scalar_type(max(part.count[0] for part in parts) - 1)
         return np.array([part.labels for part in parts], narrow).take(self.back, axis=1)
 
     def chain(self) -> Chain:

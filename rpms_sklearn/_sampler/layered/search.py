@@ -41,15 +41,14 @@ _COST = 2.0  # Of each coefficient in use, in nats, when the two are compared.
 
 def settle(engine: Engine, moves: Moves) -> None:
     """Move the engine's state to the start."""
-    prior, has_profiles = engine.prior, len(engine.prior.profile.continuous) > 0
-    moves = moves._replace(**_THOROUGH)
-    if has_profiles:
+    prior, moves = engine.prior, moves._replace(**_THOROUGH)
+    if prior.has_profiles:
         eager = _held(moves)._replace(cluster_period=1, idle_factor=1)
         engine.run(_CLUSTERING, eager._replace(n_cluster_tries=_CLUSTER_TRIES))
     clustered = engine.state
     # κ is held meanwhile, or it would lead either search to the other's kind of groups.
     engine.prior = prior._replace(groups=prior.groups._replace(log_evenness=(0.0, 0.0)))
-    found = [_prune(engine, moves, clustered, has_profiles)]
+    found = [_prune(engine, moves, clustered, prior.has_profiles)]
     if len(prior.features.term):
         found.append(_grow(engine, moves, clustered))
     engine.prior = prior

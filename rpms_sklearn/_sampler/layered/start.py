@@ -22,11 +22,11 @@ def start_chains(
 ) -> list[Chain]:
     """Deal each chain's rows at random into clusters, as many as ``init_clusters`` says."""
     if isinstance(setting, str):
-        span = _FIRST_CLUSTERS if len(prior.profile.continuous) else _FIRST_GROUPS
+        span = _FIRST_CLUSTERS if prior.has_profiles else _FIRST_GROUPS
         most = max(len(data.y) // _ROWS_PER_CLUSTER, 1)
         setting = np.minimum(np.linspace(*span, len(generators)), most)
     counts = np.broadcast_to(setting, len(generators)).astype(int)
-    if len(prior.profile.continuous) and counts.max() > MAX_CLUSTERS:
+    if prior.has_profiles and counts.max() > MAX_CLUSTERS:
         warnings.warn(
             f"A layered model has at most {MAX_CLUSTERS} clusters, so its chains start from that "
             f"many, and not from init_clusters={counts.max()}. structure='flat' has no limit.",
@@ -44,7 +44,7 @@ def initial_state(
 ) -> State:
     """Return a state with no effects, and ``count`` clusters or, without profiles, groups."""
     n_rows, n_terms, profile = len(data.y), len(layout.frequency), prior.profile
-    n_clusters, n_groups = (min(count, MAX_CLUSTERS), 1) if len(profile.continuous) else (1, count)
+    n_clusters, n_groups = (min(count, MAX_CLUSTERS), 1) if prior.has_profiles else (1, count)
     labels = rng.permutation(n_rows).astype(np.uint32)
     n_curves, n_features = len(prior.curves.term), len(prior.features.term)
     slabs = prior.regression.shared, prior.regression.deviation, prior.regression.bend

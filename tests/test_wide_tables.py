@@ -1,12 +1,16 @@
-"""Many unrelated columns must not break a table into tiny clusters."""
+"""Many unrelated columns must neither break a table into tiny clusters nor stall the effects."""
 
 import numpy as np
 import pytest
 
-from rpms_sklearn import RPMSRegressor, datasets
+from rpms_sklearn import RPMSRegressor, SSPRegressor, datasets
 from rpms_sklearn._model.outcomes import Response
 from rpms_sklearn._model.priors import make_prior
 from rpms_sklearn._model.problem import make_problem
+from rpms_sklearn._sampler.layered import effects, search
+from rpms_sklearn._sampler.layered.moves import Moves
+from rpms_sklearn._sampler.layered.state import with_slots
+from rpms_sklearn._sampler.layered.workspace import make_workspace
 from rpms_sklearn._tables.reader import TableReader
 
 from .helpers import STRUCTURES, binary_table, flat, quick
@@ -100,3 +104,24 @@ def test_a_fit_under_the_weak_prior_continues_under_it(monkeypatch):
         patch.setattr("rpms_sklearn._model.problem.strengthen", lambda prior, *_: prior)
         model, long = (flat(n_iter=n, burn_in=0, warm_start=True).fit(X, y) for n in (10, 20))
     np.testing.assert_equal(model.fit(X, y).trace_, long.trace_)
+
+
+def test_columns_that_may_have_no_effect_do_not_slow_the_others():
+    X, error = noise(300, 1000, 0.3)
+    model = quick(SSPRegressor, regression_features=range(6), n_iter=400)
+    model.fit(X, X[:, :6].sum(axis=1) + error)
+    assert min(model.ess_[f"effect[x{column}]"] for column in range(6)) > 50
+
+
+@pytest.mark.parametrize("n_groups", [1, 8, 32])
+def test_the_search_does_not_choose_more_effects_than_it_can_update(n_groups):
+    fit = quick(SSPRegressor, n_iter=4).fit(*noise(100, 400, 0.3))._fit
+    state, rng = with_slots(fit.chains[0].state, 40), np.random.default_rng(0)
+    state.effects.density[:2], state.effects.deviation[:] = (0.2, 1e-4), 0.0
+    state.effects.shared[:] = rng.random(401) < 0.2
+    work = make_workspace(state, np.zeros(1, bool)).regression
+    prior, moves = fit.problem.prior.regression, Moves(n_candidates=search._MANY_CANDIDATES)
+    sizes = [
+        effects._choose(rng, prior, state.effects, n_groups, work, moves)[0] for _ in range(20)
+    ]
+    assert min(sizes) > 150

@@ -9,7 +9,7 @@ import math
 
 from numpy.random import Generator
 
-from ..._compiled import lanes, step
+from ..._compiled import inline, lanes, step
 from ..._compiled.lanes import WIDTH
 from ..._model.layered_arrays import RegressionPrior
 from ..._tables.rows import Rows
@@ -30,6 +30,7 @@ from .state import Effects, Groups
 from .workspace import MAX_JOINT, TILE_ROWS, Members, RegressionWork
 
 _MOST_CANDIDATES = 100.0  # Among the deviations, where more groups otherwise get more.
+_MEAN_BLOCK = 0.8 * MAX_JOINT  # At most, so that a random choice is seldom too large.
 
 
 @step
@@ -115,21 +116,16 @@ def _choose(
     work: RegressionWork,
     moves: Moves,
 ) -> tuple[int, int]:
-    """List the coefficients, intercepts first. Count them (0 if too many) and their terms.
-
-    The chances depend on the slabs' densities, which stay as they are, not on the coefficients.
-    """
-    n_terms, line_of_term = len(effects.shared), work.line_of_term
-    n_expected = n_terms * (effects.density[SHARED] + n_groups * effects.density[DEVIATION])
-    keep, size, n_lines = min(moves.n_kept / n_expected, 1.0), 0, 1
-    spread = max(math.sqrt(n_groups), n_groups * moves.n_candidates / _MOST_CANDIDATES)
+    """List the coefficients, intercepts first. Count them (0 if too many) and their terms."""
+    n_terms, line_of_term, size, n_lines = len(effects.shared), work.line_of_term, 0, 1
+    keep, visit_shared, visit_own = _chances(prior.term_gain, effects.density, n_groups, moves)
     fill(line_of_term, 0)  # Line 0 takes the terms that are left out.
     for term in range(n_terms):
         if prior.term_gain[term] == 0.0:
             continue
         for owner in range(-1, n_groups):
             value = effects.shared[term] if owner < 0 else effects.deviation[owner, term]
-            visit = min(moves.n_candidates / (n_terms * (1.0 if owner < 0 else spread)), 1.0)
+            visit = visit_shared if owner < 0 else visit_own
             if term > 0 and rng.random() >= (visit if value == 0.0 else keep):
                 continue
             if size > MAX_JOINT + n_groups:
@@ -149,6 +145,25 @@ def _choose(
             if line_of_term[term] == 0:
                 line_of_term[term], n_lines = n_lines, n_lines + 1
     return size, n_lines
+
+
+@inline
+def _chances(
+    term_gain: Array, density: Array, n_groups: int, moves: Moves
+) -> tuple[float, float, float]:
+    """Return the chances of choosing a non-zero coefficient, a zero γ and a zero δ.
+
+    They depend on the slabs' densities, which stay as they are, and not on the coefficients.
+    """
+    n_open = 0
+    for term in range(len(term_gain)):
+        n_open += term_gain[term] > 0.0
+    n_used = n_open * (density[SHARED] + n_groups * density[DEVIATION])
+    keep, shared = min(moves.n_kept / n_used, 1.0), min(moves.n_candidates / n_open, 1.0)
+    n_own = min(moves.n_candidates * math.sqrt(n_groups), _MOST_CANDIDATES)
+    own = min(n_own / (n_open * n_groups), 1.0)
+    room = min((_MEAN_BLOCK - keep * n_used) / (n_open * (shared + n_groups * own)), 1.0)
+    return keep, shared * room, own * room
 
 
 @step

@@ -1,5 +1,6 @@
 """Diagnostics, the warning, and going on until the chains agree."""
 
+import dataclasses
 import re
 import warnings
 
@@ -8,6 +9,7 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import adjusted_rand_score
 
 from rpms_sklearn._posterior import convergence, diagnostics
 from rpms_sklearn._sampler.layered.moves import Moves
@@ -81,11 +83,46 @@ def test_chains_that_predict_differently_are_warned_of(monkeypatch):
         model.set_params(burn_in=250).fit(table, response)
     chances = np.array([t.mean(axis=1) for name, t in model.trace_.items() if "prediction" in name])
     assert np.ptp(chances, axis=1).max() > 0.05
+    assert "was reached" not in str(caught[0].message)
     told = float(re.search(r"by roughly (0\.\d+)", str(caught[0].message))[1])
     assert told == pytest.approx(np.sqrt(np.mean(np.diff(chances) ** 2) / 2), rel=0.34)
     assert max(value for name, value in model.rhat_.items() if "prediction" in name) > 1.1
     with pytest.warns(ConvergenceWarning, match="disagree on the groups"):
         model.summarize_groups()
+
+
+@pytest.fixture(scope="module")
+def divided():
+    """Two chains part the rows by column 0, one by column 1 and one by column 2."""
+    rng = np.random.default_rng(0)
+    table = np.column_stack([rng.random((300, 3)) < 0.5, rng.normal(size=300)])
+    outcomes = (3 * (table[:, :3].T - 0.5) + [[0], [2], [2]]) * table[:, 3] + rng.normal(size=300)
+    model, *others = (quick().fit(table, outcome / outcome.std()) for outcome in outcomes)
+    fit = model._fit
+    chains = [(others[0]._fit, 0), (fit, 0), (others[1]._fit, 0), (fit, 1)]
+    model._fit = dataclasses.replace(
+        fit,
+        draws=fit.draws.stack([each.draws.snapshots(c) for each, c in chains]),
+        partitions=fit.partitions.stack([each.partitions.of_chain(c) for each, c in chains]),
+    )
+    return model, table, outcomes[0].std()
+
+
+def test_unlike_groups_are_not_averaged(divided):
+    model, table, scale = divided
+    with pytest.warns(ConvergenceWarning, match="disagree on the groups"):
+        unsettled, candidates = model.summarize_groups(), model.summarize_groups(max_groups=2)
+    assert unsettled.n_groups == 1
+    assert "not settled" in str(unsettled)
+    assert "those of 2 of the 4 chains" in " ".join(str(candidates).split())
+    assert adjusted_rand_score(table[:, 0], candidates.labels) > 0.95
+    np.testing.assert_allclose(np.sort(candidates.coef[:, 3]) * scale, [-1.5, 1.5], atol=0.3)
+
+
+def test_a_contrast_says_when_its_chains_disagree(divided, mixed):
+    model, table, _ = divided
+    assert "chains disagree" in str(model.contrast(table, 3, 0, 1))
+    assert "chains disagree" not in str(mixed[0].contrast(mixed[1], "dose", 4, 6))
 
 
 def predictions(by_chain):
@@ -125,7 +162,7 @@ def test_max_iter_limits_each_call(structure, burn_in, monkeypatch):
     settings = {"structure": structure, "burn_in": burn_in}
     model = quick(n_iter=20, max_iter=70, warm_start=True, **settings)
     for n_sweeps in (70, 140):
-        with pytest.warns(ConvergenceWarning, match="chains disagree"):
+        with pytest.warns(ConvergenceWarning, match="chains disagree.*max_iter was reached"):
             model.fit(X, y)
         assert model.n_iter_ == n_sweeps
         assert_same_traces(model, quick(n_iter=n_sweeps, **settings).fit(X, y))

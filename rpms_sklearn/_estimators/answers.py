@@ -35,7 +35,8 @@ class AnswerMethods(BaseMixture):
             Probability of the credible intervals.
         max_groups : int, default=None
             Most groups in the result. None is as many as the draws firmly have, and as the
-            chains draw alike. With a number, groups that the chains draw otherwise are shown too.
+            chains draw alike. With a number, the groups of the most typical chains are shown even
+            if others draw them otherwise, and the summary says so.
 
         Returns
         -------

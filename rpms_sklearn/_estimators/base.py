@@ -95,7 +95,8 @@ class BaseMixture(BaseEstimator):
             name: value for name, value in vars(self).items() if name != "feature_names_in_"
         }
         self.__dict__ = unfitted | vars(inputs) | results | {"trace_": traces, "_fit": fit}
-        if message := diagnostics.disagreement(problem, traces, rhats):
+        at_limit = params["max_iter"] is not None
+        if message := diagnostics.disagreement(problem, traces, rhats, at_limit=at_limit):
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return self
 

@@ -128,7 +128,8 @@ class ChainSettings:
     max_iter : int, default=None
         Go on past `n_iter` until the chains agree, up to this many sweeps. None never does.
     burn_in : int, default=None
-        Sweeps to discard from the start of each chain. None is half of the first `n_iter`.
+        Sweeps to discard from the start of each chain. None is half of the first `n_iter`, or
+        half of all sweeps once `max_iter` has added some.
     n_chains : int, default=4
     max_draws : int, default=1000
         Most states kept for prediction and summaries, over all chains, evenly spaced.

@@ -14,6 +14,7 @@ from .._tables.columns import Column
 from .._tables.notices import warn
 from .._tables.positions import column_position
 from .._typing import Array, Pair
+from .diagnostics import chains_differ
 from .predictive.distribution import ByDraw, Predictive
 from .wording import central, estimate, number, printable
 
@@ -45,6 +46,7 @@ class Contrast:
     _subject: str = field(kw_only=True)
     _level: float = field(kw_only=True)
     _mean_by_draw: Array = field(kw_only=True)
+    _chain: Array | None = field(default=None, kw_only=True)  # Of each draw.
 
     def __repr__(self) -> str:
         value, interval = estimate(self.mean, *self.interval)
@@ -54,9 +56,14 @@ class Contrast:
             *textwrap.wrap(f"Change in {self._subject}:", 100),
             f"  {value} on average over {len(self.per_row):,} row(s), with a "
             f"{100 * self._level:g}% interval of {interval}",
-            f"  By row, the middle 80% of the estimates run from {low} to {high}",
         ]
-        return printable("\n".join(lines if low != high else lines[:-1]))
+        if low != high:
+            lines.append(f"  By row, the middle 80% of the estimates run from {low} to {high}")
+        if self._chain is not None and chains_differ(self._mean_by_draw, self._chain):
+            means = [self._mean_by_draw[self._chain == c].mean() for c in np.unique(self._chain)]
+            low, high = (number(end(means), float(np.ptp(self.interval))) for end in (min, max))
+            lines.append(f"  The chains disagree on the average: theirs run from {low} to {high}")
+        return printable("\n".join(lines))
 
 
 class Comparison(NamedTuple):
@@ -90,6 +97,7 @@ class Comparison(NamedTuple):
             _subject=self.subject,
             _level=self.level,
             _mean_by_draw=total,
+            _chain=self.before.draws.chain,
         )
 
 

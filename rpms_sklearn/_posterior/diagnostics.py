@@ -114,7 +114,11 @@ def disputed(
 
 
 def disagreement(
-    problem: Problem, traces: Mapping[str, Array], rhats: Mapping[str, float]
+    problem: Problem,
+    traces: Mapping[str, Array],
+    rhats: Mapping[str, float],
+    *,
+    at_limit: bool = False,
 ) -> str | None:
     """Return a warning's text if the chains disagree on a watched trace, or cannot be compared."""
     if any(math.isnan(rhats[name]) for name in watched(rhats)):
@@ -124,13 +128,19 @@ def disagreement(
         return None
     listed = ", ".join(f"{name} ({rhats[name]:.2f})" for name in high[:_MOST_NAMED])
     listed += f" and {len(high) - _MOST_NAMED} more" * (len(high) > _MOST_NAMED)
-    predictions = "Predictions average over the chains and suffer less"
+    amount = ""
     if (difference := seed_difference(traces)) is not None:
-        predictions += f": a probability would move by roughly {max(difference, 0.001):.1g}"
+        amount = f": a typical probability moves by roughly {max(difference, 0.001):.1g}"
+    advice = (
+        "max_iter was reached. Chains that settle on different groups may never agree: then rely "
+        "on predictions, contrast() and the groups that recur with other seeds. To go on, use"
+        if at_limit
+        else "Raise n_iter, set max_iter, or continue these chains with"
+    )
     return (
         f"The chains disagree: R-hat is above {RHAT_LIMIT} for {listed}. Groups and effects may "
-        f"depend on the seed. {predictions}. Raise n_iter, set max_iter, or continue these chains "
-        "with set_params(warm_start=True).fit(X, y). A larger n_chains steadies predictions."
+        f"depend on the seed. Predictions average over the chains and suffer less{amount}. "
+        f"{advice} set_params(warm_start=True).fit(X, y)."
     )
 
 

@@ -71,7 +71,14 @@ class Account:
     @property
     def caution(self) -> str:
         """A sentence on the chains, if one is needed."""
+        grouping = self.fits.grouping
         text = "The chains disagree, so another seed may give other answers. Raise n_iter."
+        if n_others := grouping.n_chains_left_out:
+            n_shown = len(np.unique(grouping.draws.chain))
+            text += (
+                f" All figures are those of {n_shown} of the {n_shown + n_others} chains: the rest "
+                "have other groups, so these are only candidates."
+            )
         return "" if self.chains_agree else text
 
     @property

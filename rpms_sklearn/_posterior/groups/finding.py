@@ -29,6 +29,7 @@ class Grouping:
     source: Array  # (n_components, n_groups): a group's share in each component of a draw.
     counts: Array  # (n_draws,): each draw's own number of groups.
     chains_agree: bool
+    n_chains_left_out: int = 0  # For having other groups.
 
 
 def find_groups(
@@ -48,13 +49,17 @@ def find_groups(
     ]
     maps, counts = _align(costs, labels, n_rows, limit or n_rows)
     # Groups that several chains draw otherwise would change with the seed. Fewer may not.
-    is_whole = True
-    while (
-        not limit
-        and maps[0].shape[1] > 1
-        and _reproducibility(maps, labels, draws.chain) < _REPRODUCIBLE
-    ):
-        maps, is_whole = _align(costs, labels, n_rows, maps[0].shape[1] - 1)[0], False
+    is_whole, n_chains = True, len(np.unique(draws.chain))
+    while maps[0].shape[1] > 1 and _reproducibility(maps, labels, draws.chain) < _REPRODUCIBLE:
+        is_whole = False
+        if limit:  # They are wanted anyway. An average of unlike ones would be no chain's answer.
+            kept = _like_minded(costs, labels, draws.chain, n_rows, limit)
+            used, draws = used[kept], draws.take(kept)
+            maps, counts = _align(
+                [costs[s] for s in kept], [labels[s] for s in kept], n_rows, limit
+            )
+            break
+        maps = _align(costs, labels, n_rows, maps[0].shape[1] - 1)[0]
 
     chains, n_chain_draws = np.unique(draws.chain, return_counts=True)
     by_chain = np.zeros((len(chains), n_rows, maps[0].shape[1]), np.float32)
@@ -70,9 +75,8 @@ def find_groups(
     source /= np.repeat(np.add.reduceat(source, draws.starts[:-1]), np.diff(draws.starts), axis=0)
     agree = is_whole and _agree(by_chain, n_chain_draws, counts > len(order), draws.chain)
     chances = chances[:, order]
-    return Grouping(
-        draws, chances / chances.sum(axis=1, keepdims=True), destination, source, counts, agree
-    )
+    chances /= chances.sum(axis=1, keepdims=True)
+    return Grouping(draws, chances, destination, source, counts, agree, n_chains - len(chains))
 
 
 def _align(
@@ -100,6 +104,23 @@ def _reproducibility(maps: list[Array], labels: list[Array], chain: Array) -> fl
     pairs = (np.argmax([own, sum(by_chain) - own], axis=2) for own in by_chain)
     indices = [adjusted_rand_score(*pair) for pair in pairs]
     return float(np.quantile(indices, 1.0 - FIRMNESS, method="nearest"))
+
+
+def _like_minded(
+    costs: list[Array], labels: list[Array], chain: Array, n_rows: int, limit: int
+) -> Array:
+    """Return the draws of the chain whose groups are most like the others', and of its likes."""
+    chains, partitions = np.unique(chain), []
+    for index in chains:
+        draws = np.flatnonzero(chain == index)
+        own = [labels[s] for s in draws]
+        maps = _align([costs[s] for s in draws], own, n_rows, limit)[0]
+        partitions.append(
+            np.argmax(sum(m[rows] for m, rows in zip(maps, own, strict=True)), axis=1)
+        )
+    likeness = np.array([[adjusted_rand_score(a, b) for a in partitions] for b in partitions])
+    best = np.argmax(likeness.sum(axis=1) * [np.ptp(groups) > 0 for groups in partitions])
+    return np.flatnonzero(np.isin(chain, chains[likeness[best] >= _REPRODUCIBLE]))
 
 
 def _typical(partitions: list[Array], n_groups: int) -> Array:

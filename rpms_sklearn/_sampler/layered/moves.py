@@ -9,9 +9,12 @@ class Moves(NamedTuple):
     n_passes: int = 1  # Times that a sweep goes through all updates.
     cluster_period: int = 2  # Clusters are updated every so many passes; 0 is never.
     idle_factor: int = 24  # And this many times less often while they say little about groups.
-    effect_period: int = 2  # The same for the effects, and for changes in the number of groups,
+    effect_period: int = 3  # The same for the effects, and for changes in the number of groups,
     share_period: int = 4  # for κ, w and θ given the rows' groups,
     tie_period: int = 12  # and for latent values in narrow intervals.
+    # Few groups leave time for more, and are where more makes chains agree. So effects are
+    # updated every G - 1 passes, within this bound and ``effect_period``.
+    least_effect_period: int = 1
     gap_share: float = 0.2  # Of the missing values, that each pass updates.
     move_rows: bool = True
     n_cluster_tries: int = 6  # Splits and merges of clusters.
@@ -34,5 +37,7 @@ _LONG_ROWS = 2000
 def choose_moves(n_rows: int, n_terms: int) -> Moves:
     """Decide from the size of the table."""
     if n_rows > _LONG_ROWS:
-        return Moves(effect_period=4, share_period=8, n_ruled=0.75, n_features=5.0)
+        return Moves(
+            effect_period=4, least_effect_period=4, share_period=8, n_ruled=0.75, n_features=5.0
+        )
     return Moves(n_passes=min(max(_CELLS_PER_SWEEP // (n_rows * n_terms), 1), _MOST_PASSES))

@@ -106,7 +106,8 @@ def run_sweeps(
         noise = prior.noise, prior.cluster_noise_shape, prior.min_variance
         size, squares = regression.size[: groups.count[0]], regression.squared_error
         update_noise(rng, noise, size, squares, groups.precision, groups.noise_precision)
-        if _is_due(clock, moves.effect_period):
+        period = max(groups.count[0] - 1, moves.least_effect_period)  # These leave G as it is.
+        if _is_due(clock, min(period, moves.effect_period)):
             update_slabs(rng, prior.regression, curves, effects, groups.count[0], regression.values)
             update_effects(
                 rng, design.terms, prior.regression, groups, effects, members, regression, moves

@@ -38,6 +38,6 @@ def choose_moves(n_rows: int, n_terms: int) -> Moves:
     """Decide from the size of the table."""
     if n_rows > _LONG_ROWS:
         return Moves(
-            effect_period=4, least_effect_period=4, share_period=8, n_ruled=0.75, n_features=5.0
+            effect_period=4, least_effect_period=2, share_period=8, n_ruled=0.75, n_features=5.0
         )
     return Moves(n_passes=min(max(_CELLS_PER_SWEEP // (n_rows * n_terms), 1), _MOST_PASSES))

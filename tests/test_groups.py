@@ -93,6 +93,20 @@ def test_groups_in_classes_and_censored_times(estimator, observe, kind):
         assert adjusted_rand_score(ABOVE, summary.labels) > 0.8
 
 
+def test_chains_start_from_the_better_reading_of_an_interaction():
+    """Groups in columns 1 and 2, between which column 0's effect differs, fit nearly as well.
+
+    In the odd table they fit as well, hence the count over several.
+    """
+    found = []
+    for rng in map(np.random.default_rng, range(6)):
+        group, x = rng.random(1200) < 0.5, rng.normal(size=(4, 1200))
+        z = 0.8 * np.where(group, 1 - x[0], x[1]) + 0.6 * x[2] + rng.normal(size=1200)
+        model = quick(RPMSClassifier, n_iter=60, n_chains=8).fit(np.vstack([group, x]).T, z > 0.4)
+        found += [adjusted_rand_score(group, c.state.groups.labels) for c in model._fit.chains]
+    assert np.mean(np.greater(found, 0.5)) >= 0.75
+
+
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_a_start_from_a_sample_of_a_long_table(estimator, monkeypatch):
     monkeypatch.setattr("rpms_sklearn._sampler.layered.sampler._PILOT_ROWS", 150)

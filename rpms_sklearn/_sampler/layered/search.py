@@ -13,13 +13,17 @@ import numpy as np
 from .engine import Engine
 from .moves import Moves
 from .record import SCALARS
-from .splits import split_group
+from .splits import Split, find_splits, make_split
 from .state import State
 
 # Sweeps: to find clusters; to fit groups with their rows held; between splits; before any group
 # may go, when pruning and when growing; and to let groups go. Fewer left planted groups unfound.
-_CLUSTERING, _HELD, _BETWEEN_SPLITS, _FREE, _GROWN, _CHOOSING = 15, 3, 8, 8, 30, 15
+_CLUSTERING, _HELD, _BETWEEN_SPLITS, _FREE, _GROWN, _CHOOSING = 15, 3, 8, 8, 22, 15
 _GROWN_GROUPS = 5
+# An interaction of A and B can be read as groups in A or as groups in B, and the sweep cannot turn
+# one into the other. So the first split is the best of this many. More did not help later ones.
+_FIRST_SPLITS = 3
+_FIT = SCALARS.index("outcome_log_likelihood")
 _CLUSTER_TRIES = 18  # Later sweeps may leave the clusters alone for long, so spare ones go now.
 # A κ at which each cluster keeps to one group, and about what it costs in the prior.
 _UNEVEN, _UNEVEN_COST = 0.05, 20.0
@@ -80,13 +84,25 @@ def _grow(engine: Engine, moves: Moves, state: State) -> tuple[float, State]:
     engine.load(state, _GROWN_GROUPS)
     engine.state.groups.labels[:], engine.state.groups.count[0] = 0, 1
     free = moves._replace(n_group_tries=0)
-    for _ in range(_GROWN_GROUPS - 1):
-        engine.run(_BETWEEN_SPLITS, free)
-        if not split_group(engine):
+    engine.run(_BETWEEN_SPLITS, free)
+    for turn in range(_GROWN_GROUPS - 1):
+        if not (splits := find_splits(engine, 1 if turn else _FIRST_SPLITS)):
             break
-        engine.run(_HELD, _held(moves))
+        _take_best(engine, free, splits)
     engine.run(_GROWN, free)
     return _log_evidence(engine, moves), engine.state
+
+
+def _take_best(engine: Engine, moves: Moves, splits: list[Split]) -> None:
+    """Make each split in turn, sweep a little, and go on from the one that then fits best."""
+    before, tried = engine.state, []
+    for split in splits:
+        engine.load(before, _GROWN_GROUPS)
+        make_split(engine.state, engine.prior.features, split)
+        engine.run(_HELD, _held(moves))
+        fit = engine.run(_BETWEEN_SPLITS, moves)[-_HELD:, _FIT].mean()
+        tried.append((fit - _cost(engine.state), engine.state, engine.work))
+    _, engine.state, engine.work = max(tried, key=lambda each: each[0])
 
 
 def _held(moves: Moves) -> Moves:
@@ -100,8 +116,11 @@ def _log_evidence(engine: Engine, moves: Moves) -> float:
     """Sweep, and return the log-likelihood at the end, less the cost of the state."""
     engine.run(_CHOOSING, moves)
     trace = engine.run(_HELD, moves._replace(cluster_period=1, idle_factor=1))
-    _, groups, rules, effects, _ = engine.state
+    return float(trace[:, _FIT].mean() - _cost(engine.state))
+
+
+def _cost(state: State) -> float:
+    _, groups, rules, effects, _ = state
     n_groups = int(groups.count[0])
     n_used = sum(np.count_nonzero(part[:n_groups]) for part in (rules.coef, effects.deviation))
-    cost = _COST * n_used - n_groups * math.log(groups.rate[0])
-    return float(trace[:, SCALARS.index("outcome_log_likelihood")].mean() - cost)
+    return float(_COST * n_used - n_groups * math.log(groups.rate[0]))

@@ -1,11 +1,14 @@
 """Where a further group is most wanted. This only steers the search for a start."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from ..._model.layered_arrays import Features
 from ..._typing import Array
 from .engine import Engine
+from .state import State
 
 _MOST_TERMS = 64  # In a wider table, those with effects and a random few are looked at.
 _CHANCE = 4.0  # A squared z-score up to this is taken for noise.
@@ -16,12 +19,18 @@ _LEAST_VARIANCE = 0.05  # Directions in which terms nearly cancel are not magnif
 _STEEPNESS = 4.0  # Of the new rule, over the distance between its two sides.
 
 
-def split_group(engine: Engine) -> bool:
-    """Part one group in two, in place, along the feature with which its fit changes most.
+class Split(NamedTuple):
+    """A group, and a feature along which to part it."""
 
-    Return False if there is none.
-    """
-    _, groups, rules, effects, _ = engine.state
+    group: int
+    feature: int
+    option: int
+    values: Array  # Of the feature, in the group's rows.
+
+
+def find_splits(engine: Engine, count: int) -> list[Split]:
+    """Return up to ``count`` splits, on different terms, along which a group's fit changes most."""
+    _, groups, _, effects, _ = engine.state
     features, n_groups = engine.prior.features, int(groups.count[0])
     terms, table = _some_terms(engine)
     candidates, values = _candidates(features, terms, table)
@@ -38,13 +47,19 @@ def split_group(engine: Engine) -> bool:
     has_effect = (effects.shared + effects.deviation[:n_groups])[:, own] != 0.0
     is_mark = has_effect & (np.diff(features.term_starts)[own] == 1)
     scores = np.maximum(scores - _MARK_COST * is_mark, 0.0)
-    if not scores.any():
-        return False
     scores *= np.exp(_DOUBT * engine.rng.normal(size=scores.shape))
-    group, best = np.unravel_index(scores.argmax(), scores.shape)
+    splits: list[Split] = []
+    while scores.any() and len(splits) < count:
+        group, best = np.unravel_index(scores.argmax(), scores.shape)
+        splits.append(Split(int(group), *candidates[best], values[groups.labels == group, best]))
+        scores[:, own == own[best]] = 0.0
+    return splits
 
-    rows = np.flatnonzero(groups.labels == group)
-    x, (feature, option) = values[rows, best], candidates[best]
+
+def make_split(state: State, features: Features, split: Split) -> None:
+    """Part a group in two, in place."""
+    (_, groups, rules, effects, _), (group, feature, option, x) = state, split
+    rows, n_groups = np.flatnonzero(groups.labels == group), int(groups.count[0])
     is_high = x > x.mean()
     slope = _STEEPNESS / (x[is_high].mean() - x[~is_high].mean())
     for part in (groups.weight, groups.log_share, groups.precision, *rules[:2], effects.deviation):
@@ -56,7 +71,6 @@ def split_group(engine: Engine) -> bool:
     offset = np.clip(slope * (features.centre[option] - middle), -_STEEPNESS, _STEEPNESS)
     groups.weight[n_groups] *= np.exp(offset)
     groups.log_share[n_groups] += offset
-    return True
 
 
 def _candidates(

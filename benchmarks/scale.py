@@ -15,7 +15,7 @@ from .synthetic import plant
 
 ROWS = (10_000, 100_000)
 MANY_ROWS = 1_000_000
-SHORT_CHAINS = 25  # Four of these keep as many labels of a million rows as a default fit does.
+SHORT_CHAINS = 25  # Of a million rows, four of these keep 44 partitions, and a default fit 50.
 PEAK = "import sys; from benchmarks.scale import print_peak; print_peak(*map(int, sys.argv[1:]))"
 
 

@@ -12,6 +12,8 @@ from .scoring import QUARTILES, brier
 from .synthetic import CURVES, sparse_table
 from .tables import DATA, load
 
+N_LUTS_SEEDS = 12  # Precision varies by 0.04 from seed to seed.
+
 
 def fit_luts(seed: int) -> dict[str, float]:
     (X, y), (X_test, y_test) = load("luts_like"), load("luts_like_test")
@@ -34,12 +36,12 @@ def fit_luts(seed: int) -> dict[str, float]:
 
 
 def luts() -> None:
-    fits = run_cases(fit_luts, ({"seed": seed} for seed in range(4)))
+    fits = run_cases(fit_luts, ({"seed": seed} for seed in range(N_LUTS_SEEDS)))
     scores = fits.drop(columns=["seed", "counts", "warned"])
-    print_row("`luts_like`, seed", *scores, "Groups, clusters", "Warns", header=True)
-    for seed, fit in fits.iterrows():
-        figures = (f"{fit[name]:.{4 if name == 'Brier' else 3}f}" for name in scores)
-        print_row(seed, *figures, fit["counts"], "yes" if fit["warned"] else "no")
+    print_row("`luts_like`", *scores, header=True)
+    for label, row in scores.agg(["mean", "min", "max"]).iterrows():
+        print_row(label, *(f"{x:.{4 if name == 'Brier' else 3}f}" for name, x in row.items()))
+    print(f"\nGroups, clusters: {'; '.join(fits['counts'])}. {share(fits['warned'])} fits warn.")
     means = scores.mean()
     print_targets(
         ("Brier at most 0.137", f"{means['Brier']:.4f}", means["Brier"] <= 0.137),

@@ -23,8 +23,9 @@ _INTERCEPT_PRECISION = 0.25
 # Groups' own levels are about 0.3 from the common one. A wider prior lets groups serve as bins of
 # y, whose rules stand in for effects; a narrower one lets effects stand in for a true difference.
 _LEVEL = (4.0, 0.3)
-# Shared effects are often many and small, with a few large ones: v is about 0.04.
-_SHARED = Slab(density=(1.0, 6.0), scale=(2.0, 50.0), shape=1.5)
+# Shared effects are often many and small, with a few large ones: v is about 0.04. Their density
+# may well be near 0, or what a few small groups have in common passes for an effect in everyone.
+_SHARED = Slab(density=(0.5, 3.0), scale=(2.0, 50.0), shape=1.5)
 # Differences are rare, and large or of no interest: v is about 1.
 _DEVIATION = Slab(density=(1.0, 30.0), scale=(4.0, 4.0), shape=3.0)
 # Most columns do not bend at all, but a sharp curve takes many large bends.

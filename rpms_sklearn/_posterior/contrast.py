@@ -59,11 +59,18 @@ class Contrast:
         ]
         if low != high:
             lines.append(f"  By row, the middle 80% of the estimates run from {low} to {high}")
-        if self._chain is not None and chains_differ(self._mean_by_draw, self._chain):
-            means = [self._mean_by_draw[self._chain == c].mean() for c in np.unique(self._chain)]
-            low, high = (number(end(means), float(np.ptp(self.interval))) for end in (min, max))
+        if ends := self._disputed_range():
+            low, high = (number(end, float(np.ptp(self.interval))) for end in ends)
             lines.append(f"  The chains disagree on the average: theirs run from {low} to {high}")
         return printable("\n".join(lines))
+
+    def _disputed_range(self) -> Pair | None:
+        """Return the chains' extreme means, if R-hat is high and they lie a deviation apart."""
+        values, chain = self._mean_by_draw, self._chain
+        if chain is None or not chains_differ(values, chain):
+            return None
+        means = [float(values[chain == index].mean()) for index in np.unique(chain)]
+        return (min(means), max(means)) if np.ptp(means) > values.std() else None
 
 
 class Comparison(NamedTuple):

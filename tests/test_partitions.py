@@ -114,7 +114,8 @@ def test_labels_of_the_draws_do_not_matter(mixed_flat, name):
 def test_no_more_clusters_than_the_draws_have_unless_asked(structure):
     rng = np.random.default_rng(0)
     X, y = rng.random((100, 3)) < 0.5, rng.normal(size=100)
-    model = quick(structure=structure, concentration_prior=3.0).fit(X, y)
+    # Idle layered clusters seldom move, so a short run would keep only a few distinct partitions.
+    model = quick(structure=structure, concentration_prior=3.0, n_iter=2000).fit(X, y)
     counts = model.trace_["n_clusters"]
     for loss in ("binder", "vi"):
         assert model.summarize_clusters(loss, n_restarts=1).n_clusters <= np.median(counts)

@@ -37,13 +37,6 @@ def make_curves(columns: Mapping[int, Array]) -> Curves:
     return Curves(np.array(terms, np.int64), starts, *np.ascontiguousarray(np.hstack(parts)))
 
 
-def bends_at(curves: Curves, curve: int, x: Array) -> tuple[Array, slice]:
-    """Return one curve's bends at x, of shape (len(x), n_knots), and their place among all."""
-    own, x = slice(*curves.starts[curve : curve + 2]), x[:, None]
-    hinges = np.maximum(x - curves.knot[own], 0.0) - curves.level[own] - curves.slope[own] * x
-    return hinges * curves.gain[own], own
-
-
 def step_cuts(x: Array, most: int) -> tuple[Array, Array]:
     """Return places between ascending values, and the share of the values above each."""
     shares = np.linspace(_LEAST_SIDE, 1.0 - _LEAST_SIDE, most)

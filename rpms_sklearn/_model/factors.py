@@ -1,20 +1,13 @@
-"""Factors: the lines, hinges and steps of single columns, of which products are made."""
+"""Factors: the lines, hinges, steps and bends of single columns, of which products are made."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .._compiled import inline, lanes
-from .._compiled.lanes import Lanes
 from .._typing import Array
 from .bases import step_cuts
 from .layered_arrays import FACTOR_REACH, Curves, Factors
-
-# A cut, the intercept and slope up to it, those above it, and the largest size of the result.
-Pieces = tuple[float, float, float, float, float, float]
-PLAIN = (math.inf, 0.0, 1.0, 0.0, 1.0, math.inf)  # x as it is.
 
 _MOST_STEPS, _MOST_HINGES = 255, 12  # Places in a column. A hinge's matters far less.
 _MOST_ROWS = 10_000  # That centre and scale the hinges.
@@ -34,50 +27,62 @@ def make_factors(means: Array, continuous: Mapping[int, Array], hinges: bool) ->
         ]
     counts, table = [len(part) for part in parts], np.vstack(parts)
     places = len(means) * np.arange(3)[:, None] + np.arange(len(means) + 1)
-    return Factors(
-        term=np.repeat(np.tile(np.arange(len(means)), 3), counts),
-        starts=np.cumsum([0, *counts], dtype=np.int64)[places],
-        pieces=table[:, :5].copy(),
-        trend=table[:, 5].copy(),
+    term = np.repeat(np.tile(np.arange(len(means)), 3), counts)
+    starts = np.cumsum([0, *counts], dtype=np.int64)[places]
+    return single_factors(term, starts, table[:, :5], table[:, 5].copy())
+
+
+def single_factors(term: Array, starts: Array, pieces: Array, trend: Array) -> Factors:
+    """Return factors that have one term each, given their pieces without the largest size."""
+    held = np.column_stack([pieces, np.full(len(term), FACTOR_REACH)])
+    return Factors(term, starts, held, trend, np.arange(len(term) + 1), term.copy(), len(term))
+
+
+def with_factors(factors: Factors, term: Array, pieces: Array, trend: Array) -> Factors:
+    """Append some that have one term each."""
+    ends = factors.member_starts[-1] + np.arange(1, len(term) + 1)
+    return factors._replace(
+        term=np.append(factors.term, term),
+        pieces=np.vstack([factors.pieces, pieces]),
+        trend=np.append(factors.trend, trend),
+        member_starts=np.append(factors.member_starts, ends),
+        members=np.append(factors.members, term),
     )
 
 
-def factor_values(factors: Factors, chosen: Array, x: Array) -> Array:
-    """Return some factors, given the values of their terms. The two broadcast."""
-    cut, *lines = np.moveaxis(factors.pieces[chosen], -1, 0)
-    values = np.where(x > cut, lines[2] + lines[3] * x, lines[0] + lines[1] * x)
-    return np.clip(values, -FACTOR_REACH, FACTOR_REACH)
+def with_bends(factors: Factors, curves: Curves) -> Factors:
+    """Append the curves' bends. They have no trend, and are not held within a size."""
+    cut, gain = curves.knot, curves.gain
+    intercept, slope = -gain * curves.level, -gain * curves.slope
+    pieces = [cut, intercept, slope, intercept - gain * cut, slope + gain, np.inf + cut]
+    term = np.repeat(curves.term, np.diff(curves.starts))
+    factors = factors._replace(first_bend=len(factors.term))
+    return with_factors(factors, term, np.column_stack(pieces), np.zeros(len(cut)))
 
 
-@inline
-def factor_pieces(factors: Factors, factor: int) -> Pieces:
-    """Return what ``evaluate`` needs of a factor."""
-    line = factors.pieces[factor]
-    return line[0], line[1], line[2], line[3], line[4], FACTOR_REACH
+def members_of(factors: Factors, chosen: Array) -> tuple[Array, Array]:
+    """Return the members of some factors, and for each the position of its factor among those."""
+    first = factors.member_starts[chosen]
+    counts = factors.member_starts[chosen + 1] - first
+    place = np.repeat(np.arange(len(chosen)), counts)
+    within = np.arange(len(place)) - (np.cumsum(counts) - counts)[place]
+    return factors.members[first[place] + within], place
 
 
-@inline
-def bend_pieces(curves: Curves, knot: int) -> Pieces:
-    """Return the same of a bend."""
-    cut, gain = curves.knot[knot], curves.gain[knot]
-    intercept, slope = -gain * curves.level[knot], -gain * curves.slope[knot]
-    return cut, intercept, slope, intercept - gain * cut, slope + gain, math.inf
-
-
-@inline
-def evaluate(pieces: Any, x: Lanes) -> Lanes:
-    """Return a factor at eight values."""
-    value = lanes.where_positive(
-        x - pieces[0], pieces[3] + pieces[4] * x, pieces[1] + pieces[2] * x
+def factor_values(factors: Factors, chosen: Array, x: Array, rows: Array | None = None) -> Array:
+    """Return each chosen factor at its own row of the dense terms x, or else at every row."""
+    terms, place = members_of(factors, chosen.ravel())
+    sums = (
+        x[:, terms]
+        if rows is None
+        else x[np.broadcast_to(rows, chosen.shape).ravel()[place], terms]
     )
-    return lanes.minimum(lanes.maximum(value, lanes.full(-pieces[5])), lanes.full(pieces[5]))
-
-
-@inline
-def evaluate_one(pieces: Pieces, x: float) -> float:
-    """Return a factor at one value."""
-    value = pieces[3] + pieces[4] * x if x > pieces[0] else pieces[1] + pieces[2] * x
-    return min(max(value, -pieces[5]), pieces[5])
+    if len(terms) > chosen.size:
+        sums = np.add.reduceat(sums, np.searchsorted(place, np.arange(chosen.size)), axis=-1)
+    sums = sums.reshape(*sums.shape[:-1], *chosen.shape)
+    cut, *lines, reach = np.moveaxis(factors.pieces[chosen], -1, 0)
+    values = np.where(sums > cut, lines[2] + lines[3] * sums, lines[0] + lines[1] * sums)
+    return np.asarray(np.clip(values, -reach, reach))
 
 
 def _line(mean: float, known: Array | None) -> Array:

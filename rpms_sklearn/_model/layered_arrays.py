@@ -86,16 +86,21 @@ class RegressionPrior(NamedTuple):
 
 
 class Factors(NamedTuple):
-    """Functions of one term, centred and of about unit spread. Factor 0 is the constant 1.
+    """Functions of one column, centred and of about unit spread. Factor 0 is the constant 1.
 
+    Each is two straight pieces, of the sum of its *members*: one term, or several categories.
     Those of a shape and a term are ``starts[shape, term]:starts[shape, term + 1]``. Each term
-    has one line, whose place is the term's own.
+    has one line, whose place is the term's own. The curves' bends come from ``first_bend`` on.
     """
 
     term: Array
     starts: Array
-    pieces: Array  # (n_factors, 5): a cut, the intercept and slope up to it, and those above it.
+    # (n_factors, 6): a cut, the intercept and slope up to it, those above it, and the largest size.
+    pieces: Array
     trend: Array  # The slope of its straight line through the training rows.
+    member_starts: Array
+    members: Array
+    first_bend: int
 
 
 class ProductPrior(NamedTuple):

@@ -14,7 +14,7 @@ from .._typing import Array
 from .arrays import Data, Prior
 from .bases import CONTINUOUS_GAIN, make_curves, make_features
 from .covariate_fits import value_columns
-from .factors import make_factors
+from .factors import make_factors, with_bends
 from .gap_prior import fit_gaps, no_gap_prior
 from .layered_arrays import ComponentPrior, LayeredPrior, Layout, RegressionPrior, ShapePrior, Slab
 from .outcomes import Outcome
@@ -124,6 +124,9 @@ def make_layered_prior(
                 spread_terms=np.flatnonzero(has_value & (params["noise"] != "shared")),
                 wide_share=np.array(_WIDE_SHARE),
             )
+    curves = make_curves(curved)
+    factors = with_bends(parts["products"].factors, curves)
+    parts["products"] = parts["products"]._replace(factors=factors)
     if treated is not None:
         parts["treatment"] = make_treatment(encoder, treated, terms, layout, parts["gaps"], may_act)
     return LayeredPrior(
@@ -145,7 +148,7 @@ def make_layered_prior(
             gate_scale=_GATE_SCALE,
             first_price=min(first_price, _HIGHEST_FIRST_PRICE) * (revision > 2),
         ),
-        curves=make_curves(curved),
+        curves=curves,
         features=make_features(may_group & has_gates, means, continuous),
         is_scale_free=isinstance(outcome, Classes) and not len(outcome.cuts),
         cuts=np.array(outcome.cuts, np.float64),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._model.bases import bends_at
+from .._model.factors import factor_values
 from .._model.problem import Problem
 from .._typing import Array
 from .draws import AnyDraws, LayeredDraws
@@ -67,9 +67,10 @@ def _variance_beyond_trends(problem: Problem, draws: LayeredDraws) -> Array:
     prior, n_rows, pair = problem.layered_prior, len(problem.y), draws.product_factors
     result = np.zeros((problem.encoder.n_terms, draws.n_draws))
     rows = problem.data.terms.take(np.arange(0, n_rows, -(-n_rows // _CURVE_ROWS)))
-    columns = rows.matrix(len(result))[:, prior.curves.term].toarray().T
-    for curve, (term, x) in enumerate(zip(prior.curves.term, columns, strict=True)):
-        bends, own = bends_at(prior.curves, curve, x)
+    factors, x = prior.products.factors, rows.dense(len(result))
+    for curve, term in enumerate(prior.curves.term):
+        own = np.arange(*prior.curves.starts[curve : curve + 2])
+        bends = factor_values(factors, factors.first_bend + own, x)
         squares = np.sum(draws.bend[own] * (bends.T @ bends @ draws.bend[own]), axis=0)
         result[term] = np.abs(squares) / len(x)
     terms = prior.products.factors.term[np.where(pair == 0, pair[0], pair)]

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtr
 
-from .._model.bases import bends_at
-from .._model.factors import factor_values
+from .._model.factors import factor_values, members_of
 from .._model.layered_arrays import WIDE_RATIO, LayeredPrior
+from .._model.predictor import Summands
 from .._model.problem import Problem
 from .._typing import Array
 from .draws import AnyDraws, LayeredDraws, gather
@@ -43,6 +43,18 @@ def linear_coef(prior: LayeredPrior, draws: LayeredDraws) -> Array:
     return np.asarray(draws.coef + added[:, owners(draws.starts)], draws.coef.dtype)
 
 
+def summands_of(prior: LayeredPrior, draws: LayeredDraws) -> Summands:
+    """Return each draw's list of bends and products."""
+    draw, knot = np.nonzero(draws.bend.T)
+    bends = [prior.products.factors.first_bend + knot, 0 * knot]
+    factors = np.hstack([bends, draws.product_factors], dtype=np.int64)
+    coef = np.append(draws.bend[knot, draw], draws.product_coef)
+    draw = np.append(draw, owners(draws.product_starts))
+    order = np.argsort(draw, kind="stable")
+    starts = np.searchsorted(draw[order], np.arange(draws.n_draws + 1))
+    return Summands(factors.take(order, axis=1), coef[order], starts)
+
+
 def local_lines(problem: Problem, draws: AnyDraws, x: Array, components: Array) -> Lines:
     """Return the regression that holds at each of some rows, in one component for each."""
     precision = draws.precision[components]
@@ -51,18 +63,16 @@ def local_lines(problem: Problem, draws: AnyDraws, x: Array, components: Array) 
     prior, draw = problem.layered_prior, owners(draws.starts)[components]
     coef = linear_coef(prior, draws)[:, components].astype(np.float64)
     mean, factors = np.einsum("tr,rt->r", coef, x), prior.products.factors
-    for curve, term in enumerate(prior.curves.term):
-        bends, own = bends_at(prior.curves, curve, x[:, term])
-        mean += np.einsum("rk,kr->r", bends, draws.bend[own][:, draw])
-    products, starts = gather(draws.product_starts, draw)
-    row, pair = owners(starts), draws.product_factors[:, products]
-    values = factor_values(factors, pair, x[row, factors.term[pair]])
-    mean += np.bincount(row, draws.product_coef[products] * values.prod(axis=0), len(x))
-    slopes = draws.product_coef[products] * factors.trend[pair] * values[::-1]
-    np.add.at(coef, (factors.term[pair], row), slopes)
+    summands = summands_of(prior, draws)
+    own, starts = gather(summands.starts, draw)
+    row, pair = owners(starts), summands.factors[:, own]
+    values = factor_values(factors, pair, x, row)
+    mean += np.bincount(row, summands.coef[own] * values.prod(axis=0), len(x))
+    slopes = summands.coef[own] * factors.trend[pair] * values[::-1]
+    terms, place = members_of(factors, pair.ravel())
+    np.add.at(coef, (terms, np.tile(row, 2)[place]), slopes.ravel()[place])
 
-    terms = prior.shape.spread_terms
-    lines = factor_values(factors, terms, x[:, terms])
+    lines = factor_values(factors, prior.shape.spread_terms, x)
     spread = np.exp(np.einsum("rt,tr->r", lines, draws.spread[:, draw])) / np.sqrt(precision)
     warps, wide = Warps.of(prior.shape.knots, draws.turns[:, draw]), draws.wide_share[draw]
     knots = warps.apply(warps.knots)[0]
@@ -123,9 +133,7 @@ class Inclusion:
             to_cell = sparse.csr_array(
                 (1.0 * is_open, (np.arange(len(column)), cell.ravel())), shape
             )
-            values = factor_values(
-                self._factors, self._partners, x[:, self._factors.term[self._partners]]
-            )
+            values = factor_values(self._factors, self._partners, x)
             is_on = (np.abs(self._base + values @ self._weights) > MATERIAL) @ to_cell > 0.0
             # Unlike a dense product, this sums in one order whatever the size of the batch.
             to_column = sparse.csr_array(np.eye(len(fixed)))[cells[0]]
@@ -138,8 +146,8 @@ class Inclusion:
         if len(self._term):
             entries = self._weights.tocoo()
             partners = self._partners[entries.row]
-            values = x[self._component[entries.col], self._factors.term[partners]]
-            parts = entries.data * factor_values(self._factors, partners, values)
+            rows = self._component[entries.col]
+            parts = entries.data * factor_values(self._factors, partners, x, rows)
             effect = self._base + np.bincount(entries.col, parts, len(self._base))
             included[self._term, self._component] = np.abs(effect) > MATERIAL
         return included
@@ -164,11 +172,13 @@ class Inclusion:
         component, starts = gather(draws.starts, np.tile(product_draw[~is_step], 2))
         own, other = (np.ravel(p[:, ~is_step])[owners(starts)] for p in (pair, pair[::-1]))
         size = np.tile(draws.product_coef[~is_step], 2)[owners(starts)] * factors.trend[own]
-        cells, cell = np.unique(factors.term[own] * len(draw) + component, return_inverse=True)
+        term, side = members_of(factors, own)
+        component, other, size = component[side], other[side], size[side]
+        cells, cell = np.unique(term * len(draw) + component, return_inverse=True)
         self._term, self._component = np.divmod(cells, len(draw))
         self._partners, partner = np.unique(other, return_inverse=True)
         self._weights = sparse.csc_array(
-            (size * gain[factors.term[own], component], (partner, cell)),
+            (size * gain[term, component], (partner, cell)),
             (len(self._partners), len(cells)),
         )
         self._factors, self._base = factors, coef[self._term, self._component]

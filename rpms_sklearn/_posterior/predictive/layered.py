@@ -7,31 +7,30 @@ import numpy as np
 
 from ..._compiled import inline, lane_kernel, lanes, special, step, writable
 from ..._compiled.lanes import WIDTH, padded
-from ..._model.factors import PLAIN, bend_pieces, evaluate, factor_pieces
 from ..._model.layered_arrays import (
     LEAST_LOG_SHARE,
     MAX_SCORE,
-    Curves,
     Factors,
     Features,
     LayeredPrior,
 )
+from ..._model.predictor import Summands, add_column, add_summand, load_summands
 from ..._model.prior_predictive import log_prior_predictive
 from ..._sampler.updates.rows import fill
 from ..._tables.rows import Rows
 from ..._typing import Array
 from ..draws import LayeredDraws
-from ..local_effects import linear_coef, owners
+from ..local_effects import linear_coef, owners, summands_of
 from .mixture import Filled, Warps
 
 _PLACES = np.arange(float(WIDTH))
 
 
 class _Bases(NamedTuple):
-    """The parts of the prior that turn coefficients into functions of x."""
+    """What turns a draw's coefficients into functions of x."""
 
-    curves: Curves
     factors: Factors
+    summands: Summands
     features: Features
     spread_terms: Array
 
@@ -39,11 +38,12 @@ class _Bases(NamedTuple):
 class _Batch(NamedTuple):
     """The rows, and scratch space for them. Rows are padded to whole lanes."""
 
-    columns: Array  # (n_terms, rows)
+    columns: Rows  # By term, with an entry for every row.
     statistics: Rows
     log_p0: Array
     curve: Array  # (rows,): the bends and the products.
     line: Array  # (rows,)
+    dense: Array  # (2, rows)
     tilts: Array  # (components, rows)
     natural: Array  # (n_statistics + 1, cluster slots)
     shares: Array  # (components + 1, cluster slots)
@@ -61,9 +61,8 @@ class LayeredComponents:
             writable(draws._replace(coef=linear_coef(prior, draws))),
             prior.profile,
         )
-        bases = _Bases(
-            prior.curves, prior.products.factors, prior.features, prior.shape.spread_terms
-        )
+        summands = summands_of(prior, draws)
+        bases = _Bases(prior.products.factors, summands, prior.features, prior.shape.spread_terms)
         self._bases, draw = writable(bases), owners(draws.starts)
         self.starts, self.precision = self._draws.starts, draws.precision
         self.wide_share, self.has_spread = draws.wide_share[draw], bool(draws.spread.any())
@@ -82,12 +81,14 @@ class LayeredComponents:
         most = int(np.diff(self.starts[draws.start : draws.stop + 1]).max())
         columns = np.zeros((n_terms, padded(n_rows)))
         columns[:, :n_rows] = terms.dense(n_terms).T
+        starts = np.arange(n_terms + 1, dtype=np.uint64) * np.uint64(padded(n_rows))
         batch = _Batch(
-            columns,
+            Rows(starts, np.zeros(0, np.uint32), columns.ravel()),
             statistics,
             log_p0=log_prior_predictive(statistics, self._profile) if most > 1 else np.zeros(0),
             curve=np.zeros(padded(n_rows)),
             line=np.zeros(padded(n_rows)),
+            dense=np.zeros((2, padded(n_rows))),
             tilts=np.zeros((most, padded(n_rows))),
             natural=np.zeros((n_statistics + 1, n_slots)),
             shares=np.zeros((most + 1, n_slots)),
@@ -116,55 +117,26 @@ def _fill(
 
 
 @step
-def _add_product(a: Array, of_a: Any, b: Array, of_b: Any, coef: float, result: Array) -> None:
-    for start in range(0, len(result), WIDTH):
-        value = evaluate(of_a, lanes.load(a, start)) * evaluate(of_b, lanes.load(b, start))
-        lanes.store(result, start, lanes.load(result, start) + coef * value)
-
-
-@step
 def _fill_regressions(
     draws: LayeredDraws, draw: int, bases: _Bases, batch: _Batch, out: Filled
 ) -> None:
     """Write the means and the sharpness of one draw's components."""
-    (curves, factors, _, spread_terms), columns, curve, line = (
-        bases,
-        batch.columns,
-        batch.curve,
-        batch.line,
-    )
-    fill(curve, 0.0)
-    for own in range(len(curves.term)):
-        for knot in range(curves.starts[own], curves.starts[own + 1]):
-            bend = np.float64(draws.bend[knot, draw])
-            if bend != 0.0:
-                x = columns[curves.term[own]]
-                _add_product(x, bend_pieces(curves, knot), columns[0], PLAIN, bend, curve)
-    for index in range(draws.product_starts[draw], draws.product_starts[draw + 1]):
-        j, k = np.int64(draws.product_factors[0, index]), np.int64(draws.product_factors[1, index])
-        a, b, coef = columns[factors.term[j]], columns[factors.term[k]], draws.product_coef[index]
-        first, second = factor_pieces(factors, j), factor_pieces(factors, k)  # type: ignore[arg-type]
-        _add_product(a, first, b, second, coef, curve)
+    factors, columns, curve, line = bases.factors, batch.columns, batch.curve, batch.line
+    load_summands(columns, factors, bases.summands, draw, batch.dense, curve)
     for component in range(draws.starts[draw], draws.starts[draw + 1]):
         for start in range(0, len(line), WIDTH):
             lanes.store(line, start, lanes.load(curve, start))
-        for term in range(len(columns)):
-            coef = np.float64(draws.coef[term, component])
-            if coef != 0.0:
-                for start in range(0, len(line), WIDTH):
-                    total = lanes.load(line, start) + coef * lanes.load(columns[term], start)
-                    lanes.store(line, start, total)
+        for term in range(len(draws.coef)):
+            if draws.coef[term, component] != 0.0:
+                add_column(columns, term, np.float64(draws.coef[term, component]), line)
         for row in range(len(out.mean)):
             out.mean[row, component] = line[row]
     if len(out.sharpness):
         fill(line, 0.0)
-        for index in range(len(spread_terms)):
+        for index, term in enumerate(bases.spread_terms):
             coef = np.float64(draws.spread[index, draw])
             if coef != 0.0:
-                term = spread_terms[index]
-                _add_product(
-                    columns[term], factor_pieces(factors, term), columns[0], PLAIN, -coef, line
-                )
+                add_summand(columns, factors, term, np.int64(0), -coef, batch.dense, line)
         for start in range(0, len(line), WIDTH):
             lanes.store(line, start, special.exp(lanes.load(line, start)))
         for row in range(len(out.sharpness)):
@@ -228,15 +200,16 @@ def _has_same_clusters(draws: LayeredDraws, draw: int) -> bool:
 
 
 @inline
-def _load_tilt(features: Features, gate: Array, options: Array, columns: Array, out: Array) -> None:
+def _load_tilt(features: Features, gate: Array, options: Array, columns: Rows, out: Array) -> None:
     for start in range(0, len(out), WIDTH):
         lanes.store(out, start, lanes.full(0.0))
     for feature in range(len(gate)):
         if gate[feature] != 0.0:
             cut, centre = features.cut[options[feature]], features.centre[options[feature]]
             gain = gate[feature] * features.gain[feature]
+            values = columns.values[columns.starts[features.term[feature]] :]
             for start in range(0, len(out), WIDTH):
-                x: Any = lanes.load(columns[features.term[feature]], start)
+                x: Any = lanes.load(values, start)
                 if cut < math.inf:
                     x = lanes.where_positive(x - cut, lanes.full(1.0), lanes.full(0.0))
                 lanes.store(out, start, lanes.load(out, start) + gain * (x - centre))

@@ -37,7 +37,7 @@ class Gaps(NamedTuple):
     expected: Array  # By entry: what the GapPrior's regression gives.
 
 
-# Places are those of the cell's first entry. Statistic, curve and the place in the GapPrior are
+# Places are those of the cell's first entry. The statistic and the place in the GapPrior are
 # -1 where there is none.
 _FIELDS = (
     "row",
@@ -46,7 +46,6 @@ _FIELDS = (
     "statistic",
     "statistic_place",
     "continuous",
-    "curve",
     "fit",
     "table",
 )
@@ -128,8 +127,7 @@ def _find_cells(
             layout.statistic[column],
             layout.continuous[column],
         )
-        for field, listed in (("curve", prior.curves.term), ("fit", prior.gaps.term)):
-            cells[field] = np.searchsorted(listed, first) if first in listed else -1
+        cells["fit"] = np.searchsorted(prior.gaps.term, first) if first in prior.gaps.term else -1
         parts.append(cells)
         widths.append(np.full(len(rows), layout.width[column]))
     return np.concatenate(parts), np.cumsum(np.concatenate(widths))

@@ -11,6 +11,7 @@ from numpy.random import Generator
 from ..._compiled import inline, lanes, step
 from ..._compiled.lanes import WIDTH
 from ..._model.layered_arrays import LayeredPrior
+from ..._model.predictor import clear
 from ..._typing import Array
 from ..updates.rows import fill
 from .block import draw_coefficients, load_matrix
@@ -26,7 +27,6 @@ from .entries import (
     store_value,
     stored_value,
 )
-from .mixture import clear
 from .moves import Moves
 from .selection import add_and_remove, swap
 from .slabs import BEND, DEVIATION, SHARED

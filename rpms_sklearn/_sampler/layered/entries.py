@@ -12,14 +12,12 @@ import numpy as np
 
 from ..._compiled import inline, lanes, step
 from ..._compiled.lanes import WIDTH
-from ..._model.factors import PLAIN, bend_pieces, evaluate, factor_pieces
 from ..._model.layered_arrays import LayeredPrior
+from ..._model.predictor import PLAIN, add_column, clear, evaluate, factor_pieces, locate
 from ..._tables.rows import Rows
 from ..._typing import Array
-from .mixture import add_column, clear, len_of
 from .slabs import BEND, DEVIATION, SHARED, deviation_precision, shared_precision
 from .state import Effects
-from .surface import is_dense
 from .workspace import Block
 
 PROPENSITY, PRODUCT = 3, 4
@@ -88,21 +86,20 @@ def load_entry(
     (family, j, k), factors, dense = entry, prior.products.factors, block.dense
     block.entries[place, 0], block.entries[place, 1], block.entries[place, 2] = entry
     root, of_j, of_k = members[k] if family == DEVIATION else block.root, PLAIN, PLAIN
-    if family >= PRODUCT:
-        of_j, of_k = factor_pieces(factors, j), factor_pieces(factors, k)
-        j, k = factors.term[j], factors.term[k]
-    elif family == BEND:
-        of_j, j = bend_pieces(prior.curves, j), prior.curves.term[k]
+    j += factors.first_bend * (family == BEND)  # Otherwise a term's line has the term's place.
+    if family == BEND or family >= PRODUCT:
+        of_j = factor_pieces(factors, j)
+    at = -1
     if family == PROPENSITY:
-        a, slopes = dense[0], prior.treatment.propensity[j]
-        clear(a)
-        for term in range(len(slopes)):
-            add_column(columns, term, slopes[term], len_of(columns), a)
+        clear(dense[0])
+        for term in range(prior.treatment.propensity.shape[1]):
+            add_column(columns, term, prior.treatment.propensity[j, term], dense[0])
     else:
-        a = columns.values[columns.starts[j] :] if is_dense(columns, j, dense[0]) else dense[0]
-    b = a
+        at = locate(columns, factors, j, dense[0])
+    a = b = columns.values[at:] if at >= 0 else dense[0]
     if family >= PRODUCT:
-        b = columns.values[columns.starts[k] :] if is_dense(columns, k, dense[1]) else dense[1]
+        of_k, at = factor_pieces(factors, k), locate(columns, factors, k, dense[1])
+        b = columns.values[at:] if at >= 0 else dense[1]
     line, left = block.lines[place], block.left
     squares = product = lanes.full(0.0)
     for row in range(0, len(left), WIDTH):

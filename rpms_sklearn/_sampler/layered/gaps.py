@@ -6,14 +6,14 @@ from typing import Any
 from numpy.random import Generator
 
 from ..._compiled import inline, step
-from ..._model.factors import bend_pieces, evaluate_one, factor_pieces
 from ..._model.layered_arrays import GAP_SCORES, MAX_SCORE, Features, GapPrior, LayeredPrior
+from ..._model.predictor import factor_at, summands_at
 from ..._typing import Array
 from ..updates.rows import copy, fill
 from ..updates.variates import draw_exponential, draw_gamma, draw_normal, draw_weighted
 from .design import Design, Gaps
 from .state import Clusters, State
-from .workspace import Mixture, Workspace
+from .workspace import Mixture, RegressionWork, Workspace
 
 _TRIES_OF_A_NUMBER = 2  # Where y pins it down, only about half are accepted.
 
@@ -37,7 +37,7 @@ def update_gaps(
         for entry in range(terms.starts[row], terms.starts[row + 1]):
             x[terms.indices[entry]] = terms.values[entry]
         component, own = state.components.labels[row], x[term : term + width]
-        mean, spread = _column_part(prior, state, regression.coef[component], cell, width, x)
+        mean, spread = _column_part(prior, state, regression, row, term, term + width)
         for _ in range(_TRIES_OF_A_NUMBER if cell.continuous else 1):
             _propose(rng, gaps, state, index, new[: width + 1])
             copy(own, old)
@@ -47,9 +47,7 @@ def update_gaps(
                 is_changed = is_changed or new[k] != latent.gaps[start + k]
             if not is_changed:
                 continue
-            new_mean, new_spread = _column_part(
-                prior, state, regression.coef[component], cell, width, x
-            )
+            new_mean, new_spread = _column_part(prior, state, regression, row, term, term + width)
             residual, weight = regression.residual[row], regression.weight[row]
             new_residual = residual - (new_mean - mean)
             new_weight = (
@@ -123,26 +121,15 @@ def write_gap(design: Design, prior: GapPrior, latent: Array, index: int) -> Non
 
 @step
 def _column_part(
-    prior: LayeredPrior, state: State, coef: Array, cell: Any, width: int, x: Array
+    prior: LayeredPrior, state: State, work: RegressionWork, row: int, first: int, stop: int
 ) -> tuple[float, float]:
-    """Return the parts of a row's mean and log spread in which the cell's column has a hand."""
-    factors, products, curves = prior.products.factors, state.products, prior.curves
-    mean, spread, first, stop = 0.0, 0.0, cell.term, cell.term + width
+    """Return the parts of a row's mean and log spread in which terms ``first:stop`` have a hand."""
+    factors, x, mean, spread = prior.products.factors, work.row_terms, 0.0, 0.0
     for term in range(first, stop):
-        mean += coef[term] * x[term]
+        mean += work.coef[state.components.labels[row], term] * x[term]
         if state.shape.spread[term] != 0.0:
-            spread += state.shape.spread[term] * evaluate_one(factor_pieces(factors, term), x[term])
-    if cell.curve >= 0:
-        for knot in range(curves.starts[cell.curve], curves.starts[cell.curve + 1]):
-            if state.effects.bend[knot] != 0.0:
-                mean += state.effects.bend[knot] * evaluate_one(bend_pieces(curves, knot), x[first])
-    for index in range(products.count[0]):
-        a, b = products.factors[index, 0], products.factors[index, 1]
-        j, k = factors.term[a], factors.term[b]
-        if first <= j < stop or first <= k < stop:
-            value = evaluate_one(factor_pieces(factors, a), x[j])
-            mean += products.coef[index] * value * evaluate_one(factor_pieces(factors, b), x[k])
-    return mean, spread
+            spread += state.shape.spread[term] * factor_at(factors, term, x)
+    return mean + summands_at(factors, work.summands, first, stop, x), spread
 
 
 @step

@@ -12,6 +12,7 @@ from numpy.random import Generator
 from ..._compiled import inline, lanes, step
 from ..._compiled.lanes import WIDTH
 from ..._model.layered_arrays import GATE_DEGREES, ComponentPrior, Features, LayeredPrior
+from ..._model.predictor import clear
 from ..._tables.rows import Rows
 from ..._typing import Array
 from ..updates.variates import (
@@ -23,7 +24,7 @@ from ..updates.variates import (
     draw_stride,
     log_sigmoid,
 )
-from .mixture import add_feature, clear, load_gate, load_score, reload_shares
+from .mixture import add_feature, load_gate, load_score, reload_shares
 from .moves import Moves
 from .odds import Moments, evaluate, load_others, measure
 from .shares import Weight, log_shifted_prior, prepare_shift, shift_weight

@@ -2,12 +2,12 @@
 
 import math
 
-import numpy as np
 from numpy.random import Generator
 
 from ..._compiled import inline, lanes, special, step
 from ..._compiled.lanes import WIDTH, Lanes
 from ..._model.layered_arrays import LEAST_LOG_SHARE, MAX_SCORE, WIDE_RATIO, Features
+from ..._model.predictor import add_column, clear, len_of
 from ..._tables.rows import Rows
 from ..._typing import Array
 from ..updates.rows import fill
@@ -16,32 +16,6 @@ from .state import Clusters, Gates, State
 from .workspace import Mixture
 
 LEAST_FIT = math.exp(-400.0)  # Rows over 28 standard deviations out count as that far.
-
-
-@inline
-def len_of(columns: Rows) -> int:
-    """Return the number of rows, each of which has the intercept."""
-    return int(np.int64(columns.starts[1]))
-
-
-@step
-def clear(vector: Array) -> None:
-    """Zero a vector of whole lanes."""
-    for row in range(0, len(vector), WIDTH):
-        lanes.store(vector, row, lanes.full(0.0))
-
-
-@step
-def add_column(columns: Rows, term: int, factor: float, n_rows: int, result: Array) -> None:
-    """Add ``factor`` times a term to a vector over the rows."""
-    start, stop = columns.starts[term], columns.starts[term + 1]
-    if stop - start == n_rows:
-        values = columns.values[start:]
-        for row in range(0, n_rows, WIDTH):
-            lanes.store(result, row, lanes.load(result, row) + factor * lanes.load(values, row))
-    else:
-        for entry in range(start, stop):
-            result[columns.indices[entry]] += factor * columns.values[entry]
 
 
 @inline
@@ -83,7 +57,7 @@ def load_fit(design: Design, state: State, work: Mixture, component: int) -> Non
         lanes.store(error, row, lanes.load(target, row) - deviation[0])
     for term in range(1, len(deviation)):
         if deviation[term] != 0.0:
-            add_column(design.columns, term, -deviation[term], len(state.latent.y), error)
+            add_column(design.columns, term, -deviation[term], error)
     for row in range(0, len(target), WIDTH):
         own = lanes.load(work.sharpness, row) * root
         z = (lanes.load(error, row) + lanes.load(work.bound, row)) * own
@@ -107,7 +81,7 @@ def add_feature(
     else:
         for row in range(0, n_rows, WIDTH):
             lanes.store(result, row, lanes.load(result, row) + below)
-        add_column(columns, term, gain, n_rows, result)
+        add_column(columns, term, gain, result)
 
 
 @step

@@ -6,15 +6,14 @@ from numpy.random import Generator
 
 from ..._compiled import lanes, special, step
 from ..._compiled.lanes import WIDTH
-from ..._model.factors import evaluate, factor_pieces
 from ..._model.layered_arrays import LayeredPrior
+from ..._model.predictor import evaluate, factor_pieces, locate
 from ..._tables.rows import Rows
 from ..._typing import Array
 from ..updates.noise import update_noise
 from ..updates.rows import fill
 from ..updates.variates import draw_beta, draw_exponential, draw_normal, draw_stride
 from .state import Components, State
-from .surface import is_dense
 from .workspace import RegressionWork, Workspace
 
 _LONGEST_NEWTON_STEP = 0.5  # Beyond this, a quadratic says little about an exponential.
@@ -109,7 +108,8 @@ def _load_line(
     columns: Rows, prior: LayeredPrior, term: int, weight: Array, dense: Array, line: Array
 ) -> tuple[float, float]:
     """Set v, with 0 in the padding. Return Σ v, and the expected curvature 2 Σ v²."""
-    x = columns.values[columns.starts[term] :] if is_dense(columns, term, dense) else dense
+    at = locate(columns, prior.products.factors, term, dense)
+    x = columns.values[at:] if at >= 0 else dense
     pieces = factor_pieces(prior.products.factors, term)
     total = squares = zero = lanes.full(0.0)
     for row in range(0, len(weight), WIDTH):

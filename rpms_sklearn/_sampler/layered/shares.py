@@ -7,10 +7,11 @@ from numpy.random import Generator
 from ..._compiled import inline, lanes, step
 from ..._compiled.lanes import WIDTH
 from ..._model.layered_arrays import ComponentPrior
+from ..._model.predictor import clear
 from ..._typing import Array
 from ..updates.rows import fill
 from ..updates.variates import draw_exponential, draw_log_gamma, draw_normal, draw_stride
-from .mixture import clear, load_shares, reload_shares
+from .mixture import load_shares, reload_shares
 from .state import Clusters, Components
 from .workspace import Mixture
 

@@ -2,86 +2,53 @@
 
 import math
 
+import numpy as np
+
 from ..._compiled import inline, lanes, special, step
 from ..._compiled.lanes import WIDTH
-from ..._model.factors import PLAIN, Pieces, bend_pieces, evaluate, factor_pieces
 from ..._model.layered_arrays import LayeredPrior
+from ..._model.predictor import Summands, add_column, add_summand, clear, load_summands
 from ..._model.warp import load_slopes, warp
-from ..._tables.rows import Rows
 from ..._typing import Array
 from ..updates.rows import copy, fill
 from .design import Design, Intervals
-from .mixture import add_column, clear, len_of
 from .state import State
 from .workspace import Mixture, RegressionWork, Workspace
 
 
 @step
-def is_dense(columns: Rows, term: int, scratch: Array) -> bool:
-    """Say whether a term has an entry for every row. If not, write it out in ``scratch``."""
-    start, stop = columns.starts[term], columns.starts[term + 1]
-    if stop - start == len_of(columns):
-        return True
-    clear(scratch)
-    for entry in range(start, stop):
-        scratch[columns.indices[entry]] = columns.values[entry]
-    return False
+def list_summands(prior: LayeredPrior, state: State, summands: Summands) -> None:
+    """List the bends and the products that are in use."""
+    effects, products = state.effects, state.products
+    summands.starts[1] = 0
+    for knot in range(len(effects.bend)):
+        if effects.bend[knot] != 0.0:
+            _append(summands, prior.products.factors.first_bend + knot, 0, effects.bend[knot])
+    for index in range(products.count[0]):
+        a, b = products.factors[index, 0], products.factors[index, 1]
+        _append(summands, a, b, products.coef[index])
 
 
-@step
-def add_product(
-    columns: Rows,
-    first: tuple[int, Pieces],
-    second: tuple[int, Pieces],
-    coef: float,
-    dense: Array,
-    result: Array,
-) -> None:
-    """Add ``coef`` times a product to a vector over the rows. Each factor comes with its term."""
-    (j, of_j), (k, of_k) = first, second
-    a = columns.values[columns.starts[j] :] if is_dense(columns, j, dense[0]) else dense[0]
-    b = columns.values[columns.starts[k] :] if is_dense(columns, k, dense[1]) else dense[1]
-    for row in range(0, len_of(columns), WIDTH):
-        value = evaluate(of_j, lanes.load(a, row)) * evaluate(of_k, lanes.load(b, row))
-        lanes.store(result, row, lanes.load(result, row) + coef * value)
+@inline
+def _append(summands: Summands, a: int, b: int, coef: float) -> None:
+    index = summands.starts[1]
+    summands.factors[0, index], summands.factors[1, index], summands.coef[index] = a, b, coef
+    summands.starts[1] = index + 1
 
 
 @step
 def load_surface(design: Design, prior: LayeredPrior, state: State, work: Workspace) -> None:
     """Set all of the mixture's vectors that the components have in common."""
-    columns, mixture, regression, dense = (
-        design.columns,
-        work.mixture,
-        work.regression,
-        work.block.dense,
-    )
-    effects, products, curves, factors = (
-        state.effects,
-        state.products,
-        prior.curves,
-        prior.products.factors,
-    )
-    constant, shared, y = (factors.term[0], PLAIN), regression.shared, state.latent.y
-    clear(mixture.curve)
-    for curve in range(len(curves.term)):
-        for knot in range(curves.starts[curve], curves.starts[curve + 1]):
-            if effects.bend[knot] != 0.0:
-                bend = curves.term[curve], bend_pieces(curves, knot)
-                add_product(columns, bend, constant, effects.bend[knot], dense, mixture.curve)
-    for index in range(products.count[0]):
-        a, b = products.factors[index, 0], products.factors[index, 1]
-        first = factors.term[a], factor_pieces(factors, a)
-        second = factors.term[b], factor_pieces(factors, b)
-        add_product(columns, first, second, products.coef[index], dense, mixture.curve)
-
+    columns, mixture, regression = design.columns, work.mixture, work.regression
+    factors, dense = prior.products.factors, work.block.dense
+    shared, y = regression.shared, state.latent.y
+    list_summands(prior, state, regression.summands)
+    load_summands(columns, factors, regression.summands, np.int64(0), dense, mixture.curve)
     clear(mixture.sharpness)
     for term in prior.shape.spread_terms:
         if state.shape.spread[term] != 0.0:
-            line = term, factor_pieces(factors, term)
-            add_product(
-                columns, line, constant, -state.shape.spread[term], dense, mixture.sharpness
-            )
-
+            coef = -state.shape.spread[term]
+            add_summand(columns, factors, term, np.int64(0), coef, dense, mixture.sharpness)
     knots, slopes, target = prior.shape.knots, regression.slopes, mixture.target
     load_slopes(knots, state.shape.turns, slopes)
     fill(target[len(y) :], 0.0)
@@ -100,7 +67,7 @@ def load_surface(design: Design, prior: LayeredPrior, state: State, work: Worksp
     load_shared(prior, state, shared)
     for term in range(len(shared)):
         if shared[term] != 0.0:
-            add_column(columns, term, -shared[term], len(y), target)
+            add_column(columns, term, -shared[term], target)
 
 
 @step

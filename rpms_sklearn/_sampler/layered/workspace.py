@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._compiled.lanes import aligned_zeros, padded
+from ..._model.predictor import Summands
 from ..._model.warp import MAX_WARP_KNOTS
 from ..._typing import Array
 from .state import CLUSTER_SLOTS, State
@@ -84,6 +85,7 @@ class RegressionWork(NamedTuple):
 
     shared: Array  # (n_terms,): γ, with the propensities' part.
     coef: Array  # (slots, n_terms): that plus δ.
+    summands: Summands  # The rest of f.
     residual: Array  # (rows,)
     weight: Array  # (rows,): the row's precision over its component's. It is 0 in the padding.
     size: Array  # (slots,)
@@ -139,6 +141,7 @@ def make_workspace(state: State, n_arms: int, stop: Array) -> Workspace:
     lines, tables = aligned_zeros((7, length)), aligned_zeros((3, n_slots, CLUSTER_SLOTS))
     n_forced = 2 + n_slots + len(state.effects.propensity) + n_arms
     places = padded(n_forced + MAX_JOINT + MAX_WARP_KNOTS + 6) | 8
+    room = len(state.effects.bend) + len(state.products.coef)
     return Workspace(
         Mixture(
             fit=aligned_zeros((n_slots, length)),
@@ -173,6 +176,7 @@ def make_workspace(state: State, n_arms: int, stop: Array) -> Workspace:
         RegressionWork(
             shared=np.zeros(n_terms),
             coef=np.zeros((n_slots, n_terms)),
+            summands=Summands(np.zeros((2, room), np.int64), np.zeros(room), np.zeros(2, np.int64)),
             residual=aligned_zeros((padded(n_rows),)),
             weight=aligned_zeros((padded(n_rows),)),
             size=np.zeros(n_slots, np.int64),

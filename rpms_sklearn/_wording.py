@@ -64,9 +64,14 @@ def roundest(low: float, high: float) -> float:
     return float(low)
 
 
+def without_controls(text: str) -> str:
+    """Put a space for each character that a terminal would obey, or not show."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
 def shorten(name: str, width: int | None) -> str:
     """Put a name on one line. Cut it in the middle, since long names often differ at the end."""
-    name = " ".join("".join(c if c.isprintable() else " " for c in name).split())
+    name = " ".join(without_controls(name).split())
     if width is None or len(name) <= width:
         return name
     tail = (width - 1) // 3

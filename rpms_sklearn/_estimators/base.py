@@ -1,9 +1,8 @@
 """What all estimators share: fitting, storing, and the questions that any fit can answer."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import field
-from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -25,21 +24,21 @@ from .._fitting.clusters import find_clusters
 from .._fitting.fit import Fit
 from .._fitting.run import fit_chains
 from .._fitting.structures import structure_of
-from .._model.layered_priors import PRIOR_REVISION
 from .._model.outcomes import Outcome
 from .._model.problem import make_problem
 from .._posterior import convergence, diagnostics, effects
 from .._posterior.agreement import warn_of_disagreement
-from .._posterior.contrast import Comparison, Contrast, Measure, read_change
 from .._posterior.groups.findings import find
 from .._posterior.groups.summary import GroupSummary, summarize
+from .._posterior.groups.terms import read_reference
 from .._posterior.partitions import uncertainty as partition_uncertainty
 from .._posterior.partitions.summary import ClusterSummary
-from .._posterior.predictive.distribution import ByDraw, Predictive
+from .._posterior.predictive.distribution import Predictive
 from .._report import Report, make_report
 from .._tables.encoding import REVISION
-from .._tables.reader import TableReader
+from .._tables.reader import TableReader, response_name
 from .._typing import Array, Pair, Seed, Table
+from .effects import EffectsMixin
 from .parameters import check_parameters, resolve_structure
 from .settings import FlatSettings, parameter_names, parameters
 
@@ -54,7 +53,7 @@ class LearnedOutcome(NamedTuple):
 
 
 @parameters
-class BaseMixture(BaseEstimator):
+class BaseMixture(EffectsMixin, BaseEstimator):
     """A mixture of sparse regressions. A subclass says how to read y, and what to predict of it.
 
     All predictions read one predictive distribution, and only ``sample_*`` are random. ``fit`` does
@@ -66,6 +65,8 @@ class BaseMixture(BaseEstimator):
     curves: bool = True
     interactions: bool = True
     treatment: str | int | None = None
+    random_intercept: str | int | None = None
+    random_slopes: Sequence[str | int] | None = None
     grouping_features: Sequence[str | int] | None = None
     regression_features: Sequence[str | int] | None = None
     noise_precision_prior: Pair = (1.0, 1.0)
@@ -94,6 +95,8 @@ class BaseMixture(BaseEstimator):
         ess_: dict[str, float] = field(init=False)
         inclusion_probabilities_: Array = field(init=False)
         feature_importances_: Array = field(init=False)
+        arms_: Array | None = field(init=False)
+        propensity_: Array | None = field(init=False)
 
     def fit(self, X: Table, y: Table) -> Self:
         """Sample from the posterior.
@@ -123,13 +126,12 @@ class BaseMixture(BaseEstimator):
         learned = self._learn_outcome(y, table.n_rows, params, revision)
         for advice in learned.advice:
             warnings.warn(advice, UserWarning, stacklevel=2)
-        old_prior = previous.problem.prior if previous else None
-        revisions = revision, getattr(old_prior, "revision", PRIOR_REVISION)
-        problem = make_problem(table, learned.y, learned.outcome, params, *revisions)
+        old = previous.problem if previous else None
+        problem = make_problem(table, learned.y, learned.outcome, params, response_name(y), old)
         fit = fit_chains(problem, params, previous)
 
-        traces = diagnostics.named_traces(problem, fit.trace)
-        rhats, sizes = diagnostics.judge(traces)
+        derived = _derived(fit)
+        rhats, sizes = diagnostics.judge(derived["trace_"])
         results = learned.attributes | {
             "n_features_in_": table.n_columns,
             "term_names_": np.array(problem.encoder.term_names, dtype=object),
@@ -142,7 +144,7 @@ class BaseMixture(BaseEstimator):
         unfitted = {
             name: value for name, value in vars(self).items() if name != "feature_names_in_"
         }
-        self.__dict__ = unfitted | vars(inputs) | results | {"trace_": traces, "_fit": fit}
+        self.__dict__ = unfitted | vars(inputs) | results | derived | {"_fit": fit}
         if message := self._convergence_warning(at_limit=params["max_iter"] is not None):
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return self
@@ -208,7 +210,11 @@ class BaseMixture(BaseEstimator):
         return self._predictive(X).sample_coef(rng, n_samples)
 
     def summarize_groups(
-        self, *, level: float = 0.95, max_groups: int | None = None
+        self,
+        *,
+        level: float = 0.95,
+        max_groups: int | None = None,
+        reference: Mapping[Any, Any] | None = None,
     ) -> GroupSummary:
         """Find the groups of rows that differ in their effects, and describe them.
 
@@ -225,6 +231,9 @@ class BaseMixture(BaseEstimator):
             Most groups in the result. None is as many as the draws firmly have. With a number, the
             hidden groups of the most typical chains are shown even if others draw them otherwise,
             and the summary says so.
+        reference : dict, default=None
+            From a column to the category that its others are printed against. Otherwise that is an
+            ordered categorical's first, the first of two, or the commonest. `coef` keeps its own.
 
         Returns
         -------
@@ -239,64 +248,27 @@ class BaseMixture(BaseEstimator):
         check_level(level)
         if max_groups is not None:
             check_integer("max_groups", max_groups, 1)
-        findings = find(fit.problem, fit.draws, fit.partitions, max_groups)
+        findings = find(
+            fit.problem,
+            fit.draws,
+            fit.partitions,
+            max_groups,
+            read_reference(fit.problem, reference),
+        )
         has_one_mind = findings.mixture is None or findings.mixture.chains_agree
         if not has_one_mind and findings.is_hidden:
             warn_of_disagreement("groups")
         agree = (has_one_mind or not findings.is_hidden) and not self._convergence_warning()
         return summarize(findings, float(level), chains_agree=agree, limit=max_groups)
 
-    def contrast(
+    def report(
         self,
-        X: Table,
-        feature: str | int,
-        a: Any,
-        b: Any,
+        X: Table = None,
+        y: Table = None,
         *,
+        reference: Mapping[Any, Any] | None = None,
         threshold: Any = None,
-        level: float = 0.95,
-    ) -> Contrast:
-        """Return the prediction with a feature set to b in every row, less that with it at a.
-
-        The feature changes wherever it acts: in effects, interactions, the spread and the chances
-        of the components. Unless it is the estimator's `treatment`, the prior draws its effect
-        towards none. The result is causal only if the feature was randomised, or as good as that
-        given the other columns, and none of those is affected by it.
-
-        Parameters
-        ----------
-        X : table of shape (n_samples, n_features)
-        feature : str or int
-            A column's name or position.
-        a, b : number or category
-            None stands for a missing value, in a column that had some in `fit`.
-        threshold : float or class label, default=None
-            Compare P(y > threshold), which for times is survival to it. None compares a
-            regressor's mean, the probability of a classifier's last class, or survival to the
-            median time of the training events.
-        level : float, default=0.95
-            Probability of the credible intervals.
-
-        Returns
-        -------
-        Contrast
-
-        Examples
-        --------
-        A synthetic trial, in which the treatment adds 2:
-
-        >>> import numpy as np
-        >>> from rpms_sklearn import RPMSRegressor
-        >>> rng = np.random.default_rng(0)
-        >>> X = np.column_stack([rng.integers(0, 2, 400), rng.normal(size=400)])
-        >>> y = 2 * X[:, 0] + X[:, 1] + rng.normal(size=400)
-        >>> model = RPMSRegressor(treatment=0, random_state=0).fit(X, y)
-        >>> round(model.contrast(X, 0, 0, 1).mean)
-        2
-        """
-        return self._comparison(X, feature, a, b, threshold, level).contrast()
-
-    def report(self, X: Table = None, y: Table = None) -> Report:
+    ) -> Report:
         """Write up the fit as one HTML page, which holds no rows and needs no network.
 
         It needs the `plot` extra.
@@ -306,12 +278,16 @@ class BaseMixture(BaseEstimator):
         X : table of shape (n_samples, n_features), default=None
         y : array-like of shape (n_samples,), default=None
             Held-out rows, for scores and calibration.
+        reference : dict, default=None
+            As in `summarize_groups`.
+        threshold : float or class label, default=None
+            The time, or the threshold of y, for the treatment's effect and for the scores.
 
         Returns
         -------
         Report
         """
-        return make_report(self, X, y)
+        return make_report(self, X, y, reference, threshold)
 
     def summarize_clusters(
         self,
@@ -427,7 +403,8 @@ class BaseMixture(BaseEstimator):
     def __getstate__(self) -> dict[str, Any]:
         attributes = dict(vars(self))
         fit = attributes.pop("_fit", None)
-        attributes.pop("trace_", None)  # The fit holds the same numbers.
+        for name in ("trace_", "arms_", "propensity_"):
+            attributes.pop(name, None)
         return {
             "format_version": storage.FORMAT_VERSION,
             "attributes": attributes,
@@ -442,12 +419,13 @@ class BaseMixture(BaseEstimator):
         if state["fit"] is not None:
             if "structure" not in state["attributes"] and hasattr(self, "structure"):
                 self.structure = "flat"  # Format 1 had no other.
-            self._fit = storage.restore(state["fit"])
-            if "interactions" not in state["attributes"] and not self._fit.problem.is_flat:
+            if state["format_version"] == 2 and "regression" in state["fit"]["problem"]["prior"]:
                 self.__dict__ |= {
                     name: False for name in ("interactions", "warp") if name in defaults
                 }
-            self.trace_ = diagnostics.named_traces(self._fit.problem, self._fit.trace)
+            params = vars(FlatSettings()) | self._fixed_settings | vars(self)
+            self._fit = storage.restore(state["fit"], state["format_version"], params)
+            self.__dict__ |= _derived(self._fit)
 
     def _settings(self) -> dict[str, Any]:
         """Return every setting, those that the class does not offer as parameters too."""
@@ -460,20 +438,8 @@ class BaseMixture(BaseEstimator):
         """Read the training y, by that revision of the rules of reading."""
         raise NotImplementedError
 
-    def _values_by_draw(self, rows: Predictive, threshold: Any = None) -> Iterator[ByDraw]:
-        """Yield each draw's prediction for batches of rows: a mean, or P(y > threshold)."""
-        raise NotImplementedError
-
     def _threshold(self, threshold: Any) -> Any:
         """Return the threshold, or for None the default one."""
-        raise NotImplementedError
-
-    def _value_name(self, threshold: Any = None) -> str:
-        """Say what ``_values_by_draw`` yields."""
-        raise NotImplementedError
-
-    def _plain_value(self, y: Array, threshold: Any = None) -> float:
-        """Estimate the same from some rows' outcomes alone, with no model."""
         raise NotImplementedError
 
     def _convergence_warning(self, at_limit: bool = False) -> str | None:
@@ -484,27 +450,17 @@ class BaseMixture(BaseEstimator):
         check_is_fitted(self)
         return self._fit
 
-    def _predictive(self, X: Table, fixed: tuple[int, float] | None = None) -> Predictive:
+    def _predictive(self, X: Table, fixed: tuple[int, float | None] | None = None) -> Predictive:
         fit = self._fitted()
         table = TableReader(X)
         validate_data(self, table.outline, reset=False, skip_check_array=True)
-        problem, encode = fit.problem, fit.problem.encoder.encode
-        if fixed is None or fixed[0] != problem.treatment or np.isnan(fixed[1]):
-            return Predictive(problem, fit.draws, *encode(table, fixed))
-        return Predictive(problem, fit.draws, *encode(table)).treated(fixed[1])
+        return Predictive.of(fit.problem, fit.draws, table, fixed)
 
-    def _comparison(
-        self, X: Table, feature: str | int, a: Any, b: Any, threshold: Any, level: float
-    ) -> Comparison:
-        problem = self._fitted().problem
-        check_level(level)
-        change = read_change(problem, feature, a, b)
-        sides = [self._predictive(X, (change.feature, code)) for code in change.codes]
-        return Comparison(sides[0], sides[1], change, self._measure(threshold), float(level))
 
-    def _measure(self, threshold: Any) -> Measure:
-        return Measure(
-            self._value_name(threshold),
-            partial(self._values_by_draw, threshold=threshold),
-            partial(self._plain_value, threshold=threshold),
-        )
+def _derived(fit: Fit) -> dict[str, Any]:
+    """Return the attributes that are not stored, since the fit holds the same numbers."""
+    problem, arms, propensity = fit.problem, None, None
+    if problem.assignment is not None:
+        arms, propensity = problem.arm_values, np.array(problem.assignment.propensity)
+    traces = diagnostics.named_traces(problem, fit.trace)
+    return {"trace_": traces, "arms_": arms, "propensity_": propensity}

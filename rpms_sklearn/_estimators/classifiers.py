@@ -1,6 +1,6 @@
 """The estimators of two classes, or of several ordered ones."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import field
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -8,8 +8,8 @@ import numpy as np
 from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 
+from .._arguments import check_level
 from .._model.outcomes import Classes, advice
-from .._posterior.predictive.distribution import ByDraw, Predictive
 from .._tables.labels import read_labels
 from .._typing import Array, Table
 from .base import BaseMixture, LearnedOutcome
@@ -45,6 +45,26 @@ class MixtureClassifier(ClassifierMixin, BaseMixture):
         above = np.minimum.accumulate(above, axis=1)
         return np.abs(np.diff(above, prepend=1.0, append=0.0))
 
+    def predict_exceedance_interval(
+        self, X: Table, thresholds: Table, *, level: float = 0.95
+    ) -> Array:
+        """Return a credible interval for each row's own probability of a class above another.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+        thresholds : array-like of shape (n_thresholds,)
+            Class labels. With two classes, the first gives the probability of the second.
+        level : float, default=0.95
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_thresholds, 2)
+        """
+        check_level(level)
+        rows, labels = self._predictive(X), np.atleast_1d(thresholds)
+        return rows.exceedance_interval(rows.problem.response.read(labels, len(labels)), level)
+
     def predict(self, X: Table) -> Array:
         """Predict the most probable class.
 
@@ -74,22 +94,6 @@ class MixtureClassifier(ClassifierMixin, BaseMixture):
             list(advice.about_classes(positions, labels)),
             {"classes_": labels.copy()},
         )
-
-    def _values_by_draw(self, rows: Predictive, threshold: Any = None) -> Iterator[ByDraw]:
-        """Yield the probability of a class above ``threshold``, by default of the last class."""
-        (position,) = rows.problem.response.read([self._threshold(threshold)], 1)
-        return rows.exceedance_by_draw(position)
-
-    def _value_name(self, threshold: Any = None) -> str:
-        (position,) = self._fitted().problem.response.read([self._threshold(threshold)], 1)
-        label, *above = self.classes_[int(position) :]
-        if not above:
-            raise ValueError(f"No class lies above threshold={threshold!r}. Choose a lower one.")
-        return f"P(y = {above[0]})" if len(above) == 1 else f"P(y > {label})"
-
-    def _plain_value(self, y: Array, threshold: Any = None) -> float:
-        (position,) = self._fitted().problem.response.read([self._threshold(threshold)], 1)
-        return float(np.mean(y > position))
 
     def _threshold(self, threshold: Any) -> Any:
         return self.classes_[-2] if threshold is None else threshold

@@ -26,7 +26,7 @@ covariate_types : str, list or dict, default="auto"
     and categories are categorical, and other numbers are continuous.
 rules : "auto" or bool, default="auto"
     Give each component a gate: a sparse function of x that makes it likelier for some rows.
-    "auto" is on for RPMS and off for SSP. A flat model has no gates.
+    "auto" is on for RPMS, and for SSP has the treatment alone. A flat model has no gates.
 curves : bool, default=True
     Let the effect of a continuous column bend or step. A flat model has no curves.
 interactions : bool, default=True
@@ -36,6 +36,12 @@ treatment : str or int, default=None
     The column that the study is about, by name or position: two or more arms, or a number
     such as a dose. Its effect is not shrunk, is adjusted for its propensity, and leads the
     summary. It decides no cluster or group. Layered only.
+random_intercept : str or int, default=None
+    The column that says which *unit*, such as a patient or a site, each row belongs to. Each unit
+    gets an intercept of its own. The column may hold any labels, and is no covariate. In
+    prediction, an unseen or blank unit is a new one. Layered only.
+random_slopes : list of str or int, default=None
+    Numeric or binary columns whose slopes also differ by unit.
 grouping_features : list of str or int, default=None
     Columns, by name or position, that may decide a row's cluster and component, and change
     the effects of others. None is all but the treatment, and all in every flat model.
@@ -109,7 +115,8 @@ trace_ : dict of ndarray of shape (n_chains, sweeps after burn-in)
     "sparsity[name]" (π) and "slab_precision[name]" (τ). A layered fit adds
     "outcome_log_likelihood", "n_regressions" (the components), "evenness" (κ),
     "prediction[0]" to "prediction[7]" (the chance that y is above its centre, at eight fixed
-    training rows), and each term's average "effect[name]".
+    training rows), and each term's average "effect[name]". With units it adds their
+    "unit_sd[name]" and "unit_correlation[name, name]".
 rhat_, ess_ : dict of float
     Rank-normalised split R-hat and bulk effective sample size of each trace.
 inclusion_probabilities_ : ndarray of shape (n_features,)
@@ -122,6 +129,10 @@ feature_importances_ : ndarray of shape (n_features,)
 term_names_ : ndarray of shape (n_terms,)
     The columns as encoded, without the intercept: such as "age", "site=north" and
     "age (missing)".
+arms_ : ndarray of shape (n_arms,) or None
+    The treatment's arms in order. None without a treatment, and for a continuous dose.
+propensity_ : ndarray of shape (n_samples, n_arms) or None
+    Each training row's chance of each arm, held away from 0, or in one column its expected dose.
 n_iter_ : int
     Sweeps that each chain has run in all.
 n_features_in_ : int

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arguments import check_integer, check_numbers, draw_entropy
+from .._arguments import check_integer, check_level, check_numbers, draw_entropy
 from .._typing import Array, Seed, Table
 from .base import BaseMixture
 from .settings import parameters
@@ -28,6 +28,26 @@ class NumericMixture(BaseMixture):
         ndarray of shape (n_samples, n_thresholds)
         """
         return self._predictive(X).exceedance(check_numbers("thresholds", thresholds))
+
+    def predict_exceedance_interval(
+        self, X: Table, thresholds: Table, *, level: float = 0.95
+    ) -> Array:
+        """Return a credible interval for each row's own P(y > t).
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+        thresholds : array-like of shape (n_thresholds,)
+        level : float, default=0.95
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_thresholds, 2)
+        """
+        check_level(level)
+        return self._predictive(X).exceedance_interval(
+            check_numbers("thresholds", thresholds), level
+        )
 
     def predict_quantiles(self, X: Table, quantiles: Table) -> Array:
         """Predict quantiles of y.

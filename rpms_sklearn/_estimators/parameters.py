@@ -31,7 +31,8 @@ _PRIOR_PAIRS = (
     "spike_weight_prior",
     "noise_precision_prior",
 )
-_FEATURE_LISTS = ("grouping_features", "regression_features")
+_FEATURE_LISTS = ("grouping_features", "regression_features", "random_slopes")
+_COLUMNS = ("treatment", "random_intercept")
 _SWITCHES = (
     "fit_intercept",
     "standardize",
@@ -69,10 +70,11 @@ def check_parameters(params: Mapping[str, Any]) -> None:
     for name in _FEATURE_LISTS:
         value = params[name]
         require(name, value is None or _is_feature_list(value), "a list of names or positions")
-    value = params["treatment"]
-    require(
-        "treatment", value is None or _is_feature_list([value]), "one column's name or position"
-    )
+    for name in _COLUMNS:
+        value = params[name]
+        require(name, value is None or _is_feature_list([value]), "one column's name or position")
+    if params["random_slopes"] is not None and params["random_intercept"] is None:
+        raise ValueError("random_slopes needs random_intercept, which names the units' column.")
     value = params["rules"]
     require(
         "rules", isinstance(value, bool | np.bool_) or _is_word(value, "auto"), "'auto' or a bool"
@@ -103,7 +105,7 @@ def resolve_structure(params: Mapping[str, Any]) -> str:
         for field in dataclasses.fields(FlatSettings)
         if np.asarray(params[field.name]).tolist() != np.asarray(field.default).tolist()
     ]
-    layered = [name for name in (*_FEATURE_LISTS, "treatment") if params[name] is not None]
+    layered = [name for name in (*_COLUMNS, *_FEATURE_LISTS) if params[name] is not None]
     if params["rules"] and not isinstance(params["rules"], str):
         layered.append("rules")
     if params["structure"] == "layered" and flat:

@@ -1,14 +1,13 @@
 """The estimators of a numeric response."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
 
-from .._arguments import check_number, check_numbers
+from .._arguments import check_numbers
 from .._model.outcomes import LogResponse, Response, advice
-from .._posterior.predictive.distribution import ByDraw, Predictive
 from .._tables.reader import read_response
 from .._typing import Array, Table
 from .base import LearnedOutcome
@@ -166,21 +165,8 @@ class MixtureRegressor(FlatSettings, RegressorMixin, NumericMixture):
             ties=params["ties"] == "auto",
             revision=revision,
         )
-        return LearnedOutcome(values, response, list(advice.about_response(values, response)), {})
-
-    def _values_by_draw(self, rows: Predictive, threshold: Any = None) -> Iterator[ByDraw]:
-        """Yield the mean of y, or P(y > threshold)."""
-        if threshold is None:
-            return rows.mean_by_draw()
-        return rows.exceedance_by_draw(check_number("threshold", threshold))
-
-    def _value_name(self, threshold: Any = None) -> str:
-        if threshold is None:
-            return "the mean of y"
-        return f"P(y > {check_number('threshold', threshold):g})"
-
-    def _plain_value(self, y: Array, threshold: Any = None) -> float:
-        return float(np.mean(y if threshold is None else y > threshold))
+        notices = advice.about_response(values, response, bool(params["fit_intercept"]))
+        return LearnedOutcome(values, response, list(notices), {})
 
     def _threshold(self, threshold: Any) -> Any:
         if threshold is not None or self.threshold is not None:

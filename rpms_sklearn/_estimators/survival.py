@@ -1,6 +1,6 @@
 """The estimators of a censored time. They follow the conventions of scikit-survival."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -9,9 +9,9 @@ import numpy as np
 from sklearn.utils import Tags
 
 from .._arguments import check_number, check_numbers
-from .._metrics.censored import concordance, event_times, survival_at
+from .._metrics.censored import concordance, event_times
 from .._model.outcomes import Times, advice
-from .._posterior.predictive.distribution import ByDraw, Predictive
+from .._posterior.predictive.distribution import Predictive
 from .._tables.censoring import read_times
 from .._typing import Array, Table
 from .base import LearnedOutcome
@@ -42,6 +42,18 @@ class SurvivalFunction:
     def y(self) -> Array:
         """The values at ``x``."""
         return self(self.x)
+
+
+class CumulativeHazardFunction(SurvivalFunction):
+    """One row's -log P(T > t), in the same form."""
+
+    def __call__(self, times: Table) -> Array:
+        """Return the cumulative hazard, in the shape of ``times``."""
+        return _cumulative_hazard(super().__call__(times))
+
+
+def _cumulative_hazard(survival: Array) -> Array:
+    return np.asarray(0.0 - np.log(np.maximum(survival, 1e-300)))[()]
 
 
 @parameters
@@ -87,6 +99,25 @@ class MixtureSurvival(NumericMixture):
             return rows.exceedance(self.unique_times_)
         return np.array([SurvivalFunction(rows, i, self.unique_times_) for i in range(rows.n_rows)])
 
+    def predict_cumulative_hazard_function(self, X: Table, return_array: bool = False) -> Array:
+        """Predict each row's cumulative hazard: minus the logarithm of its survival curve.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+        return_array : bool, default=False
+            Return the curves' values at `unique_times_`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_unique_times)
+            Without `return_array`, a callable for each row, which takes one time or several.
+        """
+        rows, times = self._predictive(X), self.unique_times_
+        if return_array:
+            return _cumulative_hazard(rows.exceedance(times))
+        return np.array([CumulativeHazardFunction(rows, i, times) for i in range(rows.n_rows)])
+
     def score(self, X: Table, y: Table, sample_weight: Table = None) -> float:
         """Return Harrell's C: how often the earlier of two times has the higher risk score.
 
@@ -127,16 +158,6 @@ class MixtureSurvival(NumericMixture):
             list(advice.about_times(bounds)),
             {"unique_times_": np.unique(bounds[np.isfinite(bounds)])},
         )
-
-    def _values_by_draw(self, rows: Predictive, threshold: Any = None) -> Iterator[ByDraw]:
-        """Yield survival to the time ``threshold``, by default the median time of an event."""
-        return rows.exceedance_by_draw(self._threshold(threshold))
-
-    def _value_name(self, threshold: Any = None) -> str:
-        return f"survival to time {self._threshold(threshold):g}"
-
-    def _plain_value(self, y: Array, threshold: Any = None) -> float:
-        return survival_at(y, self._threshold(threshold))
 
     def _threshold(self, threshold: Any) -> float:
         if threshold is None:

@@ -32,6 +32,11 @@ def to_arviz(fit: Fit, log_likelihood: bool, per_term: bool) -> Any:
         keys = [key for key in traces if key.startswith(f"{name}[")]
         posterior.coords["term"] = [key[len(name) + 1 : -1] for key in keys]
         posterior[name] = ((*dims, "term"), np.stack([traces[key] for key in keys], axis=-1))
+    for name in ("effect", "prediction", "unit_sd", "unit_correlation"):
+        if keys := [key for key in traces if key.startswith(f"{name}[")]:
+            dim = {"effect": "term", "prediction": "traced_row"}.get(name, f"{name}_term")
+            posterior.coords[dim] = [key[len(name) + 1 : -1] for key in keys]
+            posterior[name] = ((*dims, dim), np.stack([traces[key] for key in keys], axis=-1))
     groups = {
         "posterior": posterior,
         "observed_data": xarray.Dataset({"y": (y_dims, np.array(problem.y))}, rows | sides),

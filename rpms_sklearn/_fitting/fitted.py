@@ -2,7 +2,7 @@
 
 from typing import Any, Protocol, TypeGuard
 
-from .._posterior.contrast import Comparison, Measure
+from .._posterior.comparison import Comparison
 from .._posterior.groups.summary import GroupSummary
 from .._posterior.predictive.distribution import Predictive
 from .._typing import Array, Seed, Table
@@ -18,7 +18,7 @@ class FittedModel(Protocol):
     rhat_: dict[str, float]
     ess_: dict[str, float]
 
-    def summarize_groups(self) -> GroupSummary:
+    def summarize_groups(self, *, reference: Any = None) -> GroupSummary:
         """Find and describe the groups."""
 
     def posterior_similarity(self, rows: Table = None) -> Array:
@@ -33,10 +33,16 @@ class FittedModel(Protocol):
 
     def _threshold(self, threshold: Any) -> Any: ...
 
-    def _measure(self, threshold: Any) -> Measure: ...
-
     def _comparison(
-        self, X: Table, feature: str | int, a: Any, b: Any, threshold: Any, level: float
+        self,
+        X: Table,
+        feature: str | int,
+        a: Any,
+        b: Any,
+        threshold: Any,
+        horizon: Any,
+        measure: str,
+        level: float,
     ) -> Comparison: ...
 
 

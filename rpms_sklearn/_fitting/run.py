@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._arguments import draw_entropy
-from .._model.problem import Problem
+from .._model.problem import Problem, continuation_error
 from .._sampler.chain import Chain
 from .._sampler.flat.sweep import MAIN_TRACES
 from .._sampler.runner import History, Schedule, run_chains
 from .fit import Fit
 from .progress import compile_note, progress_bar
-from .structures import are_same, structure_of
+from .structures import structure_of
 
 MAX_BYTES = 4 * 2**30  # For each of the traces, the kept draws and the chains' own arrays.
 _TYPICAL_CLUSTERS = 20
@@ -25,8 +25,6 @@ def fit_chains(problem: Problem, params: Mapping[str, Any], previous: Fit | None
     While the chains disagree, they go on by half again, up to ``max_iter`` sweeps in this call.
     """
     structure = structure_of(problem)
-    if previous and structure is structure_of(previous.problem):
-        problem = structure.continued(problem, params, previous.problem)
     n_iter = int(params["n_iter"])
     done, burn_in = (
         (previous.chains[0].n_sweeps, previous.burn_in) if previous else (0, n_iter // 2)
@@ -38,7 +36,7 @@ def fit_chains(problem: Problem, params: Mapping[str, Any], previous: Fit | None
     for n_sweeps in (schedule.n_sweeps, last):
         _check_request(problem, params, replace(schedule, n_sweeps=n_sweeps))
     if previous:
-        _check_continuation(problem, params, schedule, previous)
+        _check_continuation(params, schedule, previous)
         entropy, histories = previous.entropy, previous.histories()
     else:
         entropy = draw_entropy(params["random_state"])
@@ -85,13 +83,18 @@ def _check_request(problem: Problem, params: Mapping[str, Any], schedule: Schedu
     n_terms = problem.encoder.n_terms
     per_cluster = n_terms + int(problem.encoder.statistic_starts[-1]) + 6
     n_slots = max(n_start, _TYPICAL_CLUSTERS) + int(params["n_aux"] or 0)
+    of_units = (
+        0
+        if problem.units is None
+        else len(problem.units.labels) * len(problem.layered_prior.units.terms)
+    )
     needs = {
         "The traces": (
             8 * n_kept * (len(MAIN_TRACES) + 2 * n_terms),
             "Lower n_iter or n_chains, or raise burn_in.",
         ),
         "The kept draws": (
-            4 * min(schedule.max_draws, n_kept) * _TYPICAL_CLUSTERS * per_cluster,
+            4 * min(schedule.max_draws, n_kept) * (_TYPICAL_CLUSTERS * per_cluster + of_units),
             "Lower max_draws.",
         ),
         "The chains": (
@@ -107,21 +110,8 @@ def _check_request(problem: Problem, params: Mapping[str, Any], schedule: Schedu
             )
 
 
-def _check_continuation(
-    problem: Problem, params: Mapping[str, Any], schedule: Schedule, previous: Fit
-) -> None:
-    old = previous.problem
-    has_changed = {
-        "structure": structure_of(problem) is not structure_of(old),
-        "X or y, or how they are encoded": problem.encoder != old.encoder
-        or not are_same((problem.y, problem.data), (old.y, old.data)),
-        "the prior": not are_same(problem.prior, old.prior),
-        "n_chains": params["n_chains"] != len(previous.chains),
-        "burn_in, which can only grow,": schedule.burn_in < previous.burn_in,
-    }
-    for what, changed in has_changed.items():
-        if changed:
-            raise ValueError(
-                f"warm_start=True continues the previous chains, but {what} changed. "
-                "Set warm_start=False to start again."
-            )
+def _check_continuation(params: Mapping[str, Any], schedule: Schedule, previous: Fit) -> None:
+    if params["n_chains"] != len(previous.chains):
+        raise continuation_error("n_chains")
+    if schedule.burn_in < previous.burn_in:
+        raise continuation_error("burn_in, which can only grow,")

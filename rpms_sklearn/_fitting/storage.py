@@ -1,47 +1,47 @@
 """The stored form of a fit: plain arrays and built-in values, under a format number.
 
-The keys are the format. Renaming or adding a field of any record below changes it: raise
-FORMAT_VERSION, convert older states in ``restore``, and add stored models to the tests. Format 1
-has only flat fits, and lacks the fields that have defaults. Format 2's layered fits lack the
-products, the treatment, the warp, the spread, the tails and the gaps' own prior.
+Each record is a dictionary of its fields. ``_KEYS`` holds the key of any field that has since been
+renamed, so a new name in the code changes nothing here. To add a field, or change what one holds,
+raise FORMAT_VERSION, add a step to ``migrations.py``, and add stored models to the tests.
 """
 
 import dataclasses
 import typing
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .._model.arrays import Prior
-from .._model.layered_arrays import LayeredPrior
-from .._model.layered_priors import absent_parts
+from .._model.layered_arrays import LayeredPrior, Treatment
 from .._model.outcomes import OUTCOMES
 from .._model.problem import Problem
+from .._model.treatment import Assignment
 from .._posterior.draws import Draws, LayeredDraws
 from .._sampler.chain import Chain
 from .._sampler.flat.state import State
-from .._sampler.layered.record import SCALARS
-from .._sampler.layered.start import plain_parts
+from .._sampler.layered.state import Effects
 from .._sampler.layered.state import State as LayeredState
 from .._tables.columns import Column
 from .._tables.encoding import Encoder
+from .._tables.units import Units
 from .fit import Fit
+from .migrations import complete_problem, migrate
 
-FORMAT_VERSION = 3
-_NAMES_SINCE_2 = {
-    "groups": "components",
-    "rules": "gates",
-    "rule_density": "gate_density",
-    "rule_scale": "gate_scale",
+FORMAT_VERSION = 4
+_KEYS: dict[type, dict[str, str]] = {
+    Treatment: {"slopes": "propensity"},
+    Effects: {"unshrunk": "propensity"},
+    LayeredDraws: {"unshrunk": "propensity"},
 }
 
 
 def to_plain(value: Any) -> Any:
     """Turn records into dictionaries, all the way down."""
-    if dataclasses.is_dataclass(value):
-        return {f.name: to_plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
-    if hasattr(value, "_fields"):
-        return {name: to_plain(item) for name, item in value._asdict().items()}
+    if dataclasses.is_dataclass(value) or hasattr(value, "_fields"):
+        names = getattr(value, "_fields", None) or [f.name for f in dataclasses.fields(value)]
+        keys = _KEYS.get(type(value), {})
+        return {keys.get(name, name): to_plain(getattr(value, name)) for name in names}
     if isinstance(value, list | tuple):
         return type(value)(map(to_plain, value))
     if isinstance(value, np.random.Generator):
@@ -60,68 +60,35 @@ def check_version(version: int) -> None:
         )
 
 
-def restore(plain: dict[str, Any]) -> Fit:
-    """Undo ``to_plain`` for a fit."""
-    if "groups" in plain["problem"]["prior"]:
-        plain = _from_format_2(plain)
+def restore(plain: dict[str, Any], version: int, params: Mapping[str, Any]) -> Fit:
+    """Undo ``to_plain`` for a fit. Before format 4, only ``params`` say what made its prior."""
+    plain = migrate(plain, version)
     problem = plain["problem"]
     encoder, response = problem["encoder"], problem["response"]
+    encoder = _build(Encoder, encoder, columns=[Column(**c) for c in encoder["columns"]])
     is_layered = "components" in problem["prior"]
     prior, state, draws = (
         (LayeredPrior, LayeredState, LayeredDraws) if is_layered else (Prior, State, Draws)
     )
+    optional = (("units", Units), ("assignment", Assignment))
     problem = _build(
         Problem,
         problem,
-        encoder=_build(Encoder, encoder, columns=[Column(**c) for c in encoder["columns"]]),
+        encoder=encoder,
         response=OUTCOMES[response.get("kind", "identity")](**response),
         prior=_build(prior, problem["prior"]),
+        settings=problem.get("settings"),
+        **{name: kind(**problem[name]) for name, kind in optional if problem.get(name)},
     )
+    if version < 4:
+        problem = complete_problem(problem, params)
     chains = [
         _build(Chain, chain, rng=_generator(chain["rng"]), state=_build(state, chain["state"]))
         for chain in plain["chains"]
     ]
     return typing.cast(
-        Fit, _build(Fit, plain, problem=problem, chains=chains, draws=draws(**plain["draws"]))
+        Fit, _build(Fit, plain, problem=problem, chains=chains, draws=_build(draws, plain["draws"]))
     )
-
-
-def _from_format_2(plain: dict[str, Any]) -> dict[str, Any]:
-    """Give a layered fit the present names, and the newer parts, switched off."""
-    old, draws = _renamed(plain["problem"]["prior"]), plain["draws"]
-    parts = absent_parts(len(old["regression"]["term_gain"]))
-    prior: dict[str, Any] = (
-        old | {name: to_plain(part) for name, part in parts.items()} | {"revision": 2}
-    )
-    prior["components"] = _renamed(prior["components"]) | {"first_price": 0.0}
-    products, shape = map(to_plain, plain_parts(_build(LayeredPrior, prior)))
-    chains = []
-    for chain, trace in zip(plain["chains"], plain["trace"], strict=True):
-        state = _renamed(chain["state"]) | {"products": products, "shape": shape}
-        state["effects"] = state["effects"] | {"propensity": np.zeros(0)}
-        of_y = trace[-1, SCALARS.index("log_likelihood")] - state["latent"]["log_likelihood"][1]
-        added = {"fit": np.array([of_y, 1.0, 1.0]), "gap_precision": np.zeros(0)}
-        state["latent"] = state["latent"] | added
-        chains.append(chain | {"state": state})
-    n_draws = len(draws["chain"])
-    draws = draws | {
-        "propensity": np.zeros((0, n_draws)),
-        "spread": np.zeros((0, n_draws), np.float32),
-        "wide_share": np.zeros(n_draws),
-        "turns": np.zeros((0, n_draws)),
-        "product_factors": np.zeros((2, 0), np.int32),
-        "product_coef": np.zeros(0),
-        "product_starts": np.zeros(n_draws + 1, np.int64),
-    }
-    return plain | {
-        "problem": plain["problem"] | {"prior": prior},
-        "chains": chains,
-        "draws": draws,
-    }
-
-
-def _renamed(record: dict[str, Any]) -> dict[str, Any]:
-    return {_NAMES_SINCE_2.get(name, name): value for name, value in record.items()}
 
 
 def _generator(state: Any) -> np.random.Generator:
@@ -132,10 +99,7 @@ def _generator(state: Any) -> np.random.Generator:
 
 def _build(record: Any, plain: dict[str, Any], **given: Any) -> Any:
     """Make a record. Those inside it that are not given are of the types that it declares."""
-    fields, kinds = plain | given, typing.get_type_hints(record)
-    return record(
-        **{
-            name: _build(kinds[name], value) if isinstance(value, dict) else value
-            for name, value in fields.items()
-        }
-    )
+    kinds, names = typing.get_type_hints(record), {k: n for n, k in _KEYS.get(record, {}).items()}
+    fields = {names.get(key, key): value for key, value in plain.items() if key not in given}
+    inner = {n: _build(kinds[n], value) for n, value in fields.items() if isinstance(value, dict)}
+    return record(**fields | inner | given)

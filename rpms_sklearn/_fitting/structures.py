@@ -5,14 +5,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from .._model.layered_priors import make_layout, with_constants_of
-from .._model.priors import make_prior
+from .._model.layered_priors import make_layout
 from .._model.problem import Problem
 from .._posterior.agreement import chains_agree, disagreement, measure_agreement
 from .._posterior.draws import AnyDraws, Draws, LayeredDraws
@@ -45,10 +43,6 @@ class Structure(ABC):
     @abstractmethod
     def make_sampler(self, problem: Problem, params: Mapping[str, Any]) -> Sampler:
         """Return what advances the chains."""
-
-    @abstractmethod
-    def continued(self, problem: Problem, params: Mapping[str, Any], old: Problem) -> Problem:
-        """Give a problem a stored fit's prior, where that differs in what no parameter sets."""
 
     @abstractmethod
     def warning(
@@ -86,12 +80,6 @@ class _Flat(Structure):
     def make_sampler(self, problem: Problem, params: Mapping[str, Any]) -> Sampler:
         return FlatSampler(problem.data, problem.flat_prior, choose_moves(params, len(problem.y)))
 
-    def continued(self, problem: Problem, params: Mapping[str, Any], old: Problem) -> Problem:
-        # The old "auto" profile prior may not have been strengthened. The data serve for both,
-        # since p0(x) depends on the prior's centre and not on its strength.
-        weak = make_prior(params, problem.encoder, problem.data.y)
-        return replace(problem, prior=weak) if are_same(weak, old.prior) else problem
-
     def warning(
         self, fit: Fit, traces: Mapping[str, Array], rhats: Mapping[str, float], at_limit: bool
     ) -> str | None:
@@ -121,10 +109,8 @@ class _Layered(Structure):
         return layered_start.start_chains(rngs, n_clusters, problem.data, layout, prior)
 
     def make_sampler(self, problem: Problem, params: Mapping[str, Any]) -> LayeredSampler:
-        return LayeredSampler(problem.data, make_layout(problem.encoder), problem.layered_prior)
-
-    def continued(self, problem: Problem, params: Mapping[str, Any], old: Problem) -> Problem:
-        return replace(problem, prior=with_constants_of(old.layered_prior, problem.layered_prior))
+        layout = make_layout(problem.encoder)
+        return LayeredSampler(problem.data, layout, problem.layered_prior, problem.unit_codes)
 
     def warning(
         self, fit: Fit, traces: Mapping[str, Array], rhats: Mapping[str, float], at_limit: bool
@@ -163,12 +149,3 @@ _FLAT, _LAYERED = _Flat(), _Layered()
 def structure_of(problem: Problem) -> Structure:
     """Return the structure that a problem's prior belongs to."""
     return _FLAT if problem.is_flat else _LAYERED
-
-
-def are_same(a: Any, b: Any) -> bool:
-    """Compare nested tuples of arrays, allowing for another machine's rounding."""
-    if isinstance(a, tuple):
-        return type(a) is type(b) and all(map(are_same, a, b))
-    return np.shape(a) == np.shape(b) and bool(
-        np.array_equal(a, b) or np.allclose(a, b, 1e-10, 1e-12)
-    )

@@ -80,3 +80,31 @@ def _weight_below(values: Array, weights: Array, lengths: Array, limits: Array) 
         stop = np.searchsorted(keys[order], block * (n + 1) + limits[has_block])
         total[has_block] += running[stop] - running[block << bit]
     return total
+
+
+def pseudo_values(time: Array, is_event: Array, value: Array, end: float) -> Array:
+    """Return each row's stand-in for a value that censoring before ``end`` hides.
+
+    It is the Kaplan-Meier mean of the values plus the row's influence on that, so that the
+    stand-ins average to that mean. With competing causes, it is Aalen and Johansen's.
+    """
+    is_known = is_event | (time >= end)
+    steps, n_lost = np.unique(time[~is_known], return_counts=True)
+    order = np.argsort(time, kind="stable")
+    n_passed = np.searchsorted(time[order], steps, "right")
+    hazard = n_lost / (len(time) - n_passed + n_lost)  # Events come first in a tie.
+    followed = np.append(1.0, np.maximum(np.cumprod(1.0 - hazard), 1e-300))
+    place = np.searchsorted(steps, time) + ~is_known  # The steps at which the row was at risk.
+    weight = is_known / np.where(is_known, followed[place], 1.0)
+    total, mass = (
+        np.append(np.cumsum(w[order][::-1])[::-1], 0.0)[n_passed] for w in (weight * value, weight)
+    )
+    later = np.append(0.0, total / np.maximum(mass, 1e-300) / followed[1:])
+    expected = np.append(0.0, np.cumsum(hazard * later[1:]))
+    return np.asarray(np.where(is_known, weight * value, later[place]) - expected[place])
+
+
+def follow_up(bounds: Array) -> float:
+    """Return the time up to which these rows tell the survival: for ever, if the last has died."""
+    is_last = bounds[:, 0] == bounds[:, 0].max()
+    return float(bounds[:, 0].max()) if np.isinf(bounds[is_last, 1]).any() else np.inf

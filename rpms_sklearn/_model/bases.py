@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .layered_arrays import MAX_KNOTS, Curves, Features
+from .layered_arrays import MAX_KNOTS, SLOPE_GATE, TREATMENT_GATE, Curves, Features
 
 _ROWS_PER_KNOT = 8  # Fewer between knots would let a curve follow single rows.
 _MOST_CUTS = 1023
@@ -45,9 +45,11 @@ def step_cuts(x: Array, most: int) -> tuple[Array, Array]:
     return (x[above - 1] + x[above]) / 2, 1.0 - above / len(x)
 
 
-def make_features(is_open: Array, means: Array, continuous: Mapping[int, Array]) -> Features:
+def make_features(
+    is_open: Array, means: Array, continuous: Mapping[int, Array], arms: range = range(0)
+) -> Features:
     """Give each open term a linear feature, and each continuous one a step as well."""
-    terms, gains, cuts, centres = [], [], [np.zeros(0)], [np.zeros(0)]
+    terms, gains, kinds, cuts, centres = [], [], [], [np.zeros(0)], [np.zeros(0)]
     for term in np.flatnonzero(is_open).tolist():
         options: list[tuple[float, Any, Any]] = [
             (CONTINUOUS_GAIN if term in continuous else 1.0, [np.inf], [means[term]])
@@ -56,7 +58,8 @@ def make_features(is_open: Array, means: Array, continuous: Mapping[int, Array])
             cut, centre = step_cuts(continuous[term], _MOST_CUTS)
             if len(cut):
                 options.append((1.0, cut, centre))
-        for gain, cut, centre in options:
+        for kind, (gain, cut, centre) in enumerate(options):
+            kinds.append(TREATMENT_GATE if term in arms and kind == SLOPE_GATE else kind)
             terms.append(term)
             gains.append(gain)
             cuts.append(np.asarray(cut))
@@ -65,6 +68,7 @@ def make_features(is_open: Array, means: Array, continuous: Mapping[int, Array])
         term=np.array(terms, np.int64),
         term_starts=np.searchsorted(terms, np.arange(len(is_open) + 1)),
         gain=np.array(gains, np.float64),
+        kind=np.array(kinds, np.int64),
         starts=np.cumsum([len(cut) for cut in cuts], dtype=np.int64),
         cut=np.concatenate(cuts),
         centre=np.concatenate(centres),

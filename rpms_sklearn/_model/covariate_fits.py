@@ -1,5 +1,7 @@
 """What regressions of columns on the other columns have in common. None of them sees y."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from sklearn.linear_model import RidgeCV
 
@@ -8,6 +10,7 @@ from .._typing import Array
 from .layered_arrays import Layout
 
 _MOST_CELLS, _FEWEST_ROWS = 2**21, 1000  # A long table is fitted on a sample.
+_FOLDS = 10  # Of whole units.
 _PENALTIES = np.logspace(-3.5, 1.5, 11)  # For each row, on columns of unit variance.
 
 
@@ -19,13 +22,38 @@ def value_columns(layout: Layout) -> Array:
     return result
 
 
-def dense_sample(terms: Rows, layout: Layout) -> tuple[Array, Array]:
-    """Return the terms of all rows, or of a sample, in random order, and those rows' positions."""
+def dense_samples(terms: Rows, layout: Layout) -> Iterator[tuple[Array, Array]]:
+    """Yield the rows' terms and positions, in random batches. The first is the one to fit."""
     n_rows, n_terms = len(terms.starts) - 1, len(layout.frequency)
-    rows = np.random.RandomState(0).permutation(n_rows)[: max(_MOST_CELLS // n_terms, _FEWEST_ROWS)]
-    return terms.take(rows).dense(n_terms), rows
+    order, size = (
+        np.random.RandomState(0).permutation(n_rows),
+        max(_MOST_CELLS // n_terms, _FEWEST_ROWS),
+    )
+    for rows in np.split(order, range(size, n_rows, size)):
+        yield terms.take(rows).dense(n_terms), rows
 
 
 def fit_ridge(design: Array, target: Array) -> RidgeCV:
     """Fit with the penalty that predicts left-out rows best."""
     return RidgeCV(alphas=_PENALTIES * len(target)).fit(design, target)
+
+
+def left_out_ridge(design: Array, target: Array, unit: Array | None) -> tuple[Array, float]:
+    """Return the slopes of centred targets, and their squared error in left-out rows or units."""
+    if unit is None:
+        fit = fit_ridge(design, target)
+        return fit.coef_.reshape(target.shape[1], -1), -fit.best_score_
+    fold, errors = np.unique(unit, return_inverse=True)[1] % _FOLDS, np.zeros(len(_PENALTIES))
+
+    def slopes(rows: Array) -> Array:
+        x = design[rows] - design[rows].mean(axis=0)
+        sizes, axes = np.linalg.eigh(x.T @ x)
+        shrunk = (
+            axes.T @ (x.T @ target[rows]) / (sizes + _PENALTIES[:, None] * len(target))[..., None]
+        )
+        return np.asarray(axes @ shrunk)
+
+    for is_out in (fold == index for index in np.unique(fold)):
+        x, y = (a[is_out] - a[~is_out].mean(axis=0) for a in (design, target))
+        errors += ((y - x @ slopes(~is_out)) ** 2).sum(axis=(1, 2))
+    return slopes(fold >= 0)[errors.argmin()].T, float(errors.min() / target.size)

@@ -1,5 +1,7 @@
 """Factors: the lines, hinges, steps and bends of single columns, of which products are made."""
 
+import itertools
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +12,7 @@ from .bases import step_cuts
 from .layered_arrays import FACTOR_REACH, Curves, Factors
 
 _MOST_STEPS, _MOST_HINGES = 255, 12  # Places in a column. A hinge's matters far less.
+_MOST_SUBSETS = 640  # All those of ten categories. With more, the larger ones are sums of products.
 _MOST_ROWS = 10_000  # That centre and scale the hinges.
 # A rare category, or a hinge near the end, is not magnified beyond this standard deviation.
 _LEAST_SPREAD = 0.35
@@ -35,7 +38,8 @@ def make_factors(means: Array, continuous: Mapping[int, Array], hinges: bool) ->
 def single_factors(term: Array, starts: Array, pieces: Array, trend: Array) -> Factors:
     """Return factors that have one term each, given their pieces without the largest size."""
     held = np.column_stack([pieces, np.full(len(term), FACTOR_REACH)])
-    return Factors(term, starts, held, trend, np.arange(len(term) + 1), term.copy(), len(term))
+    places = np.arange(len(term) + 1)
+    return Factors(term, starts, held, trend, np.ones(len(term)), places, term.copy(), len(term))
 
 
 def with_factors(factors: Factors, term: Array, pieces: Array, trend: Array) -> Factors:
@@ -45,9 +49,53 @@ def with_factors(factors: Factors, term: Array, pieces: Array, trend: Array) -> 
         term=np.append(factors.term, term),
         pieces=np.vstack([factors.pieces, pieces]),
         trend=np.append(factors.trend, trend),
+        weight=np.append(factors.weight, np.ones(len(term))),
         member_starts=np.append(factors.member_starts, ends),
         members=np.append(factors.members, term),
     )
+
+
+def with_wholes(factors: Factors, means: Array, stop: Array) -> Factors:
+    """Append the shape WHOLE. The first term of a column, which ends at ``stop``, holds its own.
+
+    A subset and its complement are one factor but for the sign, so the subsets without the
+    reference category serve for all. Each further category on the smaller side halves the chance.
+    """
+    chosen: list[int] = []
+    weights, members = [], []
+    for first in np.flatnonzero(stop > np.arange(len(stop))).tolist():
+        subsets, sizes = _subsets(int(stop[first]) - first + 1)
+        weight = 0.5**sizes / np.bincount(sizes)[sizes]
+        chosen += [first] * len(subsets)
+        weights += list(weight / weight.max())
+        members += [first - 1 + np.array(subset) for subset in subsets]
+    term, shares = np.array(chosen, np.int64), [means[own].sum() for own in members]
+    pieces, trend = factors.pieces[term], factors.trend[term]
+    for place in np.flatnonzero(stop[term] > term + 1):
+        (line,) = _line(shares[place], None)
+        pieces[place, :5], trend[place] = line[:5], line[5]
+    starts = len(factors.term) + np.searchsorted(term, np.arange(len(stop) + 1))
+    ends = factors.member_starts[-1] + np.cumsum([len(own) for own in members], dtype=np.int64)
+    return with_factors(factors, term, pieces, trend)._replace(
+        starts=np.vstack([factors.starts, starts]),
+        weight=np.append(factors.weight, weights),
+        member_starts=np.append(factors.member_starts, ends),
+        members=np.concatenate([factors.members, *members]),
+    )
+
+
+def _subsets(n_categories: int) -> tuple[list[list[int]], Array]:
+    """Return the ways to part categories in two: the side without 0, and the smaller's size."""
+    found: list[list[int]] = []
+    codes, sizes = range(n_categories), []
+    for size in range(1, n_categories // 2 + 1):
+        if size > 1 and len(found) + math.comb(n_categories, size) > _MOST_SUBSETS:
+            break
+        for subset in itertools.combinations(codes, size):
+            if 2 * size < n_categories or 0 not in subset:
+                found.append(sorted(set(codes) - set(subset)) if 0 in subset else list(subset))
+                sizes.append(size)
+    return found, np.array(sizes)
 
 
 def with_bends(factors: Factors, curves: Curves) -> Factors:

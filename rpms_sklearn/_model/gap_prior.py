@@ -1,6 +1,7 @@
 """The prior of each missing value in the training table, given the known cells of its row."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -8,8 +9,8 @@ from scipy.stats import rankdata
 
 from .._tables.rows import Rows
 from .._typing import Array
-from .covariate_fits import dense_sample, fit_ridge, value_columns
-from .layered_arrays import GAP_SCORES, GapPrior, Layout
+from .covariate_fits import dense_samples, fit_ridge, value_columns
+from .layered_arrays import GAP_SCORES, LEAST_CHANCE, GapPrior, Layout
 from .local_quantiles import forest_quantiles
 
 _MOST_PREDICTORS, _FOREST_PREDICTORS = 32, 8  # Of a column: those that go with it most.
@@ -21,7 +22,8 @@ _LEAST_VARIANCE = 0.01  # Of a score's residual, so that a near copy of a column
 # The known rows count for this share of themselves towards the gaps' variance. The regression is
 # only roughly right, and the gaps' y would otherwise say too much about the column's effect.
 _TRUST = 0.15
-_LEAST_CHANCE = 0.1  # A level keeps this share of its overall frequency in every row.
+# Two columns are missing together if a gap in one makes one in the other this much likelier.
+_TOGETHER = 0.4
 # Forests take time, so they are for a few columns: those with most gaps, and with enough of both.
 _MOST_FORESTS, _LEAST_GAP_SHARE, _FEWEST_FOR_FOREST = 12, 0.1, 40
 # A forest's squared error may be this many times the regression's: for a Normal column, and for
@@ -36,6 +38,7 @@ class _Regression(NamedTuple):
     term: int
     predictors: Array
     slopes: Array
+    linked: Array
     precision: Array
     quantiles: Array
 
@@ -43,15 +46,19 @@ class _Regression(NamedTuple):
 def no_gap_prior() -> GapPrior:
     """Return the prior of a table without gaps."""
     table, places = np.zeros((0, 2)), np.zeros(0, np.int64)
-    return GapPrior(places, table.astype(np.int64), table, table, table, places)
+    return GapPrior(places, table.astype(np.int64), table, table, table, table, places)
 
 
 def fit_gaps(terms: Rows, layout: Layout, arms: range) -> GapPrior:
-    """Regress each term of each column with gaps on the known cells of the others."""
+    """Regress each term of each column with gaps on the known cells of the others.
+
+    Columns that are missing together tell nothing of each other by their known cells. So each is
+    regressed on those of them that come earlier, latent or not, and not on those that come later.
+    """
     gappy = np.flatnonzero((layout.gap_term >= 0) & (layout.width > 0))
     if not len(gappy):
         return no_gap_prior()
-    table, column = dense_sample(terms, layout)[0], value_columns(layout)
+    table, column = next(dense_samples(terms, layout))[0], value_columns(layout)
     gain = np.where(
         column >= 0, 1.0 / np.where(np.ptp(table, axis=0), table.std(axis=0), np.inf), 0.0
     )
@@ -62,62 +69,75 @@ def fit_gaps(terms: Rows, layout: Layout, arms: range) -> GapPrior:
     matrix = terms.matrix(len(column)).tocsc()
     fits: list[_Regression] = []
     local, places, n_tables = [], [], int(layout.width[gappy].sum())
-    for own, share in zip(gappy, shares, strict=True):
+    marks, turn = table[:, layout.gap_term[gappy]] > 0.0, np.argsort(gap_order(terms, layout))
+    for own, share, is_gap in zip(gappy, shares, marks.T, strict=True):
+        rates = [marks[rows].sum(axis=0) / max(rows.sum(), 1) for rows in (is_gap, ~is_gap)]
+        together = gappy[rates[0] - rates[1] > _TOGETHER]
+        is_linked = np.isin(column, together[turn[together] < turn[own]])
+        own_gain = gain * (column != own) * (is_linked | ~np.isin(column, together))
         known, marker = table[table[:, layout.gap_term[own]] == 0.0], layout.gap_term[own]
         rows = np.sort(matrix.indices[matrix.indptr[marker] : matrix.indptr[marker + 1]])
         places.append(np.full(len(rows), len(fits)))
         for term in np.flatnonzero(column == own).tolist():
-            fits.append(
-                _regress(known, term, layout, gain * (column != own), width, layout.continuous[own])
-            )
-        if own in wooded and share >= _LEAST_GAP_SHARE and len(known) >= _FEWEST_FOR_FOREST:
+            fit = _regress(known, term, layout, own_gain, width, layout.continuous[own])
+            linked = fit.slopes * is_linked[fit.predictors]
+            fits.append(fit._replace(slopes=fit.slopes - linked, linked=linked))
+        is_wooded = own in wooded and not is_linked.any()
+        if is_wooded and share >= _LEAST_GAP_SHARE and len(known) >= _FEWEST_FOR_FOREST:
             lacking = matrix[:, fits[-1].predictors].tocsr()[rows].toarray()
             if (found := _try_forest(fits[-1], known, lacking)) is not None:
                 shape = fits[-1].precision[0]
                 fits[-1] = fits[-1]._replace(slopes=np.zeros(width), precision=np.full(2, shape))
                 local.append(found[0])
                 places[-1], n_tables = n_tables + found[1], n_tables + len(found[0])
-    fitted, predictors, slopes, precision, quantiles = map(np.array, zip(*fits, strict=True))
-    quantiles = np.vstack([quantiles, *local])
-    return GapPrior(fitted, predictors, slopes, precision, quantiles, np.concatenate(places))
+    *fields, quantiles = map(np.array, zip(*fits, strict=True))
+    return GapPrior(*[*fields, np.vstack([quantiles, *local]), np.concatenate(places)])
 
 
-def level_chances(predicted: Array, frequency: Array) -> Array:
+def gap_order(terms: Rows, layout: Layout) -> Array:
+    """Return the columns in the order in which their gaps are drawn: the fullest first."""
+    counts = np.bincount(terms.indices, minlength=len(layout.frequency))
+    return np.argsort(counts[layout.gap_term] * (layout.gap_term >= 0), kind="stable")
+
+
+def _level_chances(predicted: Array, frequency: Array) -> Array:
     """Turn the regressions' values for a column's levels, along the last axis, into chances."""
     predicted, frequency = (
         np.concatenate([p, 1.0 - p.sum(axis=-1, keepdims=True)], axis=-1)
         for p in (predicted, frequency)
     )
-    chances = np.maximum(predicted, _LEAST_CHANCE * frequency)
+    chances = np.maximum(predicted, LEAST_CHANCE * frequency)
     return np.asarray(chances / chances.sum(axis=-1, keepdims=True))[..., :-1]
 
 
-def completed_sample(terms: Rows, layout: Layout, gaps: GapPrior) -> Array:
-    """Return ``dense_sample`` with each gap drawn once. Its expectation would give away the arm."""
-    (table, order), rng = dense_sample(terms, layout), np.random.RandomState(0)
-    if not len(gaps.term):
-        return table
-    result, marks, n_before = table.copy(), terms.matrix(table.shape[1]).tocsc(), 0
-    for column in np.unique(value_columns(layout)[gaps.term]):
-        marker, own_terms = (
-            layout.gap_term[column],
-            layout.first[column] + np.arange(int(layout.width[column])),
-        )
-        rows, own = np.flatnonzero(table[:, marker]), np.searchsorted(gaps.term, own_terms)
-        lacking = np.sort(marks.indices[marks.indptr[marker] : marks.indptr[marker + 1]])
-        predicted = np.einsum("rtp,tp->rt", table[rows][:, gaps.predictors[own]], gaps.slopes[own])
-        if layout.continuous[column]:
-            shape, rate = gaps.precision[own[0]]
-            tables = gaps.table[n_before + np.searchsorted(lacking, order[rows])]
-            scores = rng.normal(predicted[:, 0], np.sqrt(rate / shape))
-            nearest = np.abs(scores[:, None] - _SCORES).argmin(axis=1)
-            result[rows, own_terms[0]] = gaps.quantiles[tables, nearest]
-        else:
-            below = level_chances(predicted, layout.frequency[own_terms]).cumsum(axis=1)
-            level = (below < rng.random_sample((len(rows), 1))).sum(axis=1, keepdims=True)
-            result[np.ix_(rows, own_terms)] = level == np.arange(len(own_terms))
-        n_before += len(lacking)
-    return result
+def completed_rows(terms: Rows, layout: Layout, gaps: GapPrior) -> Iterator[tuple[Array, Array]]:
+    """Yield ``dense_samples`` with each gap drawn once. Its expectation would give away the arm."""
+    rng, marks = np.random.RandomState(0), terms.matrix(len(layout.frequency)).tocsc()
+    gappy = np.unique(value_columns(layout)[gaps.term])
+    ends = np.cumsum(np.diff(marks.indptr)[layout.gap_term[gappy]])
+    for table, order in dense_samples(terms, layout):
+        result = table.copy()
+        for column in (column for column in gap_order(terms, layout) if column in gappy):
+            marker = layout.gap_term[column]
+            own_terms = layout.first[column] + np.arange(int(layout.width[column]))
+            rows, own = np.flatnonzero(table[:, marker]), np.searchsorted(gaps.term, own_terms)
+            predicted: Any = sum(
+                np.einsum("rtp,tp->rt", x[rows][:, gaps.predictors[own]], slopes[own])
+                for x, slopes in ((table, gaps.slopes), (result, gaps.linked))
+            )
+            if layout.continuous[column]:
+                lacking = np.sort(marks.indices[marks.indptr[marker] : marks.indptr[marker + 1]])
+                first = ends[np.searchsorted(gappy, column)] - len(lacking)
+                tables = gaps.table[first + np.searchsorted(lacking, order[rows])]
+                shape, rate = gaps.precision[own[0]]
+                scores = rng.normal(predicted[:, 0], np.sqrt(rate / shape))
+                nearest = np.abs(scores[:, None] - _SCORES).argmin(axis=1)
+                result[rows, own_terms[0]] = gaps.quantiles[tables, nearest]
+            else:
+                below = _level_chances(predicted, layout.frequency[own_terms]).cumsum(axis=1)
+                level = (below < rng.random_sample((len(rows), 1))).sum(axis=1, keepdims=True)
+                result[np.ix_(rows, own_terms)] = level == np.arange(len(own_terms))
+        yield result, order
 
 
 def _regress(
@@ -140,7 +160,7 @@ def _regress(
         )
     shape = 1.0 + 0.5 * _TRUST * len(values)
     precision = shape * np.array([1.0, max(1.0 - explained, _LEAST_VARIANCE)])
-    return _Regression(term, predictors, slopes, precision, _quantiles(values))
+    return _Regression(term, predictors, slopes, 0.0 * slopes, precision, _quantiles(values))
 
 
 def _quantiles(values: Array) -> Array:

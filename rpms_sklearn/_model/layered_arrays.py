@@ -13,11 +13,14 @@ MAX_SCORE = 40.0  # A gate's log weight is held within this of zero.
 LEAST_LOG_SHARE = -150.0  # Keeps every product of a share, a tilt and a fit a normal float.
 GATE_DEGREES = 2.0  # A gate's coefficients are Student's t, so that a step can be sheer.
 MAX_PRODUCTS = 128  # The prior is conditioned on no more than this many.
-LINE, HINGE, STEP = range(3)  # The shapes of a factor.
+# The shapes of a factor. WHOLE is a line, or for a categorical column a subset of its categories.
+LINE, HINGE, STEP, WHOLE = range(4)
+SLOPE_GATE, STEP_GATE, TREATMENT_GATE = range(3)  # The kinds of a gate's feature.
 # A factor is held within this many of its standard deviations, or one far-out row would own
 # every product and spread that it enters.
 FACTOR_REACH = 4.0
 WIDE_RATIO = 2.5  # Of the standard deviations of the noise's two Normals.
+LEAST_CHANCE = 0.1  # In a gap, a category keeps this share of its overall frequency.
 GAP_SCORES = 3.0  # A column's quantiles are kept at evenly spaced normal scores, out to this.
 
 
@@ -69,6 +72,7 @@ class Features(NamedTuple):
     term: Array
     term_starts: Array
     gain: Array
+    kind: Array
     starts: Array
     cut: Array
     centre: Array
@@ -98,6 +102,7 @@ class Factors(NamedTuple):
     # (n_factors, 6): a cut, the intercept and slope up to it, those above it, and the largest size.
     pieces: Array
     trend: Array  # The slope of its straight line through the training rows.
+    weight: Array  # Its prior chance beside the others of its shape and term, at most 1.
     member_starts: Array
     members: Array
     first_bend: int
@@ -114,6 +119,7 @@ class ProductPrior(NamedTuple):
 
     factors: Factors
     column: Array  # By term.
+    stop: Array  # By term: as a partner it stands for the terms from itself up to this one.
     shapes: Array  # (n_kinds, 2)
     partners: Array  # Of kind c and a side: ``partner_starts[2 c + side]`` up to the next.
     partner_starts: Array
@@ -124,12 +130,20 @@ class ProductPrior(NamedTuple):
 
 
 class Treatment(NamedTuple):
-    """Terms ``first:stop`` are never selected out, and nor are their propensities."""
+    """Terms ``first:stop`` are never selected out, and nor are some *unshrunk* functions of x.
+
+    Those are the propensity's scores, a dose's curve, and the terms with random slopes.
+    Function m is ``slopes[m]`` · x, plus
+    ``weights[m]`` times the products of the factors in ``pairs``, plus the unit's offset.
+    """
 
     first: int
     stop: int
     precision: float  # Of each of those coefficients.
-    propensity: Array  # (stop - first or 0, n_terms): each term's fit on the other columns.
+    slopes: Array  # (n_functions, n_terms)
+    pairs: Array  # (2, n_pairs)
+    weights: Array  # (n_functions, n_pairs)
+    offsets: Array  # (n_functions, n_units, 1)
 
 
 class ShapePrior(NamedTuple):
@@ -145,6 +159,7 @@ class ShapePrior(NamedTuple):
     spread_terms: Array
     spread_density: Pair  # Beta prior on the chance that an s_d is not zero,
     spread_precision: float  # and its precision then.
+    even_terms: Array  # Those among the spread's whose chance is a half instead.
     wide_share: Array  # The two parameters of its Beta prior.
 
 
@@ -158,11 +173,24 @@ class GapPrior(NamedTuple):
 
     term: Array
     predictors: Array  # (len(term), width): terms.
-    slopes: Array  # (len(term), width)
+    slopes: Array  # (len(term), width): on the known cells, with the others at their means.
+    # The same on present values, known or latent, of earlier columns that are missing with this one.
+    linked: Array
     precision: Array  # (len(term), 2): the Gamma prior on that of the score's residual.
     # A number's values, by score: a table for each term, and then some that belong to single gaps.
     quantiles: Array
     table: Array  # That of each gap, by column and then by row. If empty, each has its term's.
+
+
+class UnitPrior(NamedTuple):
+    """Each unit adds z · u to its rows' means, where u ~ Normal(0, Σ). It is off without terms.
+
+    Σ's standard deviations are half-Normal, and its correlation matrix is uniform.
+    """
+
+    terms: Array  # Those of z: the intercept, and then the random slopes'.
+    scale: Array  # Of each half-Normal.
+    n_units: int
 
 
 class ComponentPrior(NamedTuple):
@@ -171,7 +199,7 @@ class ComponentPrior(NamedTuple):
     rate: Pair  # There are 1 + Poisson(r) components, with r ~ Gamma.
     fixed_rate: float  # 0 when it is learned.
     log_evenness: Pair  # log κ ~ Normal(mean, standard deviation); fixed if the second is 0.
-    gate_density: tuple[Pair, Pair]  # Beta priors on the chance of a linear feature, and a step.
+    gate_density: Array  # (3, 2): the Beta prior on the chance of each kind of feature.
     gate_scale: float
     first_price: float  # The log of a further factor on the prior of a single component.
 
@@ -195,7 +223,8 @@ class LayeredPrior(NamedTuple):
     treatment: Treatment
     shape: ShapePrior
     gaps: GapPrior
-    revision: int  # 2 for models stored in that format, in which the last four parts are off.
+    units: UnitPrior
+    revision: int  # The format in which the model was first stored. Newer parts are off.
 
     @property
     def has_profiles(self) -> bool:

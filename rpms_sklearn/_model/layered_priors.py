@@ -10,17 +10,36 @@ from .._tables.columns import VARIANCE_FLOOR
 from .._tables.encoding import Encoder
 from .._tables.positions import column_positions
 from .._tables.rows import Rows
+from .._tables.units import Units
 from .._typing import Array
 from .arrays import Data, Prior
 from .bases import CONTINUOUS_GAIN, make_curves, make_features
 from .covariate_fits import value_columns
-from .factors import make_factors, with_bends
+from .factors import make_factors, with_bends, with_wholes
 from .gap_prior import fit_gaps, no_gap_prior
-from .layered_arrays import ComponentPrior, LayeredPrior, Layout, RegressionPrior, ShapePrior, Slab
+from .layered_arrays import (
+    ComponentPrior,
+    Factors,
+    LayeredPrior,
+    Layout,
+    RegressionPrior,
+    ShapePrior,
+    Slab,
+    UnitPrior,
+)
 from .outcomes import Outcome
-from .outcomes.classes import Classes
 from .product_prior import make_product_prior
-from .treatment import make_treatment, no_treatment, treatment_position, treatment_terms
+from .propensity import Scores
+from .treatment import (
+    Assignment,
+    Study,
+    fit_assignment,
+    make_treatment,
+    no_treatment,
+    treatment_position,
+    treatment_terms,
+    with_unshrunk_terms,
+)
 from .warp import place_knots
 
 # One setting for all tables, for y and continuous columns of unit scale. A slab's scale v is a
@@ -38,7 +57,8 @@ _DEVIATION = Slab(density=(1.0, 30.0), scale=(4.0, 4.0), shape=3.0)
 # Most columns do not bend at all, but a sharp curve takes many large bends.
 _BEND = Slab(density=(0.3, 10.0), scale=(2.0, 200.0), shape=1.0)
 # Chains agree on smooth gates more readily than on where a step lies, so steps need more evidence.
-_GATE_DENSITY, _GATE_SCALE = ((1.0, 15.0), (1.0, 300.0)), 1.0
+# A treatment may well move rows between components: its odds are even.
+_GATE_DENSITY, _GATE_SCALE = ((1.0, 15.0), (1.0, 300.0), (10.0, 10.0)), 1.0
 # Components follow the clusters only on strong evidence, since chains seldom agree on the clusters.
 _LOG_EVENNESS = (5.0, 1.25)
 _EVEN = 1e4  # κ where there is one cluster, whose shares are then the components' weights.
@@ -56,7 +76,10 @@ _TURN = (1.0, 0.01)
 _SPREAD_DENSITY, _SPREAD_PRECISION = (1.0, 6.0), 30.0
 _WIDE_SHARE = (1.0, 15.0)  # About one row in sixteen, which is like Student's t with 10 degrees.
 
-PRIOR_REVISION = 3
+# Units may differ by as much as y does, so few units leave wide intervals. Slopes differ less.
+_UNIT_SCALE, _UNIT_SLOPE_SCALE = 1.0, 0.5
+
+PRIOR_REVISION = 4
 
 
 def make_layout(encoder: Encoder) -> Layout:
@@ -81,8 +104,8 @@ def make_layered_prior(
     data: Data,
     flat: Prior,
     outcome: Outcome,
-    revision: int,
-) -> LayeredPrior:
+    units: Units | None,
+) -> tuple[LayeredPrior, Assignment | None]:
     """Build the prior. What the two structures have in common comes from the flat one."""
     layout, has_profiles, terms = make_layout(encoder), len(flat.profile.continuous) > 0, data.terms
     has_gates = "profile_prior" in params if isinstance(params["rules"], str) else params["rules"]
@@ -93,43 +116,48 @@ def make_layered_prior(
             "grouping_features would have no effect: SSP has no profiles, and its rules and "
             "interactions are off. Set one of those, or leave grouping_features=None."
         )
-    treated = treatment_position(params, encoder)
+    treated, unit_prior = treatment_position(params, encoder), _unit_prior(params, encoder, units)
     arms, column = treatment_terms(layout, treated), value_columns(layout)
     is_arm = np.isin(np.arange(encoder.n_terms), arms)
     may_act = _open_terms(params, "regression_features", encoder) | is_arm
-    may_group = _open_terms(params, "grouping_features", encoder) & ~is_arm
-    if revision > 2:  # Or the rows that lack a column would become a group, and take its effect.
-        may_group &= column >= 0
-    continuous = _known_values(terms, layout)
+    # Not the marks of gaps, or the rows that lack a column would become a group and take its effect.
+    may_group = _open_terms(params, "grouping_features", encoder) & ~is_arm & (column >= 0)
+    continuous, has_value = _known_values(terms, layout), may_act & (column >= 0)
     means = np.bincount(terms.indices, terms.values, encoder.n_terms) / len(data.y)
     term_gain = may_act.astype(np.float64)
     term_gain[list(continuous)] /= CONTINUOUS_GAIN**2
     term_gain[0] = 1.0
-    rate = component_rate(len(data.y)) if has_profiles else flat.fixed_concentration
-    curved = {term: x for term, x in continuous.items() if may_act[term] and params["curves"]}
 
-    first_price = _FIRST_PRICE + _FIRST_PRICE_PER_COLUMN * len(encoder.columns)
-    parts = absent_parts(encoder.n_terms)
-    has_value = may_act & (column >= 0)
-    if revision > 2:
-        roles = {"curved": has_value & params["curves"]}
-        if params["interactions"]:
-            roles |= {"acting": has_value & ~is_arm, "grouping": may_group, "treatment": is_arm}
-        factors = make_factors(means, continuous, params["curves"])
-        parts["products"] = make_product_prior(factors, column, roles)
-        parts["gaps"] = fit_gaps(terms, layout, arms)
-        if not isinstance(outcome, Classes):
-            parts["shape"] = parts["shape"]._replace(
-                knots=place_knots(data.lower, data.upper) if params["warp"] else np.zeros(0),
-                spread_terms=np.flatnonzero(has_value & (params["noise"] != "shared")),
-                wide_share=np.array(_WIDE_SHARE),
-            )
-    curves = make_curves(curved)
-    factors = with_bends(parts["products"].factors, curves)
-    parts["products"] = parts["products"]._replace(factors=factors)
+    curves = make_curves({t: x for t, x in continuous.items() if may_act[t] and params["curves"]})
+    stop = np.arange(encoder.n_terms)
+    stop[layout.first[layout.width > 0]] += layout.width[layout.width > 0]
+    factors = make_factors(means, continuous, params["curves"])
+    factors = with_bends(with_wholes(factors, means, stop), curves)
+    roles = {"curved": has_value & params["curves"]}
+    if params["interactions"]:
+        roles |= {"acting": has_value & ~is_arm, "grouping": may_group, "treatment": is_arm}
+    parts, assignment = absent_parts(encoder.n_terms, unit_prior.n_units), None
+    parts |= {"gaps": fit_gaps(terms, layout, arms), "units": unit_prior}
     if treated is not None:
-        parts["treatment"] = make_treatment(encoder, treated, terms, layout, parts["gaps"], may_act)
-    return LayeredPrior(
+        unit = None if units is None else units.codes
+        study = Study(encoder, treated, terms, layout, parts["gaps"], unit)
+        assignment, scores, shares, factors = fit_assignment(study, may_act | may_group, factors)
+        scores = _allowed(scores, factors, may_act, params)
+        parts["treatment"] = make_treatment(study, scores, shares, factors, curves)
+    sloped = [term for term in unit_prior.terms[1:] if may_act[term] and term not in arms]
+    parts["treatment"] = with_unshrunk_terms(parts["treatment"], sloped)
+    parts["products"] = make_product_prior(factors, column, stop, roles)
+    if outcome.has_scale:
+        spread_terms = np.flatnonzero(has_value & (params["noise"] != "shared"))
+        parts["shape"] = parts["shape"]._replace(
+            knots=place_knots(data.lower, data.upper) if params["warp"] else np.zeros(0),
+            spread_terms=spread_terms,
+            even_terms=spread_terms[is_arm[spread_terms]],
+            wide_share=np.array(_WIDE_SHARE),
+        )
+    is_gated = (may_group & has_gates) | (is_arm & bool(params["rules"]))
+    first_price = _FIRST_PRICE + _FIRST_PRICE_PER_COLUMN * (len(encoder.columns) - bool(units))
+    prior = LayeredPrior(
         concentration=flat.concentration,
         fixed_concentration=flat.fixed_concentration,
         noise=flat.noise,
@@ -142,31 +170,33 @@ def make_layered_prior(
         components=ComponentPrior(
             # Without profiles the regressions are the clusters, and concentration_prior is theirs.
             rate=flat.concentration,
-            fixed_rate=rate,
+            fixed_rate=component_rate(len(data.y)) if has_profiles else flat.fixed_concentration,
             log_evenness=_LOG_EVENNESS if has_profiles else (math.log(_EVEN), 0.0),
-            gate_density=_GATE_DENSITY,
+            gate_density=np.array(_GATE_DENSITY),
             gate_scale=_GATE_SCALE,
-            first_price=min(first_price, _HIGHEST_FIRST_PRICE) * (revision > 2),
+            first_price=min(first_price, _HIGHEST_FIRST_PRICE),
         ),
         curves=curves,
-        features=make_features(may_group & has_gates, means, continuous),
-        is_scale_free=isinstance(outcome, Classes) and not len(outcome.cuts),
+        features=make_features(is_gated, means, continuous, arms),
+        is_scale_free=not (outcome.has_scale or len(outcome.cuts)),
         cuts=np.array(outcome.cuts, np.float64),
-        revision=revision,
+        revision=PRIOR_REVISION,
         **parts,
     )
+    return prior, assignment
 
 
-def absent_parts(n_terms: int) -> dict[str, Any]:
-    """Return the parts of the prior that revision 2 lacks, switched off."""
-    none, factors = np.zeros(0), make_factors(np.zeros(n_terms), {}, False)
+def absent_parts(n_terms: int, n_units: int = 0) -> dict[str, Any]:
+    """Return the parts of the prior that can be switched off, in that state."""
+    none, factors = np.zeros(0, np.int64), make_factors(np.zeros(n_terms), {}, False)
     return {
-        "products": make_product_prior(factors, np.full(n_terms, -1), {}),
-        "treatment": no_treatment(n_terms),
+        "products": make_product_prior(factors, np.full(n_terms, -1), np.arange(n_terms), {}),
+        "treatment": no_treatment(n_terms, n_units),
         "shape": ShapePrior(
-            none, _TURN, none.astype(np.int64), _SPREAD_DENSITY, _SPREAD_PRECISION, none
+            np.zeros(0), _TURN, none, _SPREAD_DENSITY, _SPREAD_PRECISION, none, np.zeros(0)
         ),
         "gaps": no_gap_prior(),
+        "units": UnitPrior(none, np.zeros(0), 0),
     }
 
 
@@ -175,24 +205,29 @@ def component_rate(n_rows: int) -> float:
     return math.exp(-min(_PRICE_PER_ROW * n_rows, _HIGHEST_PRICE))
 
 
-def with_constants_of(old: LayeredPrior, new: LayeredPrior) -> LayeredPrior:
-    """Return the new prior, with the old one's values of this module's constants."""
-    components = old.components._replace(rate=new.components.rate)
-    if not new.has_profiles:
-        components = components._replace(fixed_rate=new.components.fixed_rate)
-    regression = old.regression._replace(term_gain=new.regression.term_gain)
-    shape = old.shape._replace(knots=new.shape.knots, spread_terms=new.shape.spread_terms)
-    products, constants = new.products, ("idle_weight", "rate", "scale", "shape")
-    if np.array_equal(products.shapes, old.products.shapes):
-        products = products._replace(**{name: getattr(old.products, name) for name in constants})
-    treatment = new.treatment._replace(precision=old.treatment.precision)
-    return new._replace(
-        regression=regression,
-        components=components,
-        shape=shape,
-        products=products,
-        treatment=treatment,
-    )
+def _unit_prior(params: Mapping[str, Any], encoder: Encoder, units: Units | None) -> UnitPrior:
+    if units is None:
+        return UnitPrior(np.zeros(0, np.int64), np.zeros(0), 0)
+    listed = () if params["random_slopes"] is None else params["random_slopes"]
+    sloped = column_positions("random_slopes", listed, [c.name for c in encoder.columns])
+    for column in (encoder.columns[index] for index in sloped):
+        if column.kind not in ("continuous", "binary"):
+            raise ValueError(
+                f"random_slopes names column {column.name!r}, which is {column.kind}. A random "
+                "slope needs a numeric or binary column."
+            )
+    terms = np.append(0, encoder.term_starts[sloped]).astype(np.int64)
+    gains = [1.0 if encoder.columns[index].counts else CONTINUOUS_GAIN for index in sloped]
+    scale = np.append(_UNIT_SCALE, _UNIT_SLOPE_SCALE * np.array(gains))
+    return UnitPrior(terms, scale, len(units.labels))
+
+
+def _allowed(scores: Scores, factors: Factors, may_act: Array, params: Mapping[str, Any]) -> Scores:
+    """Keep the part of the propensity's scores that the parameters allow in the regression."""
+    is_open = may_act | (np.arange(len(may_act)) == 0)
+    is_kept = is_open[factors.term[scores.pairs]].all(axis=0)
+    is_kept &= np.where(scores.pairs[1] == 0, params["curves"], params["interactions"])
+    return Scores(scores.slopes * is_open, scores.pairs[:, is_kept], scores.weights[:, is_kept])
 
 
 def _open_terms(params: Mapping[str, Any], name: str, encoder: Encoder) -> Array:

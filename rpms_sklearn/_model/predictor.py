@@ -17,6 +17,7 @@ from .layered_arrays import Factors
 
 Pieces = tuple[float, float, float, float, float, float]  # A line of ``Factors.pieces``.
 PLAIN = (math.inf, 0.0, 1.0, 0.0, 1.0, math.inf)  # x as it is.
+FIRST: Any = np.int64(0)  # A literal 0 would have each step that takes it compiled once more.
 
 
 class Summands(NamedTuple):

@@ -8,19 +8,33 @@ from typing import Any
 import numpy as np
 
 from .._tables.cautions import dependent_columns, give_cautions, repeats_caution
+from .._tables.dependence import spread_rows
 from .._tables.encoding import REVISION, Encoder
 from .._tables.gaps.model import GapModel
+from .._tables.notices import warn
 from .._tables.positions import column_positions
 from .._tables.reader import TableReader
+from .._tables.units import Units, unit_position
 from .._typing import Array
 from .arrays import Data, Prior
 from .layered_arrays import LayeredPrior
-from .layered_priors import PRIOR_REVISION, make_layered_prior
+from .layered_priors import make_layered_prior
 from .outcomes import Outcome
+from .overlap import assignment_caution
 from .prior_predictive import log_prior_predictive
 from .priors import make_prior
 from .profile_strength import strengthen
-from .treatment import treatment_position
+from .treatment import Arms, Assignment, treatment_position
+
+_COMMON_SETTINGS = (
+    "structure",
+    "noise",
+    "noise_precision_prior",
+    "concentration_prior",
+    "profile_prior",
+)
+_FLAT_SETTINGS = ("slab_mean", "slab_precision_prior", "sparsity_prior", "spike_weight_prior")
+_LAYERED_SETTINGS = ("curves", "interactions", "warp")
 
 
 @dataclass(frozen=True)
@@ -32,6 +46,10 @@ class Problem:
     y: Array  # In the user's units, as ``response.read`` returns it.
     data: Data
     prior: Prior | LayeredPrior
+    settings: dict[str, Any]  # The parameters that made the prior; see ``prior_settings``.
+    outcome_name: str = "y"
+    units: Units | None = None
+    assignment: Assignment | None = None
 
     @property
     def is_flat(self) -> bool:
@@ -55,7 +73,30 @@ class Problem:
         """The position of the treatment's column, if there is one."""
         if not isinstance(self.prior, LayeredPrior) or not self.prior.treatment.stop:
             return None
-        return int(np.searchsorted(self.encoder.term_starts, self.prior.treatment.first))
+        starts = self.encoder.term_starts
+        return int(np.searchsorted(starts, self.prior.treatment.first, side="right")) - 1
+
+    @cached_property
+    def arms(self) -> Arms:
+        """The treatment's arms, where there is a treatment."""
+        assert self.treatment is not None
+        return Arms.of(self.encoder, self.treatment, self.data.terms)
+
+    @property
+    def arm_values(self) -> Array | None:
+        """The arms as the table has them: numbers or text. None for a continuous dose."""
+        assert self.treatment is not None
+        column, (codes, labels, _) = self.encoder.columns[self.treatment], self.arms
+        keys = [column.keys[int(code)] for code in codes] if column.keys else codes
+        if any(isinstance(k, str) or f"{k:.12g}" != s for k, s in zip(keys, labels, strict=True)):
+            return np.array(labels, object)
+        numbers = np.array(keys, np.float64)
+        return None if not codes else numbers if (numbers % 1).any() else numbers.astype(np.int64)
+
+    @property
+    def unit_codes(self) -> Array | None:
+        """Each training row's unit, if there are units."""
+        return None if self.units is None else self.units.codes
 
     @cached_property
     def repeats_caution(self) -> str:
@@ -78,33 +119,90 @@ def make_problem(
     y: Array,
     response: Outcome,
     params: Mapping[str, Any],
-    revision: int = REVISION,
-    prior_revision: int = PRIOR_REVISION,
+    name: str = "y",
+    previous: Problem | None = None,
 ) -> Problem:
-    """Encode the training data as the estimator's parameters say."""
-    standardize, intercept = bool(params["standardize"]), bool(params["fit_intercept"])
+    """Encode the training data as the parameters say, or check that they make ``previous``."""
+    unit = unit_position(params, table.names)
+    units = None if unit is None else Units.learn(table, unit)
     encoder = Encoder.learn(
         table,
         params["covariate_types"],
-        standardize=standardize,
-        intercept=intercept,
+        standardize=bool(params["standardize"]),
+        intercept=bool(params["fit_intercept"]),
         profiled="profile_prior" in params,
-        revision=revision,
+        revision=previous.encoder.revision if previous else REVISION,
+        unit=unit,
     )
     listed, treated = params["grouping_features"], treatment_position(params, encoder)
     if listed is not None or treated is not None:
         grouping = column_positions("grouping_features", listed, table.names)
         encoder = replace(encoder, grouping=[index for index in grouping if index != treated])
     scaled, lower, upper = response.encode(y)
-    prior = make_prior(params, encoder, scaled)
     terms, statistics = encoder.encode_training(table)
     give_cautions(encoder, terms)
+    settings = prior_settings(params, table.names)
+    if previous:
+        rows = y, terms, lower, upper, np.zeros(0) if units is None else units.codes
+        _check_same(previous, encoder, rows, settings)
+        return previous
+    prior = make_prior(params, encoder, scaled)
     if isinstance(params.get("profile_prior"), str):
         prior = prior._replace(profile=strengthen(prior.profile, statistics, scaled))
     data = Data(
         terms, statistics, log_prior_predictive(statistics, prior.profile), scaled, lower, upper
     )
     if params["structure"] == "flat":
-        return Problem(encoder, response, y, data, prior)
-    layered = make_layered_prior(params, encoder, data, prior, response, prior_revision)
-    return Problem(encoder, response, y, data, layered)
+        return Problem(encoder, response, y, data, prior, settings, name)
+    layered, assignment = make_layered_prior(params, encoder, data, prior, response, units)
+    if treated is not None and assignment is not None:
+        sample = terms.take(spread_rows(len(y)))
+        by_unit = "" if units else assignment_caution(encoder, treated, sample)
+        for caution in filter(None, (assignment.caution, by_unit)):
+            warn(caution)
+    return Problem(encoder, response, y, data, layered, settings, name, units, assignment)
+
+
+def prior_settings(params: Mapping[str, Any], names: list[str]) -> dict[str, Any]:
+    """Return the parameters that shape the prior, each in the one spelling of its meaning."""
+    is_flat = params["structure"] == "flat"
+    own = _COMMON_SETTINGS + (_FLAT_SETTINGS if is_flat else _LAYERED_SETTINGS)
+    result = {name: np.asarray(params[name]).tolist() for name in own if name in params}
+    if not is_flat:
+        rules, treatment = params["rules"], params["treatment"]
+        has_gates = "profile_prior" in params if isinstance(rules, str) else bool(rules)
+        result["rules"] = [has_gates, bool(rules) and treatment is not None]
+        lists = {
+            "treatment": () if treatment is None else [treatment],
+            "random_slopes": () if params["random_slopes"] is None else params["random_slopes"],
+            "regression_features": params["regression_features"],
+        }
+        result |= {name: column_positions(name, listed, names) for name, listed in lists.items()}
+    return result
+
+
+def continuation_error(what: str) -> ValueError:
+    """Build the error for a warm start that cannot go on."""
+    return ValueError(
+        f"warm_start=True continues the previous chains, but {what} changed. "
+        "Set warm_start=False to start again."
+    )
+
+
+def _check_same(old: Problem, encoder: Encoder, rows: Any, settings: dict[str, Any]) -> None:
+    if settings["structure"] != old.settings["structure"]:
+        raise continuation_error("structure")
+    codes = np.zeros(0) if old.units is None else old.units.codes
+    old_rows = old.y, old.data.terms, old.data.lower, old.data.upper, codes
+    if encoder != old.encoder or not _are_close(rows, old_rows):
+        raise continuation_error("X or y, or how they are encoded")
+    for name, value in settings.items():
+        if value != old.settings.get(name):
+            raise continuation_error(f"the prior, through {name},")
+
+
+def _are_close(a: Any, b: Any) -> bool:
+    """Compare nested tuples of arrays, allowing for another machine's rounding."""
+    if isinstance(a, tuple):
+        return all(map(_are_close, a, b))
+    return np.shape(a) == np.shape(b) and bool(np.allclose(a, b, 1e-10, 1e-12))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array, Pair
-from .layered_arrays import HINGE, LINE, STEP, Factors, ProductPrior
+from .layered_arrays import HINGE, LINE, STEP, WHOLE, Factors, ProductPrior
 
 
 class _Kind(NamedTuple):
@@ -20,11 +20,12 @@ class _Kind(NamedTuple):
 # A table may have none or dozens. A treatment has few, and its modifier need not predict y.
 _KINDS = (
     _Kind(("curved", "constant"), (STEP, LINE), (0.3, 0.5), 0.004, 0.3),
-    _Kind(("acting", "grouping"), (LINE, LINE), (0.5, 0.3), 0.003, 0.3),
-    _Kind(("acting", "grouping"), (LINE, STEP), (0.5, 0.3), 0.003, 0.3),
+    _Kind(("acting", "grouping"), (WHOLE, WHOLE), (0.5, 0.3), 0.003, 0.3),
+    _Kind(("acting", "grouping"), (WHOLE, STEP), (0.5, 0.3), 0.003, 0.3),
     _Kind(("acting", "grouping"), (HINGE, HINGE), (0.5, 0.3), 0.003, 0.3),
-    _Kind(("treatment", "grouping"), (LINE, LINE), (1.0, 0.7), 0.004, 0.6),
-    _Kind(("treatment", "grouping"), (LINE, STEP), (1.0, 1.0), 0.004, 0.6),
+    _Kind(("treatment", "grouping"), (WHOLE, WHOLE), (1.0, 0.7), 0.004, 0.6),
+    _Kind(("treatment", "grouping"), (WHOLE, STEP), (1.0, 1.0), 0.004, 0.6),
+    _Kind(("treatment", "grouping"), (HINGE, WHOLE), (1.0, 1.0), 0.004, 0.6),
 )
 _SCALE_SHAPE = 1.5  # Over 1, so that a slab cannot shrink into the spike.
 _SLAB_SHAPE = 1.0  # Student's t with two degrees of freedom: now and then one is large.
@@ -32,11 +33,13 @@ _SLAB_SHAPE = 1.0  # Student's t with two degrees of freedom: now and then one i
 _MOST_IDLE_WEIGHT = 12.0
 
 
-def make_product_prior(factors: Factors, column: Array, roles: dict[str, Array]) -> ProductPrior:
+def make_product_prior(
+    factors: Factors, column: Array, stop: Array, roles: dict[str, Array]
+) -> ProductPrior:
     """Keep the kinds that the table allows, given the terms that may take each role."""
     kinds, partners = [], []
     roles = roles | {"constant": np.arange(len(column)) == 0}
-    for kind in _KINDS:
+    for kind in _KINDS if len(roles) > 1 else ():
         sides = [
             np.flatnonzero(roles.get(role, False) & (np.diff(factors.starts[shape]) > 0))
             for role, shape in zip(kind.roles, kind.shapes, strict=True)
@@ -48,6 +51,7 @@ def make_product_prior(factors: Factors, column: Array, roles: dict[str, Array])
     return ProductPrior(
         factors=factors,
         column=column,
+        stop=stop,
         shapes=np.array([kind.shapes for kind in kinds], np.int64).reshape(-1, 2),
         partners=np.concatenate([np.zeros(0, np.int64), *partners]),
         partner_starts=np.cumsum([0, *map(len, partners)], dtype=np.int64),

@@ -90,7 +90,11 @@ def watched(names: Collection[str]) -> list[str]:
     """Return the traces on which chains must agree: in a layered fit, those of its answers."""
     if "outcome_log_likelihood" not in names:
         return list(MAIN_TRACES)
-    return [name for name in names if name.startswith(("outcome_", "prediction[", "effect["))]
+    return [
+        name
+        for name in names
+        if name.startswith(("outcome_", "prediction[", "effect[", "unit_sd["))
+    ]
 
 
 def chains_agree(problem: Problem, trace: Array) -> bool:

@@ -12,6 +12,7 @@ from .._sampler.layered import record
 from .._tables.encoding import Encoder
 from .._typing import Array
 from .convergence import ess, rhat
+from .units import covariance_parts, effect_names, to_user_basis
 
 
 def named_traces(problem: Problem, trace: Array) -> dict[str, Array]:
@@ -36,6 +37,13 @@ def named_traces(problem: Problem, trace: Array) -> dict[str, Array]:
     for index in range(record.N_WATCHED):
         traces[f"prediction[{index}]"] = np.array(trace[:, :, len(scalars) + index])
     reported = problem.response.latent_unit(trace[:, :, 2])
+    if problem.units is not None:
+        names = effect_names(problem)
+        roots = trace[:, :, record.FIRST_UNIT :][:, :, : len(names) ** 2]
+        roots = roots.reshape(*trace.shape[:2], len(names), -1) * np.reshape(
+            reported, (*np.shape(reported), 1, 1)
+        )
+        traces |= covariance_parts(names, to_user_basis(problem) @ roots)
     sparsity = traces.pop("sparsity")  # All terms have the same.
     for term, label in labels.items():
         traces[f"sparsity[{label}]"] = sparsity

@@ -46,6 +46,10 @@ class Draws(NamedTuple):
         fields = (field.take(components, axis=-1) for field in self[:5])
         return Draws(*[*fields, starts, self.chain[draws], self.sweep[draws]])
 
+    def thinned(self, most: int) -> "Draws":
+        """Return at most so many of the draws, evenly spaced."""
+        return self if self.n_draws <= most else self.take(np.arange(most) * self.n_draws // most)
+
     @property
     def n_draws(self) -> int:
         """The number of draws."""
@@ -77,10 +81,12 @@ class LayeredDraws(NamedTuple):
     shared: Array
     bend: Array
     cuts: Array
-    propensity: Array
+    unshrunk: Array
     spread: Array
     wide_share: Array
     turns: Array
+    unit_effect: Array
+    unit_root: Array
     product_factors: Array
     product_coef: Array
     starts: Array
@@ -110,11 +116,15 @@ class LayeredDraws(NamedTuple):
         components, starts = gather(self.starts, draws)
         clusters, cluster_starts = gather(self.cluster_starts, draws)
         products, product_starts = gather(self.product_starts, draws)
-        places = [components] * 6 + [clusters] * 3 + [draws] * 7 + [products] * 2
+        places = [components] * 6 + [clusters] * 3 + [draws] * 9 + [products] * 2
         fields = (field.take(own, axis=-1) for field, own in zip(self, places, strict=False))
         return LayeredDraws(
             *[*fields, starts, cluster_starts, product_starts, self.chain[draws], self.sweep[draws]]
         )
+
+    def thinned(self, most: int) -> "LayeredDraws":
+        """Return at most so many of the draws, evenly spaced."""
+        return self if self.n_draws <= most else self.take(np.arange(most) * self.n_draws // most)
 
     @property
     def n_draws(self) -> int:

@@ -58,7 +58,7 @@ def feature_importances(problem: Problem, draws: AnyDraws) -> Array:
     for term in np.flatnonzero(beyond.any(axis=1)):
         bent = np.sqrt(beyond[term])[owners(draws.starts)]
         effect[term] = np.hypot(spreads[term] * coef[term], bent) @ sizes
-    by_column = np.add.reduceat(effect, problem.encoder.term_starts[:-1])
+    by_column = problem.encoder.by_column(np.add, effect)
     return np.asarray(by_column / (by_column.sum() or 1.0))
 
 

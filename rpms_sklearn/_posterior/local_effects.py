@@ -36,20 +36,24 @@ def owners(starts: Array) -> Array:
 
 
 def linear_coef(prior: LayeredPrior, draws: LayeredDraws) -> Array:
-    """Return each component's coefficients, with what the propensities add to them."""
-    if not len(draws.propensity):
+    """Return each component's coefficients, with what the unshrunk functions add to them."""
+    if not len(draws.unshrunk):
         return draws.coef
-    added = prior.treatment.propensity.T @ draws.propensity
+    added = prior.treatment.slopes.T @ draws.unshrunk
     return np.asarray(draws.coef + added[:, owners(draws.starts)], draws.coef.dtype)
 
 
 def summands_of(prior: LayeredPrior, draws: LayeredDraws) -> Summands:
-    """Return each draw's list of bends and products."""
+    """Return each draw's list: its bends, its products, and those of the unshrunk functions."""
     draw, knot = np.nonzero(draws.bend.T)
-    bends = [prior.products.factors.first_bend + knot, 0 * knot]
-    factors = np.hstack([bends, draws.product_factors], dtype=np.int64)
-    coef = np.append(draws.bend[knot, draw], draws.product_coef)
-    draw = np.append(draw, owners(draws.product_starts))
+    bends, pairs = [prior.products.factors.first_bend + knot, 0 * knot], prior.treatment.pairs
+    factors = np.hstack(
+        [bends, draws.product_factors, np.tile(pairs, draws.n_draws)], dtype=np.int64
+    )
+    unshrunk = (draws.unshrunk.T @ prior.treatment.weights).ravel()
+    coef = np.concatenate([draws.bend[knot, draw], draws.product_coef, unshrunk])
+    every = np.repeat(np.arange(draws.n_draws), pairs.shape[1])
+    draw = np.concatenate([draw, owners(draws.product_starts), every])
     order = np.argsort(draw, kind="stable")
     starts = np.searchsorted(draw[order], np.arange(draws.n_draws + 1))
     return Summands(factors.take(order, axis=1), coef[order], starts)
@@ -96,7 +100,7 @@ def _is_indicator(problem: Problem) -> Array:
     """Say for each term whether it is 0 or 1: all are, but for the intercept and the numbers."""
     encoder = problem.encoder
     result = np.arange(encoder.n_terms) >= encoder.term_starts[0]
-    result[encoder.term_starts[:-1]] = [column.kind != "continuous" for column in encoder.columns]
+    result[encoder.term_starts[:-1][[c.kind == "continuous" for c in encoder.columns]]] = False
     return result
 
 
@@ -154,7 +158,7 @@ class Inclusion:
 
     def by_column(self, by_term: Array) -> Array:
         """Say for each column whether any of its terms is marked."""
-        return np.asarray(np.logical_or.reduceat(by_term, self._encoder.term_starts[:-1], axis=0))
+        return self._encoder.by_column(np.logical_or, by_term)
 
     def _add_shared(self, prior: LayeredPrior, draws: LayeredDraws, spreads: Array) -> None:
         factors, pair, draw = prior.products.factors, draws.product_factors, owners(draws.starts)

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from .._model.problem import Problem
-from .._posterior.contrast import column_roles
 from .._posterior.groups.terms import missing_counts
+from .._posterior.setting import column_roles
 from .._tables.columns import Column
 from .._wording import FEWEST_ROWS, number, percent
 
@@ -34,6 +34,10 @@ def describe_columns(problem: Problem) -> list[ColumnLine]:
     for index, (column, n_missing) in enumerate(
         zip(problem.encoder.columns, missing_counts(problem), strict=True)
     ):
+        if column.is_unit and problem.units is not None:
+            values = f"{len(problem.units.labels):,} units"
+            lines.append(ColumnLine(column.name, "unit", values, "", "random intercept"))
+            continue
         kind = _KINDS.get(column.kind, f"{len(column.keys)} categories")
         missing = percent(n_missing / n_rows) if n_missing else "none"
         role = "treatment" if index == problem.treatment else _ROLES[column_roles(problem, index)]

@@ -12,18 +12,21 @@ import numpy as np
 from .._fitting.fitted import FittedModel
 from .._metrics.censored import event_times
 from .._model.outcomes import Times
-from .._posterior.contrast import compare_arms
 from .._posterior.groups.account import Account
+from .._posterior.groups.headline import leading_quantities
 from .._posterior.groups.summary import GroupSummary
+from .._posterior.setting import Setting
+from .._posterior.treatment import compare_arms
 from .._wording import FEWEST_ROWS, shorten
-from ..plotting import plot_curve, plot_effects, plot_groups
-from ..plotting._effects import main_terms
+from ..plotting import plot_curve, plot_groups
+from ..plotting._effects import draw_effects, main_terms
+from ..plotting._overlap import draw_overlap
 from ..plotting._style import COLORS, Axes, get_axes
 from ..plotting._subgroups import draw_subgroups
 from ..plotting._survival import draw_survival
 from .held_out import HeldOut
 
-_MOST_CURVES = 6
+_MOST_CURVES, _MOST_TERMS = 6, 15
 _N_MARKS = 6  # Times at which the rows' own survival is shown.
 # Text stays text, so the reader's fonts serve for any script. The salt makes pages repeatable.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "report", "axes.unicode_minus": False}
@@ -36,7 +39,8 @@ def draw_figures(
     account, problem = summary._account, summary._problem
     terms = main_terms(account, None)
     curved = sorted(
-        (t for t in terms if t.code is None), key=lambda t: t.position not in account.bends
+        {t.feature: t for t in terms if t.code is None}.values(),
+        key=lambda t: t.key not in account.bends,
     )
     figures: dict[str, Any] = {
         "curves": [
@@ -45,10 +49,12 @@ def draw_figures(
             if term.n_rows >= 4 * FEWEST_ROWS
         ]
     }
-    if terms:
-        figures["effects"] = _embed(partial(plot_effects, summary))
+    # The treatment has its figure in the forest plot.
+    if others := [t for t in main_terms(account, _MOST_TERMS) if t.feature != problem.treatment]:
+        figures["effects"] = _embed(partial(draw_effects, account, others))
     if account.treated:
-        figures["subgroups"] = _embed(partial(_draw_subgroups, model, account))
+        figures["subgroups"] = _embed(partial(_draw_subgroups, account))
+        figures["overlap"] = _embed(partial(draw_overlap, problem))
     if len(account.groups) > 1:
         figures["groups"] = _embed(partial(plot_groups, summary))
     if isinstance(problem.response, Times) and summary.sizes[0] >= FEWEST_ROWS * _N_MARKS:
@@ -61,16 +67,13 @@ def draw_figures(
     return figures
 
 
-def _draw_subgroups(model: FittedModel, account: Account, ax: Axes) -> Axes:
-    """Draw the forest plot of the treatment's strongest contrast, on the training rows."""
-    findings = account.findings
-    term = max(
-        (e.term for e in account.treated), key=lambda t: abs(findings.latent[t.position].mean())
-    )
-    a, b = (
-        value if term.code is None else term.column.labels[int(value or 0)] for value in term.values
-    )
-    comparison = compare_arms(findings.problem, model._fitted().draws, a, b, model._measure(None))
+def _draw_subgroups(account: Account, ax: Axes) -> Axes:
+    """Draw the forest plot of the treatment's strongest contrast, in the headline's quantity."""
+    findings, problem = account.findings, account.findings.problem
+    term = max((e.term for e in account.treated), key=lambda t: abs(findings.latent[t.key].mean()))
+    setting = Setting(term.feature, [float(value or 0.0) for value in term.values], term.names())
+    compared = leading_quantities(problem, account.threshold)[0]
+    comparison = compare_arms(problem, findings.draws, setting, *compared, account.level)
     return draw_subgroups(comparison, None, ax, FEWEST_ROWS)
 
 

@@ -1,29 +1,46 @@
 """Scores and calibration on the rows that the user held out."""
 
 import contextlib
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import expit, logit
 from sklearn.metrics import roc_auc_score
 
 from .._fitting.fitted import FittedModel
 from .._metrics.brier import brier_score
-from .._metrics.censored import concordance, share_above, typical_time
+from .._metrics.censored import concordance, share_above
 from .._model.outcomes import Classes, Times
+from .._posterior.measures import read_quantity, usual_time
 from .._posterior.predictive.distribution import Predictive
+from .._tables.reader import TableReader
+from .._tables.units import group_rows
 from .._typing import Array, Table
 from .._wording import number, percent
 
 _MOST_BINS, _ROWS_IN_A_BIN = 10, 30
+_RESAMPLES, _NEWTON_STEPS = 300, 25
 
 
 class Score(NamedTuple):
-    """A measure of the model, and the same of a forecast that ignores the covariates."""
+    """A measure of the model with its interval, and the same of a forecast without covariates."""
 
     name: str
     aim: str
     model: str
+    interval: str
     baseline: str
+
+
+class _Scorer(NamedTuple):
+    """A measure, as a function of the positions of some of the held-out rows."""
+
+    name: str
+    aim: str
+    of_rows: Callable[[Array], float]
+    baseline: float
+    show: Callable[[float], str] = "{:.2f}".format
 
 
 class HeldOut(NamedTuple):
@@ -36,25 +53,80 @@ class HeldOut(NamedTuple):
     calibration: Array  # (n_bins, 2): its mean forecast, and the observed share.
 
 
-def assess(model: FittedModel, X: Table, y: Table) -> HeldOut:
+def assess(model: FittedModel, X: Table, y: Table, threshold: Any) -> HeldOut:
     """Score the model on these rows."""
     rows = model._predictive(X)
     outcome, training = rows.problem.response, rows.problem.y
     y = outcome.read(y, rows.n_rows)
     if isinstance(outcome, Times):
-        threshold = cut = typical_time(training)
-        scores = _survival_scores(rows, y, cut)
+        threshold = cut = usual_time(rows.problem) if threshold is None else threshold
+        scorers = _survival_scores(rows, y, cut)
     elif isinstance(outcome, Classes):
         cuts = np.arange(len(outcome.labels) - 1)
         cut = int(np.abs((training[:, None] > cuts).mean(axis=0) - 0.5).argmin())
-        threshold, scores = outcome.labels[cut], _class_scores(rows, y, cuts)
+        cut = cut if threshold is None else outcome.read([threshold], 1)[0]
+        threshold, scorers = outcome.labels[int(cut)], _class_scores(rows, y, cuts)
     else:
-        threshold = cut = _rounder(model._threshold(None), training)
-        scores = _number_scores(rows, y, cut)
-    forecast = rows.exceedance(np.array([cut]))[:, 0]
+        threshold = cut = (
+            _rounder(model._threshold(None), training) if threshold is None else threshold
+        )
+        scorers = _number_scores(rows, y, cut)
+    forecast, event = rows.exceedance(np.array([cut]))[:, 0], read_quantity(rows.problem, threshold)
+    if (seen := event.observed(y)) is not None:
+        name = f"Calibration slope of {event.name}"
+        scorers.append(
+            _Scorer(name, "near 1 is right", lambda i: _slope(forecast[i], seen[i]), np.nan)
+        )
+    samples = _resamples(rows, X)
+    scores = [score for scorer in scorers if (score := _with_interval(scorer, len(y), samples))]
     is_training = np.array_equal(y, training)
-    bins = _calibration(forecast, y, cut)
-    return HeldOut(rows.n_rows, is_training, scores, model._measure(threshold).name, bins)
+    return HeldOut(rows.n_rows, is_training, scores, event.name, _calibration(forecast, y, cut))
+
+
+def _resamples(rows: Predictive, X: Table) -> list[Array]:
+    """Return the rows of each bootstrap sample. Units are drawn whole."""
+    unit, rng = np.arange(rows.n_rows), np.random.default_rng(0)
+    if rows.problem.units is not None:
+        unit = group_rows(TableReader(X), rows.problem.units.column)[1]
+    counts = (
+        np.bincount(rng.integers(0, unit.max() + 1, unit.max() + 1), minlength=unit.max() + 1)
+        for _ in range(_RESAMPLES)
+    )
+    return [np.repeat(np.arange(len(unit), dtype=np.uint32), own[unit]) for own in counts]
+
+
+def _with_interval(scorer: _Scorer, n_rows: int, samples: list[Array]) -> Score | None:
+    """Return None where the score is not defined, as under some patterns of censoring."""
+
+    def attempt(rows: Array) -> float:
+        with contextlib.suppress(ValueError):
+            return scorer.of_rows(rows)
+        return np.nan
+
+    if np.isnan(value := attempt(np.arange(n_rows))):
+        return None
+    values = np.array([attempt(rows) for rows in samples])
+    is_firm = np.isnan(values).mean() < 0.05
+    interval = (
+        " to ".join(map(scorer.show, np.nanquantile(values, [0.025, 0.975]))) if is_firm else ""
+    )
+    baseline = "" if np.isnan(scorer.baseline) else scorer.show(scorer.baseline)
+    return Score(scorer.name, scorer.aim, scorer.show(value), interval, baseline)
+
+
+def _slope(forecast: Array, seen: Array) -> float:
+    """Regress what happened, or its pseudo-value, on the forecast's logit by Newton's method."""
+    x = logit(np.clip(forecast, 1e-6, 1.0 - 1e-6))
+    design, coef = np.column_stack([np.ones(len(x)), x - x.mean()]), np.zeros(2)
+    for _ in range(_NEWTON_STEPS if x.std() > 1e-3 else 0):
+        fitted = expit(design @ coef)
+        change = np.linalg.solve(
+            design.T * (fitted * (1.0 - fitted)) @ design, (seen - fitted) @ design
+        )
+        coef += change
+        if np.abs(change).max() < 1e-6:
+            return float(coef[1])
+    return np.nan
 
 
 def _rounder(cut: float, y: Array) -> float:
@@ -63,49 +135,60 @@ def _rounder(cut: float, y: Array) -> float:
     return next(value for value in rounded if abs(np.mean(y > value) - np.mean(y > cut)) <= 0.02)
 
 
-def _brier(name: str, rows: Predictive, y: Array, cuts: Array) -> Score:
-    training = rows.problem.y
-    plain = [share_above(training, cut) for cut in cuts]
-    forecasts = rows.exceedance(cuts), np.tile(plain, (len(y), 1))
-    model, baseline = (brier_score(training, y, cuts, forecast) for forecast in forecasts)
-    return Score(name, "lower is better", f"{model:.3f}", f"{baseline:.3f}")
+def _brier(name: str, rows: Predictive, y: Array, cuts: Array) -> _Scorer:
+    training, forecast = rows.problem.y, rows.exceedance(cuts)
+    plain = np.tile([share_above(training, cut) for cut in cuts], (len(y), 1))
+    return _Scorer(
+        name,
+        "lower is better",
+        lambda i: brier_score(training, y[i], cuts, forecast[i]),
+        brier_score(training, y, cuts, plain),
+        "{:.3f}".format,
+    )
 
 
-def _number_scores(rows: Predictive, y: Array, cut: float) -> list[Score]:
+def _number_scores(rows: Predictive, y: Array, cut: float) -> list[_Scorer]:
     training, levels = rows.problem.y, np.array([0.05, 0.95])
-    errors = [np.sqrt(np.mean((y - m) ** 2)) for m in (rows.mean_and_std()[0], training.mean())]
-    error, plain_error = (number(value, errors[1] / 10) for value in errors)
+    squares, plain = (y - rows.mean_and_std()[0]) ** 2, np.sqrt(np.mean((y - training.mean()) ** 2))
     covered, plain_covered = (
-        percent(np.mean((ends[..., 0] <= y) & (y <= ends[..., 1])))
+        (ends[..., 0] <= y) & (y <= ends[..., 1])
         for ends in (rows.quantiles(levels), np.quantile(training, levels))
     )
+    error = "Root mean squared error", "lower is better", lambda i: np.sqrt(squares[i].mean())
+    inside = (
+        "Rows in their 90% prediction interval",
+        "near 90% is right",
+        lambda i: covered[i].mean(),
+    )
     return [
-        Score("Root mean squared error", "lower is better", error, plain_error),
-        _brier(f"Brier score of y > {cut:g}", rows, y, np.array([cut])),
-        Score("Rows in their 90% prediction interval", "near 90% is right", covered, plain_covered),
+        _Scorer(*error, plain, lambda value: number(value, plain / 10)),
+        _brier(f"Brier score of {rows.problem.outcome_name} > {cut:g}", rows, y, np.array([cut])),
+        _Scorer(*inside, plain_covered.mean(), percent),
     ]
 
 
-def _class_scores(rows: Predictive, y: Array, cuts: Array) -> list[Score]:
+def _class_scores(rows: Predictive, y: Array, cuts: Array) -> list[_Scorer]:
     name = "Brier score" + ", averaged over the cuts between classes" * (len(cuts) > 1)
-    scores = [_brier(name, rows, y, cuts)]
-    if len(cuts) == 1 and np.ptp(y):
-        area = roc_auc_score(y, rows.exceedance(cuts)[:, 0])
-        scores.append(Score("Area under the ROC curve", "higher is better", f"{area:.2f}", "0.50"))
-    return scores
+    scorers, forecast = [_brier(name, rows, y, cuts)], rows.exceedance(cuts)[:, 0]
+
+    def area(own: Array) -> float:
+        return float(roc_auc_score(y[own], forecast[own])) if np.ptp(y[own]) else np.nan
+
+    return scorers + [_Scorer("Area under the ROC curve", "higher is better", area, 0.5)] * (
+        len(cuts) == 1
+    )
 
 
-def _survival_scores(rows: Predictive, y: Array, time: float) -> list[Score]:
-    scores = []
-    # Either is undefined for some patterns of censoring, and is then left out.
-    with contextlib.suppress(ValueError):
-        index = concordance(y, -rows.latent_mean())
-        scores.append(Score("Harrell's C", "higher is better", f"{index:.2f}", "0.50"))
-    with contextlib.suppress(ValueError):
-        scores.append(
+def _survival_scores(rows: Predictive, y: Array, time: float) -> list[_Scorer]:
+    risk = -rows.latent_mean()
+    scorers = [
+        _Scorer("Harrell's C", "higher is better", lambda i: concordance(y[i], risk[i]), 0.5)
+    ]
+    with contextlib.suppress(ValueError):  # It is not defined for some patterns of censoring.
+        scorers.append(
             _brier(f"Brier score of survival to time {time:g}", rows, y, np.array([time]))
         )
-    return scores
+    return scorers
 
 
 def _calibration(forecast: Array, y: Array, cut: float) -> Array:

@@ -6,7 +6,7 @@ import os
 import warnings
 from importlib import resources
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -16,23 +16,27 @@ from .._model.outcomes import Classes, Times
 from .._model.problem import Problem
 from .._optional import require
 from .._posterior import agreement
+from .._posterior.balance import balance
+from .._posterior.groups.account import Account
+from .._posterior.groups.headline import leading_quantities
 from .._typing import Table
 from .._version import __version__
-from .._wording import FEWEST_ROWS, count, number, percent
+from .._wording import FEWEST_ROWS, count, number, percent, without_controls
 from ..plotting._style import COLORS
 from .columns import describe_columns
 from .figures import draw_figures
 from .held_out import assess
 
-_MOST_EFFECTS = 25  # In one table.
+_MOST_EFFECTS, _MOST_BALANCED = 60, 12  # In one table.
 # Traces are pooled under these headings, since their own names may hold a rare category.
 _TRACES = {
     "outcome_log_likelihood": "Fit to y",
     "prediction": "Predictions",
     "effect": "Shared effects",
+    "unit_sd": "Variation between units",
     "n_clusters": "Number of clusters",
     "concentration": "Concentration",
-    "noise_precision": "Noise",
+    "noise_precision": "Residual precision",
     "log_likelihood": "Fit to x and y",
 }
 
@@ -75,17 +79,27 @@ class _Check(NamedTuple):
     is_high: bool
 
 
-def make_report(model: FittedModel, X: Table, y: Table) -> Report:
+def make_report(model: FittedModel, X: Table, y: Table, reference: Any, threshold: Any) -> Report:
     """Write up a fitted estimator."""
     fit = model._fitted()
     if (X is None) != (y is None):
         raise ValueError("To score held-out rows, report needs both X and y. Pass both or neither.")
     jinja2 = require("jinja2", "report")
     require("matplotlib", "report")
-    held_out = None if X is None else assess(model, X, y)
+    problem = fit.problem
+    if threshold is not None:
+        leading_quantities(problem, threshold)  # This refuses one that cannot serve.
+        if X is None and problem.treatment is None:
+            raise ValueError(
+                "threshold is for a treatment or for held-out rows, and there are neither."
+            )
+    held_out, checks = None if X is None else assess(model, X, y, threshold), _checks(model)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # The page says it.
-        summary = model.summarize_groups()
-    account = dataclasses.replace(summary._account, fewest_rows=FEWEST_ROWS)
+        summary = model.summarize_groups(reference=reference)
+    agree = summary._account.chains_agree and not any(check.is_high for check in checks)
+    account = dataclasses.replace(
+        summary._account, fewest_rows=FEWEST_ROWS, threshold=threshold, chains_agree=agree
+    )
     summary = dataclasses.replace(summary, _account=account)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -102,9 +116,16 @@ def make_report(model: FittedModel, X: Table, y: Table) -> Report:
         figures=draw_figures(model, summary, held_out),
         held_out=held_out,
         columns=describe_columns(fit.problem),
-        checks=_checks(model),
+        checks=checks,
         hidden=summary.hidden,
-        repeats=fit.problem.repeats_caution,
+        cautions=[
+            text
+            for text in (problem.repeats_caution, getattr(problem.assignment, "caution", ""))
+            if text
+        ],
+        balance=_balance(account),
+        outcome_name=problem.outcome_name,
+        is_flat=problem.is_flat,
         n_chains=len(fit.chains),
         n_sweeps=model.n_iter_,
         burn_in=fit.burn_in,
@@ -113,7 +134,7 @@ def make_report(model: FittedModel, X: Table, y: Table) -> Report:
         fewest=FEWEST_ROWS,
         most_effects=_MOST_EFFECTS,
     )
-    return Report(page)
+    return Report("\n".join(map(without_controls, page.split("\n"))))
 
 
 def _describe_outcome(problem: Problem) -> str:
@@ -127,6 +148,30 @@ def _describe_outcome(problem: Problem) -> str:
     kind = "a count or an amount" if outcome.is_log else "a number"
     spread = y.std()
     return f"{kind}, with mean {number(y.mean(), spread)} and SD {number(spread, spread)}"
+
+
+def _balance(account: Account) -> list[tuple[str, str, str, str]]:
+    """Return the least balanced terms, but for rare categories."""
+    problem = account.findings.problem
+    if problem.treatment is None or not problem.arms.codes:
+        return []
+    names = problem.encoder.term_names
+    common = {
+        names[t.positions[0] - 1] for t in account.findings.coef_terms if t.n_rows >= FEWEST_ROWS
+    }
+    arms = {
+        label
+        for arm, label in enumerate(problem.arms.labels)
+        if np.sum(problem.arms.of_row == arm) >= FEWEST_ROWS
+    }
+    lines = zip(*balance(problem).values(), strict=True)
+    kept = [
+        line
+        for line in lines
+        if line[0] in common and line[1] in arms and np.isfinite(line[2:]).all()
+    ]
+    kept.sort(key=lambda line: -max(map(abs, line[2:])))
+    return [(term, arm, f"{a:+.2f}", f"{b:+.2f}") for term, arm, a, b in kept[:_MOST_BALANCED]]
 
 
 def _checks(model: FittedModel) -> list[_Check]:

@@ -44,6 +44,8 @@ def _dependence_caution(encoder: Encoder, terms: Rows) -> str:
 
 def repeats_caution(encoder: Encoder, terms: Rows) -> str:
     """Return the sentences that say that subjects seem to have several rows each, or ""."""
+    if any(column.is_unit for column in encoder.columns):
+        return ""
     n_rows = min(len(terms.starts) - 1, max(_MOST_CELLS // encoder.n_terms, _FEWEST_IN_RUN))
     if not (repeats := find_repeats(*_values(encoder, terms.take(np.arange(n_rows))))):
         return ""
@@ -51,7 +53,7 @@ def repeats_caution(encoder: Encoder, terms: Rows) -> str:
         "Rows repeat far more than chance explains: most have the same "
         f"{name_columns(encoder, repeats)} as another. The model takes rows as "
         "independent. If several belong to one subject, intervals are too narrow and groups may "
-        "be spurious: fit one row for each subject."
+        "be spurious: name the subjects' column in random_intercept."
     )
 
 

@@ -44,11 +44,13 @@ class Column:
     unit: float = 1.0
     limits: tuple[float, float] = (-np.inf, np.inf)
     blur: float = 0.0  # A constant column's value is matched to within this.
+    is_unit: bool = False  # It names each row's unit, and counts as a constant without a term.
+    order: list[int] = field(default_factory=list, compare=False)  # The codes, if declared ordered.
 
     @property
     def n_value_terms(self) -> int:
         """The number of regression terms, apart from the one for a missing value."""
-        return len(self.keys) - 1 if self.kind == "categorical" else 1
+        return len(self.keys) - 1 if self.kind == "categorical" else int(not self.is_unit)
 
     @property
     def n_statistics(self) -> int:
@@ -58,10 +60,18 @@ class Column:
     @property
     def term_names(self) -> list[str]:
         """The names of the regression terms."""
-        names = [self.name]
+        names = [self.name] * self.n_value_terms
         if self.kind == "categorical" or any(isinstance(key, str) for key in self.keys[1:]):
             names = [f"{self.name}={label}" for label in self.labels[1:]]
         return names + [f"{self.name} (missing)"] * self.has_missing
+
+    @property
+    def ranked(self) -> list[int]:
+        """The categories' codes, in their declared order or else sorted."""
+        keys = self.keys
+        return self.order or sorted(
+            range(len(keys)), key=lambda c: (isinstance(keys[c], str), keys[c])
+        )
 
     def read(self, cells: Cells) -> tuple[Array, Array]:
         """Return numbers or category codes, NaN where unknown, and which values are unseen."""
@@ -94,11 +104,17 @@ class Column:
 
     def decode(self, terms: Array) -> tuple[Array, Array]:
         """Undo ``terms`` for known values, and say which rows have the term for a missing one."""
-        is_missing = (terms[:, -1] != 0.0) & self.has_missing
+        is_missing = terms[:, -1] != 0.0 if self.has_missing else np.zeros(len(terms), bool)
         if self.kind == "continuous":
             return self.origin + self.unit * terms[:, 0], is_missing
         indicators = terms[:, : self.n_value_terms] == 1.0
         return indicators @ np.arange(1.0, self.n_value_terms + 1), is_missing
+
+    def rounded(self, values: Array) -> Array:
+        """Undo the rounding errors that scaling leaves in decoded values."""
+        if self.kind != "continuous":
+            return values
+        return np.round(values, min(10 - int(np.log10(abs(self.centre) + self.scale)), 300))
 
     def statistics(self, values: Array, first: int) -> Iterator[Entries]:
         """Yield the sufficient statistics of the known values."""

@@ -1,14 +1,15 @@
 """From a whole table to the two sparse matrices that the model reads."""
 
+import contextlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from .._typing import Array
-from .cells import Categories, Cells
+from .cells import Categories, Cells, read_objects
 from .column_types import interpret, refuse_if_not_categories, requested_types
 from .columns import Column, Entries, learn_column
 from .doubts import doubt_new, doubt_training
@@ -48,12 +49,16 @@ class Encoder:
         intercept: bool,
         profiled: bool,
         revision: int = REVISION,
+        unit: int | None = None,
     ) -> "Encoder":
-        """Describe the training table."""
+        """Describe the training table. ``unit`` is the position of the units' column."""
         _check_width(table.n_columns, "X has that many columns. Select some first.")
         types = requested_types(covariate_types, table.names)
         columns, notices = [], Notices()
         for index, (name, requested) in enumerate(zip(table.names, types, strict=True)):
+            if index == unit:
+                columns.append(Column(name, "constant", has_missing=False, is_unit=True))
+                continue
             given = table.column(index)
             cells = interpret(_merged(given, revision), name, requested)
             if (
@@ -64,6 +69,10 @@ class Encoder:
                 refuse_if_not_categories(given, name)
             columns.append(learn_column(cells, name, requested, standardize, intercept, revision))
             doubt_training(notices, columns[-1], cells, requested)
+            if columns[-1].counts and (declared := table.ordered_categories(index)):
+                codes = columns[-1].read(_merged(read_objects(declared, name), revision))[0]
+                order = list(dict.fromkeys(codes[codes >= 0].astype(int).tolist()))
+                columns[-1] = replace(columns[-1], order=order)
         encoder = cls(columns, table.header, intercept, profiled, revision)
         widest = max(columns, key=lambda column: column.n_value_terms)
         _check_width(
@@ -110,16 +119,19 @@ class Encoder:
         """The origin and the unit of each term. A constant column's unit is infinite."""
         origins, units = np.zeros(self.n_terms), np.ones(self.n_terms)
         for column, first in zip(self.columns, self.term_starts, strict=False):
+            if column.is_unit:
+                continue
             origins[first] = column.origin
             units[first] = np.inf if column.kind == "constant" else column.unit
         return origins, units
 
     def encode(
-        self, table: TableReader, fixed: tuple[int, float] | None = None
+        self, table: TableReader, fixed: tuple[int, float | None] | None = None
     ) -> tuple[Rows, Rows, Rows | None]:
         """Return new rows' terms and statistics, and the columns to average over in each.
 
         ``fixed`` is a column's position, and a number or a category's code that all rows get in it.
+        With None for that, the column is about to be set, and is read without complaint.
         """
         if table.n_columns != len(self.columns):
             raise ValueError(f"X has {table.n_columns} features, but fit saw {len(self.columns)}.")
@@ -133,7 +145,11 @@ class Encoder:
         def read(index: int) -> tuple[Array, Array]:
             if fixed is None or index != fixed[0]:
                 return self._read(table, notices, index)
-            return np.full(table.n_rows, fixed[1]), np.full(table.n_rows, np.isnan(fixed[1]))
+            code = np.nan if fixed[1] is None else fixed[1]
+            if fixed[1] is None:
+                with contextlib.suppress(ValueError, TypeError):
+                    return self._read(table, None, index)
+            return np.full(table.n_rows, code), np.full(table.n_rows, np.isnan(code))
 
         terms, statistics, unknown = self._assemble(table.n_rows, read)
         notices.send()
@@ -155,8 +171,50 @@ class Encoder:
         values, is_missing = zip(*map(Column.decode, self.columns, parts), strict=True)
         return np.column_stack(values), np.column_stack(is_missing)
 
+    def values_of(self, terms: Rows, index: int) -> Array:
+        """Return one column's numbers or category codes in encoded rows, with NaN where missing."""
+        first, stop = self.term_starts[index : index + 2]
+        column = self.columns[index]
+        values, is_missing = column.decode(terms.matrix(self.n_terms)[:, first:stop].toarray())
+        return np.where(is_missing, np.nan, column.rounded(values))
+
+    def with_value(
+        self, terms: Rows, statistics: Rows, index: int, code: float
+    ) -> tuple[Rows, Rows]:
+        """Return encoded rows in all of which one column has a known number or category."""
+        column, value = self.columns[index], np.array([code])
+
+        def put(rows: Rows, is_replaced: Array, found: Iterator[Entries]) -> Rows:
+            own = [(np.ravel(e.indices)[0], np.ravel(e.values)[0]) for e in found if len(e.rows)]
+            return rows.with_entries(is_replaced, *np.reshape(own, (-1, 2)).T)
+
+        first, stop = self.term_starts[index : index + 2]
+        is_own = np.isin(np.arange(self.n_terms), range(first, stop))
+        terms = put(terms, is_own, column.terms(value, np.zeros(1, bool), first))
+        if self.is_profiled[index]:
+            starts, place = self.statistic_starts, int(self.is_profiled[:index].sum())
+            own = [*range(*starts[place : place + 2]), starts[-1] + place]
+            is_own = np.isin(np.arange(starts[-1] + len(starts) - 1), own)
+            statistics = put(statistics, is_own, column.statistics(value, starts[place]))
+        return terms, statistics
+
+    def read_value(self, index: int, value: Any, name: str) -> tuple[float, bool]:
+        """Return one value's number or code, NaN if unknown, and whether it is an unseen one."""
+        cells = _merged(read_objects([value], name), self.revision)
+        (code,), (is_unseen,) = self.columns[index].read(cells)
+        return float(code), bool(is_unseen)
+
+    def by_column(self, reduce: np.ufunc, by_term: Array) -> Array:
+        """Reduce each column's terms, along the first axis. A column without any gets zero."""
+        has_terms = np.diff(self.term_starts) > 0
+        result = np.zeros((len(has_terms), *by_term.shape[1:]), by_term.dtype)
+        result[has_terms] = reduce.reduceat(by_term, self.term_starts[:-1][has_terms], axis=0)
+        return result
+
     def _read(self, table: TableReader, notices: Notices | None, index: int) -> tuple[Array, Array]:
         """Return a column's values, NaN where unknown, and which are missing."""
+        if self.columns[index].is_unit:
+            return np.zeros(table.n_rows), np.zeros(table.n_rows, bool)
         column, cells = self.columns[index], _merged(table.column(index), self.revision)
         values, is_unseen = column.read(cells)
         if notices is not None:

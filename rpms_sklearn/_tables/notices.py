@@ -4,6 +4,8 @@ import inspect
 import warnings
 from dataclasses import dataclass, field
 
+from .._wording import without_controls
+
 _MOST_FINDINGS = 20  # In one message.
 _LIBRARIES = (__name__.partition(".")[0], "sklearn", "joblib")
 
@@ -13,7 +15,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(without_controls(message), category, stacklevel=level)
 
 
 @dataclass

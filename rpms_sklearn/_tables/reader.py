@@ -53,6 +53,31 @@ class TableReader:
             return _read_vector(np.bincount(rows, values, self.n_rows), name)
         return _read_vector(self._table[:, index], name)
 
+    def labels(self, index: int) -> list[Any]:
+        """Return one column's cells as they are."""
+        if self._labels is not None and not isinstance(self._table, np.ndarray):
+            return list(self._table.get_column(self._labels[index]).to_list())
+        if self._labels is not None:
+            return list(self._table[self._labels[index]].tolist())
+        column = self._table[:, [index]]
+        return list((column.toarray() if sparse.issparse(column) else column)[:, 0].tolist())
+
+    def ordered_categories(self, index: int) -> list[Any]:
+        """Return a column's categories if its type gives them an order, and otherwise none."""
+        if self._labels is None or isinstance(self._table, np.ndarray):
+            return []
+        series = self._table.get_column(self._labels[index])
+        is_polars = series.implementation.is_polars()  # Whose plain categories only seem ordered.
+        if series.dtype == nw.Enum or (not is_polars and nw.is_ordered_categorical(series)):
+            return list(series.cat.get_categories().to_list())
+        return []
+
+
+def response_name(y: Table) -> str:
+    """Return the name of a series, or of a frame's one column, and otherwise "y"."""
+    names = list(y.columns) if hasattr(type(y), "columns") else [getattr(y, "name", None)]
+    return names[0] if len(names) == 1 and isinstance(names[0], str) and names[0].strip() else "y"
+
 
 def read_response(y: Table, n_rows: int) -> Array:
     """Return y as a new vector of finite floats."""

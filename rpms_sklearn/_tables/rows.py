@@ -31,12 +31,21 @@ class Rows(NamedTuple):
         starts = self.starts[first : stop + 1] - self.starts[first]
         return Rows(starts, self.indices[entries], self.values[entries])
 
-    def with_columns(self, width: int, columns: slice, values: Array) -> "Rows":
-        """Return a copy in which some neighbouring columns have the same values in every row."""
-        whole = self.matrix(width)
-        middle = sparse.csr_array(np.tile(values, (whole.shape[0], 1)))
-        new = sparse.hstack([whole[:, : columns.start], middle, whole[:, columns.stop :]], "csr")
-        return Rows(new.indptr.astype(np.uint64), new.indices.astype(np.uint16), new.data)
+    def with_entries(self, is_replaced: Array, indices: Array, values: Array) -> "Rows":
+        """Return a copy without the indices that a mask picks, and with some entries in every row.
+
+        Those are neighbours, and among the ones picked.
+        """
+        is_kept, n_rows = ~is_replaced[self.indices], len(self.starts) - 1
+        starts = self.starts.astype(np.int64)
+        kept = np.append(0, np.cumsum(is_kept))[starts]
+        before = np.append(0, np.cumsum(is_kept & (self.indices < is_replaced.argmax())))[starts]
+        places = np.repeat(kept[:-1] + np.diff(before), len(indices))
+        return Rows(
+            (kept + len(indices) * np.arange(n_rows + 1)).astype(np.uint64),
+            np.insert(self.indices[is_kept], places, np.tile(indices, n_rows)),
+            np.insert(self.values[is_kept], places, np.tile(values, n_rows)),
+        )
 
     def matrix(self, width: int) -> sparse.csr_array:
         """Return the matrix as SciPy's."""

@@ -10,6 +10,7 @@ from ._clusters import plot_inclusion, plot_similarity, plot_symptoms
 from ._contrasts import plot_contrast
 from ._effects import plot_curve, plot_effects
 from ._groups import plot_groups
+from ._overlap import plot_overlap
 from ._predictions import plot_coefficients, plot_predictive
 from ._scores import plot_brier, plot_calibration
 from ._subgroups import plot_subgroups
@@ -25,6 +26,7 @@ __all__ = [
     "plot_effects",
     "plot_groups",
     "plot_inclusion",
+    "plot_overlap",
     "plot_predictive",
     "plot_similarity",
     "plot_subgroups",

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .._posterior.contrast import subject
 from .._posterior.groups.summary import GroupSummary
 from .._typing import Table
-from .._wording import central, shorten
+from .._wording import shorten
 from ._effects import NAME_WIDTH, SHARED
 from ._style import COLORS, Axes, Model, get_axes, labelled, largest_groups, read_groups
 
@@ -23,6 +24,8 @@ def plot_contrast(
     *,
     groups: Table = None,
     threshold: Any = None,
+    horizon: float | None = None,
+    measure: str = "difference",
     level: float = 0.95,
     ax: Axes = None,
 ) -> Axes:
@@ -36,7 +39,7 @@ def plot_contrast(
     groups : GroupSummary, or array-like of shape (n_samples,), default=None
         A label for each row of X. A summary gives each the group that its covariates make
         likeliest. The seven largest groups are shown.
-    threshold, level
+    threshold, horizon, measure, level
         As in `contrast`.
     ax : array of two matplotlib Axes, default=None
 
@@ -45,7 +48,7 @@ def plot_contrast(
     ndarray of two matplotlib Axes
     """
     (model,) = labelled(model).values()
-    comparison = model._comparison(X, feature, a, b, threshold, level)
+    comparison = model._comparison(X, feature, a, b, threshold, horizon, measure, level)
     n_rows = comparison.before.n_rows
     if isinstance(groups, GroupSummary):
         names = [f"Group {group}" for group in range(groups.n_groups)]
@@ -71,14 +74,15 @@ def plot_contrast(
     top.set_ylabel(f"Rows, with {100 * level:g}% intervals")
     top.locator_params(axis="y", integer=True, min_n_ticks=1)
     for place, (_, color, draws) in enumerate(averages):
-        bottom.hlines(place, *central(draws, level), color=color, linewidth=1.6)
-        bottom.plot(draws.mean(), place, "o", color=color)
+        mean, low, high = comparison.figures(draws)
+        bottom.hlines(place, low, high, color=color, linewidth=1.6)
+        bottom.plot(mean, place, "o", color=color)
     bottom.set_yticks(range(len(averages)), [a[0] for a in averages], fontsize=9, parse_math=False)
     bottom.set_ylim(len(averages) - 0.5, -0.5)
-    title = f"Change in {shorten(comparison.subject, 150)}"
+    title = shorten(subject(comparison.words()), 160)
     bottom.set_xlabel(textwrap.fill(title, 60), parse_math=False)
     for panel in axes:
-        panel.axvline(0.0, color="0.6", linewidth=1, zorder=0)
+        panel.axvline(float(comparison.measure.is_ratio), color="0.6", linewidth=1, zorder=0)
     limits = [*top.get_xlim(), *bottom.get_xlim()]
     for panel in axes:
         panel.set_xlim(min(limits), max(limits))

@@ -1,6 +1,7 @@
 """Figures of the effects, shared and by group."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ from .._arguments import check_integer
 from .._posterior.groups.account import Account
 from .._posterior.groups.changes import as_read, describe_effect
 from .._posterior.groups.curves import curve, known_values
+from .._posterior.groups.sentences import effect_units
 from .._posterior.groups.summary import GroupSummary
 from .._posterior.groups.terms import Term
 from .._tables.positions import column_position
@@ -26,9 +28,8 @@ _POINTS, _CURVE_ROWS = 40, 24  # At which a curve is predicted, and whose predic
 def plot_effects(summary: GroupSummary, *, max_terms: int | None = 15, ax: Axes = None) -> Axes:
     """Plot the effects with their intervals: those that differ by group, and those shared.
 
-    A continuous column's effect is that of a round step of about two standard deviations, which
-    its label gives, so that it compares with a yes/no column's. The units are those of `coef`. The
-    seven largest groups are shown.
+    They are the model's, as printed: a continuous column's is the change from about its 10th to its
+    90th percentile. The seven largest groups are shown.
 
     Parameters
     ----------
@@ -44,21 +45,25 @@ def plot_effects(summary: GroupSummary, *, max_terms: int | None = 15, ax: Axes 
     account = account_of(summary)
     if max_terms is not None:
         check_integer("max_terms", max_terms, 1)
-    terms, response = main_terms(account, max_terms), account.findings.problem.response
+    return draw_effects(account, main_terms(account, max_terms), ax)
+
+
+def draw_effects(account: Account, terms: list[Term], ax: Axes) -> Axes:
+    """Draw ``plot_effects`` for some terms."""
+    response = account.findings.problem.response
     series = [_series(account, term) for term in terms]
     heights = np.array([1.0 + 0.4 * (len(parts) - 1) for parts in series])
     centres = np.cumsum(heights) - heights / 2
     labels = [
-        term.comparable().label(NAME_WIDTH) + " (bends)" * (term.position in account.bends)
-        for term in terms
+        term.label(NAME_WIDTH) + " (not linear)" * (term.key in account.bends) for term in terms
     ]
     size = label_width(labels or [""]) + 3.8, min(1.5 + 0.27 * heights.sum(), 40.0)
     ax, entries = get_axes(ax, size), {}
     ax.axvline(response.no_effect, color="0.6", linewidth=1)
     for term, parts, centre in zip(terms, series, centres, strict=True):
         for index, (name, color, among) in enumerate(parts):
-            changes = account.findings.changes[term.position].coef(among)
-            effect = describe_effect(response, term.comparable(), among, changes, account.level)
+            changes = account.findings.changes[term.key].shown(among)
+            effect = describe_effect(response, term, among, changes, account.level)
             place = centre + 0.4 * (index - (len(parts) - 1) / 2)
             ax.hlines(place, effect.low, effect.high, color=color, linewidth=1.6)
             marker = "s" if color == SHARED else "o"
@@ -68,11 +73,11 @@ def plot_effects(summary: GroupSummary, *, max_terms: int | None = 15, ax: Axes 
     ax.set_yticks(centres, labels, fontsize=9, parse_math=False)
     ax.tick_params(axis="y", length=0)
     ax.set_ylim(max(heights.sum(), 1.0), 0.0)
-    ax.set_xlabel(f"{_unit(account)} ({100 * account.level:g}% interval)")
+    ax.set_xlabel(_units(account, "interval", 64), parse_math=False)
     if not terms:
         ax.set_title("No covariate has a clear effect", fontsize=10)
     elif response.is_log:
-        _ratio_axis(ax.xaxis)
+        ratio_axis(ax.xaxis)
     if set(entries) - {"Shared"}:
         names = sorted(entries)
         place = {"loc": "lower right", "bbox_to_anchor": (1.0, 1.0), "frameon": False}
@@ -87,7 +92,7 @@ def plot_curve(summary: GroupSummary, feature: str | int, *, ax: Axes = None) ->
     """Plot how y changes along a continuous column, with a credible band.
 
     The change is from the median, marked by a dot, with the other columns held fixed, in the units
-    of `coef`. A group with an effect of its own gets a curve over its own rows' range.
+    of the printed summary. A group with an effect of its own gets a curve over its own rows' range.
 
     Parameters
     ----------
@@ -117,16 +122,16 @@ def plot_curve(summary: GroupSummary, feature: str | int, *, ax: Axes = None) ->
         low, middle, high = np.quantile(known, [tail, 0.5, 1.0 - tail])
         x = np.union1d(np.linspace(low, high, _POINTS), [middle])
         changes = curve(members, term, x, int(np.searchsorted(x, middle)), _CURVE_ROWS)
-        draws = as_read(response, np.array([change.coef(among) for change in changes]))
+        draws = as_read(response, np.array([change.shown(among) for change in changes]))
         ax.fill_between(x, *central(draws, account.level), color=color, alpha=0.2, linewidth=0)
         (entries[label],) = ax.plot(x, response.mean_effect(draws), color=color)
         ax.plot(middle, response.no_effect, "o", color=color, markersize=4)
     ax.set_xlabel(shorten(name, 2 * NAME_WIDTH), parse_math=False)
-    ax.set_ylabel(f"{_unit(account)} ({100 * account.level:g}% band)")
+    ax.set_ylabel(_units(account, "band", 34), parse_math=False)
     if set(entries) - {"Shared"}:
         add_legend(ax, entries, make_room=not response.is_log)
     if response.is_log:
-        _ratio_axis(ax.yaxis)
+        ratio_axis(ax.yaxis)
     return ax
 
 
@@ -146,7 +151,7 @@ def _group_name(account: Account, group: int) -> str:
 
 def main_terms(account: Account, limit: int | None) -> list[Term]:
     """Return the treatment, the terms that differ and the shared ones, with room for each."""
-    treated = [e.term for e in account.treated if e.term.position not in account.has_own]
+    treated = [e.term for e in account.treated if e.term.key not in account.has_own]
     differing = treated + account.differing
     shared = [effect.term for effect in account.shared if effect.among.all()]
     if limit is not None:
@@ -156,7 +161,7 @@ def main_terms(account: Account, limit: int | None) -> list[Term]:
 
 def _series(account: Account, term: Term) -> Sequence[tuple[str, str, Array]]:
     """Return a name, a colour and a mask of the groups for each effect that a term has."""
-    has_own = account.has_own.get(term.position, np.zeros(len(account.findings.sizes), bool))
+    has_own = account.has_own.get(term.key, np.zeros(len(account.findings.sizes), bool))
     own = [
         (_group_name(account, group), color, np.arange(len(has_own)) == group)
         for group, color in enumerate(COLORS[: len(account.groups)])
@@ -165,12 +170,12 @@ def _series(account: Account, term: Term) -> Sequence[tuple[str, str, Array]]:
     return own if has_own.all() else [("Shared", SHARED, ~has_own), *own]
 
 
-def _unit(account: Account) -> str:
-    names = {"classes": "Probit units", "times": "Time ratio", "log": "Ratio of y"}
-    return names.get(account.findings.problem.response.kind, "Difference in y")
+def _units(account: Account, doubt: str, width: int) -> str:
+    units = effect_units(account.findings.problem, account.findings.members.probe.time_share)
+    return textwrap.fill(f"{units[0].upper()}{units[1:]} ({100 * account.level:g}% {doubt})", width)
 
 
-def _ratio_axis(axis: Axes) -> None:
+def ratio_axis(axis: Axes) -> None:
     """Make an axis logarithmic, with plain numbers whether it spans a few percent or decades."""
     from matplotlib import ticker
 

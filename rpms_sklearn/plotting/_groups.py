@@ -64,7 +64,8 @@ def plot_groups(summary: GroupSummary, *, max_terms: int = 10, ax: Axes = None) 
 
 def _profiles(account: Account, n_groups: int, limit: int) -> tuple[list[Term], Array, Array]:
     """Return terms, most telling first, with the groups' means, plain and in standard units."""
-    sample, terms = account.findings.members.probe.sample, account.terms
+    sample, terms = account.findings.members.probe.sample, account.findings.coef_terms
+    terms = [term for term in terms if term.n_rows >= account.fewest_rows]
     labels = np.minimum(account.findings.members.labels[sample.rows], n_groups)
     means, scores = np.full((2, len(terms), n_groups), np.nan)
     for row, term in enumerate(terms):

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .._posterior.contrast import Comparison
+from .._posterior.comparison import Comparison
+from .._posterior.contrast import subject
 from .._posterior.subgroups import find_subgroups
 from .._tables.positions import column_position
 from .._typing import Table
-from .._wording import central, estimate, shorten
-from ._effects import NAME_WIDTH
+from .._wording import shorten
+from ._effects import NAME_WIDTH, ratio_axis
 from ._style import COLORS, Axes, Model, get_axes, label_width, labelled
 
 
@@ -25,13 +26,16 @@ def plot_subgroups(
     *,
     by: str | int | Sequence[str | int] | None = None,
     threshold: Any = None,
+    horizon: float | None = None,
+    measure: str = "difference",
     level: float = 0.95,
     ax: Axes = None,
 ) -> Axes:
     """Plot a `contrast` over all rows, and within each column's categories or thirds.
 
     Each line gives the subgroup's size in X. A cross marks the plain difference between the
-    subgroup's training rows that had b and those that had a, which is adjusted for nothing.
+    subgroup's training rows that had b and those that had a, which is adjusted for nothing. For
+    the `treatment`, the first line is its `treatment_effect` in the training rows.
 
     Parameters
     ----------
@@ -41,7 +45,7 @@ def plot_subgroups(
     by : str, int or list of those, default=None
         The columns that form subgroups, by name or position. None is up to eight, with any possible
         modifiers first. A column's six commonest categories are shown.
-    threshold, level
+    threshold, horizon, measure, level
         As in `contrast`.
     ax : matplotlib Axes, default=None
 
@@ -50,7 +54,10 @@ def plot_subgroups(
     matplotlib Axes
     """
     (model,) = labelled(model).values()
-    comparison, features = model._comparison(X, feature, a, b, threshold, level), None
+    comparison, features = (
+        model._comparison(X, feature, a, b, threshold, horizon, measure, level),
+        None,
+    )
     if by is not None:
         names = [column.name for column in comparison.before.problem.encoder.columns]
         listed = np.ravel(np.array(by, dtype=object))
@@ -72,24 +79,24 @@ def draw_subgroups(
         for line in lines
     ]
     ax = get_axes(ax, (label_width(labels) + 5.4, min(1.7 + 0.24 * places[-1], 40.0)))
-    draws = np.array([line.draws for line in lines])
-    means, (low, high) = draws.mean(axis=1), central(draws, comparison.level)
-    ax.axvline(0.0, color="0.6", linewidth=1)
+    measure = comparison.measure
+    means, low, high = np.transpose([comparison.figures(line.sides) for line in lines])
+    ax.axvline(float(measure.is_ratio), color="0.6", linewidth=1)
     ax.axvline(means[0], color=COLORS[0], linewidth=0.8, linestyle=":")
     ax.hlines(places, low, high, color=COLORS[0], linewidth=1.6)
-    name = f"Model, with {100 * comparison.level:g}% interval"
+    name = f"Estimate, with {100 * comparison.level:g}% interval"
     ax.plot(means, places, "s", color=COLORS[0], markersize=5, label=name)
     if not np.isnan(plain := [line.plain for line in lines]).all():
-        ax.plot(plain, places, "x", color=COLORS[5], markersize=5, label="Plain difference")
+        ax.plot(plain, places, "x", color=COLORS[5], markersize=5, label=f"Plain {measure.name}")
     ax.set_yticks(places, labels, fontsize=9, parse_math=False)
     figures = ax.secondary_yaxis("right")
-    texts = ["{} ({})".format(*estimate(*own)) for own in zip(means, low, high, strict=True)]
+    texts = ["{} ({})".format(*measure.words(*own)) for own in zip(means, low, high, strict=True)]
     figures.set_yticks(places, texts, fontsize=8)
     for axis in (ax, figures):
         axis.tick_params(axis="y", length=0)
     ax.set_ylim(places[-1] + 0.8, -0.8)
-    ax.set_xlabel(
-        textwrap.fill(f"Change in {shorten(comparison.subject, 150)}", 56), parse_math=False
-    )
+    ax.set_xlabel(textwrap.fill(shorten(subject(comparison.words()), 160), 56), parse_math=False)
+    if measure.is_ratio:
+        ratio_axis(ax.xaxis)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=2, frameon=False, fontsize=8)
     return ax

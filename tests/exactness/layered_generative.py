@@ -52,9 +52,16 @@ class Model(Description):
             latent,
             self._draw_products(rng, effects.shared),
             self._draw_shape(rng, n),
+            self._draw_units(rng, n),
         )
+        noise = rng.standard_normal(state.units.effect.shape)
+        state.units.effect[:] = noise @ self.unit_root(state).swapaxes(1, 2)
         profiles = [self.gap_profile(state, column) for column in range(len(FIRST))]
         latent.gaps[:] = self._draw_x(rng, n, profiles)[:, *self.gap_entries]
+        if self.link:  # That column is drawn again, given the other.
+            profiles = [self.gap_profile(state, column) for column in range(len(FIRST))]
+            own = self.gap_entries[1] == FIRST[g.LINKS[self.link][0]]
+            latent.gaps[:, own] = self._draw_x(rng, n, profiles)[:, *self.gap_entries][:, own]
         return state
 
     def draw_rows(self, rng, state):
@@ -93,8 +100,11 @@ class Model(Description):
         for own, (shapes, *_) in enumerate(self.kinds):
             chains = np.repeat(np.arange(n), rng.poisson(rate[:, own]))
             terms = np.array([choose(rng, p[chains]) for p in self.partner_chances(shared, own)])
-            starts = prior.factors.starts[list(shapes)]
-            drawn = rng.integers(g.by_row(starts, terms), g.by_row(starts, terms + 1)).T
+            drawn = np.zeros((len(chains), 2), int)
+            for side, term in np.ndindex(2, N_TERMS):
+                if (rows := terms[side] == term).any():
+                    places, chances = self.factor_chances(shapes[side], term)
+                    drawn[rows, side] = rng.choice(places, rows.sum(), p=chances)
             is_kept = g.COLUMN[terms[0]] != g.COLUMN[terms[1]]
             for chain, pair in zip(chains[is_kept], drawn[is_kept], strict=True):
                 kind[chain, count[chain, 0]], factors[chain, count[chain, 0]] = own, pair
@@ -103,9 +113,19 @@ class Model(Description):
         coef = rng.normal(0.0, precision**-0.5)
         return parts.Products(count, kind, factors, coef, precision, rate, scale)
 
+    def _draw_units(self, rng, n):
+        """Bartlett's triangle of a Wishart with q + 1 degrees has uniform correlations."""
+        q = self.n_unit_terms
+        diagonal = np.sqrt(rng.chisquare(q + 1 - np.arange(q), (n, q)))
+        triangle = np.tril(rng.standard_normal((n, q, q)), -1) + diagonal[..., None] * np.eye(q)
+        deviation = np.abs(rng.normal(0.0, self.prior.units.scale, (n, q)))
+        return parts.Units(np.zeros((n, self.n_units, q)), deviation, triangle)
+
     def _draw_shape(self, rng, n):
         precision, density = gamma(rng, *g.TURN, (n, 1)), rng.beta(*g.SPREAD_DENSITY, (n, 1))
-        chance = density * np.isin(np.arange(N_TERMS), self.prior.shape.spread_terms)
+        chance = np.where(self.spread_is_even, 0.5, density) * np.isin(
+            np.arange(N_TERMS), self.prior.shape.spread_terms
+        )
         return parts.Shape(
             turns=rng.normal(0.0, precision**-0.5, (n, len(self.prior.shape.knots))),
             turn_precision=precision,
@@ -158,10 +178,10 @@ class Model(Description):
         return parts.Components(labels, count, rate, evenness, weight, logs, precision, noise)
 
     def _draw_gates(self, rng, n):
-        starts, density = self.prior.features.starts, rng.beta(*np.transpose(GATE_DENSITY), (n, 2))
+        starts, density = self.prior.features.starts, rng.beta(*np.transpose(GATE_DENSITY), (n, 3))
         shape = n, N_SLOTS, len(starts) - 1
         coef = GATE_SCALE * rng.standard_t(arrays.GATE_DEGREES, shape)
-        coef *= rng.random(shape) < density[:, None, self.is_step.astype(int)]
+        coef *= rng.random(shape) < density[:, None, self.gate_kind]
         return parts.Gates(coef, rng.integers(starts[:-1], starts[1:], shape), density)
 
     def _draw_effects(self, rng, n):

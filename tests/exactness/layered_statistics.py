@@ -10,7 +10,17 @@ from . import layered_model as g
 
 def centred_statistics(model, state, x):
     """Return each statistic's name and its value in every chain."""
-    families = _clusters, _covariates, _components, _gates, _effects, _products, _shape, _rows
+    families = (
+        _clusters,
+        _covariates,
+        _components,
+        _gates,
+        _effects,
+        _products,
+        _shape,
+        _units,
+        _rows,
+    )
     return {
         name: values.reshape(len(x), -1).sum(axis=1)
         for family in families
@@ -139,9 +149,9 @@ def _gates(model, state, x):
     coef, density = state.gates.coef[:, slots], state.gates.density
     is_used, n_options = (slots < state.components.count)[..., None], np.diff(features.starts)
     u = stdtr(GATE_DEGREES, coef / g.GATE_SCALE)
-    for is_step, name in enumerate(["slope", "step"]):
-        kind, chance = is_used & (model.is_step == is_step), density[:, is_step, None, None]
-        yield from _uniform(f"{name} density", betainc(*g.GATE_DENSITY[is_step], chance))
+    for index, name in enumerate(["slope", "step", "arm"]):
+        kind, chance = is_used & (model.gate_kind == index), density[:, index, None, None]
+        yield from _uniform(f"{name} density", betainc(*g.GATE_DENSITY[index], chance))
         yield f"{name} is used", ((coef != 0) - chance) * kind
         yield f"{name} follows its density", ((coef != 0) - chance) * chance * kind
         yield from _uniform(name, u, kind & (coef != 0))
@@ -163,7 +173,7 @@ def _effects(model, state, x):
     yield from _gamma("level", level, *g.LEVEL)
     is_arm, root = model.is_arm[1:], g.ARM_PRECISION**0.5
     yield from _uniform("treatment", ndtr(effects.shared[:, 1:] * root * gain**0.5), is_arm)
-    yield from _uniform("propensity", ndtr(effects.propensity * root))
+    yield from _uniform("propensity", ndtr(effects.unshrunk * root))
     densities = np.split(effects.density, [1, 2], axis=1)
     precisions = (
         effects.shared_precision[:, 1:],
@@ -195,9 +205,10 @@ def _effects(model, state, x):
         yield from _gamma(f"{name} scale", scale, *slab.scale)
     # The slope of the log prior, were all coefficients and the noise to grow together.
     scores = [coef * precision**0.5 * where for coef, _, precision, where in families.values()]
-    scores += [effects.shared[:, :1] * g.INTERCEPT_PRECISION**0.5, effects.propensity * root]
+    scores += [effects.shared[:, :1] * g.INTERCEPT_PRECISION**0.5, effects.unshrunk * root]
     scores += [effects.shared[:, 1:] * root * gain**0.5 * is_arm]
     scores += [deviation[..., 0] * level**0.5 * is_used, _product_scores(state.products)]
+    scores += [state.units.deviation / model.prior.units.scale]
     scores = np.hstack([part.reshape(len(x), -1) for part in scores])
     noise = 2 * (g.NOISE[1] * state.components.noise_precision[:, 0] - g.NOISE[0])
     yield "common scale", ((scores != 0) - scores**2).sum(axis=1) + noise * (not model.noise_shape)
@@ -213,6 +224,7 @@ def _product_scores(products):
 def _products(model, state, x):
     products, factors, nu = state.products, model.prior.products.factors, g.PRODUCT_SHAPE
     used, is_on = np.arange(products.count.max()), state.effects.shared != 0
+    is_partner_on = model.has_effect(state.effects.shared)
     chosen, precision = products.factors[:, used], products.precision[:, used]
     terms, is_allowed = factors.term[chosen], g.COLUMN[:, None] != g.COLUMN
     excess, on_excess = np.zeros((2, len(x)))
@@ -230,11 +242,15 @@ def _products(model, state, x):
             own, starts = terms[..., side], factors.starts[shapes[side]]
             by_term = ((own[..., None] == np.arange(g.N_TERMS)) & where[..., None]).sum(axis=1)
             by_term = by_term - expected.sum(axis=2 - side)
-            on_excess += (by_term * (is_on - 0.5)).sum(axis=1)
+            on_excess += (by_term * (is_partner_on - 0.5)).sum(axis=1)
             yield f"{name} partners {side}", by_term * np.arange(g.N_TERMS)
             place, n_places = chosen[..., side] - starts[own], np.maximum(np.diff(starts)[own], 1)
-            yield f"{name} place {side}", ((place + 0.5) / n_places - 0.5) * where
-            yield f"{name} first place {side}", ((place == 0) - 1 / n_places) * where
+            mean, first = np.zeros((2, g.N_TERMS))
+            for term in model.kinds[kind][1][side]:
+                chances = model.factor_chances(shapes[side], term)[1]
+                mean[term], first[term] = chances @ np.arange(len(chances)), chances[0]
+            yield f"{name} place {side}", (place - mean[own]) / n_places * where
+            yield f"{name} first place {side}", ((place == 0) - first[own]) * where
         yield from _uniform(name, ndtr(products.coef[:, used] * precision**0.5), where)
         yield from _gamma(f"{name} precision", precision, nu, nu * scale, where)
         yield from _gamma(f"{name} rate", rate, *rate_prior)
@@ -257,12 +273,38 @@ def _shape(model, state, x):
             yield from _uniform(f"turn {k}", u[:, k])
     if model.spread:
         coef = shape.spread[:, g.SPREAD_TERMS]
-        yield "spread is used", (coef != 0) - shape.spread_density
+        is_even = model.spread_is_even[g.SPREAD_TERMS]
+        yield "spread is used", ((coef != 0) - shape.spread_density) * ~is_even
+        yield "treatment's spread is used", ((coef != 0) - 0.5) * is_even
         yield "spread is closed", np.delete(shape.spread, g.SPREAD_TERMS, axis=1) != 0
         yield from _uniform("spread", ndtr(coef * g.SPREAD_PRECISION**0.5), coef != 0)
         yield from _uniform("spread density", betainc(*g.SPREAD_DENSITY, shape.spread_density))
     if model.tails:
         yield from _uniform("wide share", betainc(*g.WIDE_SHARE, shape.wide_share))
+
+
+def _units(model, state, x):
+    if not (q := model.n_unit_terms):
+        return
+    root, units = model.unit_root(state), state.units
+    scores = np.linalg.solve(root, units.effect.swapaxes(1, 2))
+    correlation = (
+        root @ root.swapaxes(1, 2) / (units.deviation[:, None] * units.deviation[..., None])
+    )
+    for k in range(q):
+        size = 2 * ndtr(units.deviation[:, [k]] / g.UNIT_SCALE[k]) - 1
+        yield from _uniform(f"deviation of units {k}", size)
+        yield from _uniform(f"units' effects {k}", ndtr(scores[:, k]))
+        yield f"units' effects {k} by deviation", (scores[:, k] ** 2 - 1) * (size - 1 / 2)
+        yield (
+            f"units' effects {k} by shared",
+            scores[:, k] * np.tanh(state.effects.shared[:, [g.UNIT_TERMS[k]]]),
+        )
+        for m in range(k):
+            yield from _uniform(
+                f"correlation {k} {m}", betainc(q / 2, q / 2, (correlation[:, k, m] + 1) / 2)
+            )
+            yield f"units' effects {k} {m}", scores[:, k] * scores[:, m] * correlation[:, [k], m]
 
 
 def _rows(model, state, x):

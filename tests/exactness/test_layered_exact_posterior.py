@@ -177,7 +177,7 @@ def sample(has_gates, moves):
             (1.0, 1.0),
             RATE,
             (9.0, 0.0) if has_gates else LOG_EVENNESS,
-            (GATE_DENSITY, STEP_DENSITY),
+            np.array([GATE_DENSITY, STEP_DENSITY]),
             GATE_SCALE,
             FIRST_PRICE,
         ),

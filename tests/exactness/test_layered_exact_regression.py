@@ -12,7 +12,8 @@ from scipy.special import factorial, poch, roots_hermitenorm
 
 from rpms_sklearn._model import layered_arrays as arrays
 from rpms_sklearn._model.arrays import Data, ProfilePrior
-from rpms_sklearn._model.bases import make_features
+from rpms_sklearn._model.bases import make_curves, make_features
+from rpms_sklearn._model.factors import single_factors, with_bends, with_wholes
 from rpms_sklearn._model.gap_prior import no_gap_prior
 from rpms_sklearn._model.layered_priors import absent_parts
 from rpms_sklearn._sampler.layered.design import make_design
@@ -114,6 +115,8 @@ def make_prior():
     pieces = np.c_[np.full(4, np.inf), -CENTRES * GAINS, GAINS, np.zeros((4, 2))]
     pieces[0, 1:3] = 1.0, 0.0
     starts = np.array([range(5), [4] * 5, [4] * 5])
+    curves = arrays.Curves(np.array([3]), np.arange(2), *np.array(BEND_SHAPE)[:, None])
+    pairs, offsets = np.zeros((2, 0), int), np.zeros((1, 0, 1))
     return arrays.LayeredPrior(
         concentration=(1.0, 1.0),
         fixed_concentration=1.0,
@@ -129,15 +132,14 @@ def make_prior():
             deviation=slab((1.0, SURE), 1.0),
             bend=slab(BEND_DENSITY, BEND),
         ),
-        components=arrays.ComponentPrior(
-            (1.0, 1.0), 1.0, (9.0, 0.0), ((1.0, 1.0), (1.0, 1.0)), 1.0, 0.0
-        ),
-        curves=arrays.Curves(np.array([3]), np.arange(2), *np.array(BEND_SHAPE)[:, None]),
+        components=arrays.ComponentPrior((1.0, 1.0), 1.0, (9.0, 0.0), np.ones((2, 2)), 1.0, 0.0),
+        curves=curves,
         features=make_features(np.zeros(4, bool), CENTRES, {}),
         is_scale_free=False,
         cuts=np.zeros(0),
         products=arrays.ProductPrior(
-            factors=arrays.Factors(np.arange(4), starts, pieces, GAINS),
+            factors=with_bends(single_factors(np.arange(4), starts, pieces, GAINS), curves),
+            stop=np.arange(4),
             column=np.arange(-1, 3),
             shapes=np.array([[arrays.LINE, arrays.LINE]]),
             partners=np.array(LEFT + RIGHT),
@@ -147,22 +149,29 @@ def make_prior():
             scale=np.array([[SURE, SURE * PRODUCT]]),
             shape=SURE,
         ),
-        treatment=arrays.Treatment(1, 2, ARM, PROPENSITY[None]),
+        treatment=arrays.Treatment(1, 2, ARM, PROPENSITY[None], pairs, np.zeros((1, 0)), offsets),
         shape=arrays.ShapePrior(
-            KNOTS, (SURE, SURE / TURN), np.array([3]), SPREAD_DENSITY, SPREAD, np.array(WIDE_SHARE)
+            KNOTS,
+            (SURE, SURE / TURN),
+            np.array([3]),
+            SPREAD_DENSITY,
+            SPREAD,
+            pairs[0],
+            np.array(WIDE_SHARE),
         ),
         gaps=no_gap_prior(),
-        revision=3,
+        units=absent_parts(4)["units"],
+        revision=4,
     )
 
 
-def start(prior):
+def start(prior, unit=None, x=X):
     rng, none = np.random.default_rng(0), np.full(3, -1)
     layout = arrays.Layout(
         np.arange(1, 4), np.ones(3, int), np.arange(3) == 2, none, none, CENTRES, 0.0
     )
-    data = Data(to_rows(X), to_rows(X[:, :0]), Y, Y, Y, Y)
-    design = make_design(data, layout, prior, np.arange(len(Y)))
+    data = Data(to_rows(x), to_rows(X[:, :0]), Y, Y, Y, Y)
+    design = make_design(data, layout, prior, np.arange(len(Y)), unit)
     return Engine(rng, design, prior, initial_state(rng, data, layout, prior, 1), np.zeros(1, bool))
 
 
@@ -171,7 +180,7 @@ def sample(moves):
     engine.run(120, moves)
     for draw in range(N_DRAWS):
         engine.run(6, moves, 6 * draw)
-        _, components, _, effects, _, products, shape = engine.state
+        _, components, _, effects, _, products, shape, _ = engine.state
         pairs = list(map(tuple, products.factors[: products.count[0]].tolist()))
         yield (
             *(effects.shared[2:] != 0),
@@ -211,12 +220,82 @@ def test_swaps_move_one_bend_among_like_ones():
         evidence.append(weights @ stats.norm.pdf(Y @ vectors, 0, spread).prod(axis=1))
 
     curves = arrays.Curves(np.array([3]), np.array([0, 4]), knots, *np.full((2, 4), 0.5), gains)
-    engine = start(make_prior()._replace(curves=curves, **absent_parts(4)))
+    parts = absent_parts(4)
+    factors = with_bends(parts["products"].factors, curves)
+    parts["products"] = parts["products"]._replace(factors=factors)
+    engine = start(make_prior()._replace(curves=curves, **parts))
     engine.state.effects.bend[0] = 1.0
     moves = ONE_COMPONENT._replace(n_candidates=0.0, n_bends=0.0, swap_share=1.0)
 
     def record(draw):
         engine.run(6, moves, 6 * draw)
         return engine.state.effects.bend != 0
+
+    check(map(record, range(N_DRAWS)), np.divide(evidence, sum(evidence)))
+
+
+def test_units_with_a_random_slope():
+    """Σ is integrated by quadrature, over two half-Normal deviations and a uniform correlation."""
+    unit, scale, z = np.array([0, 0, 1, 1, 1]), np.array([0.8, 0.5]), X[:, [0, 3]]
+    nodes, weights = np.polynomial.legendre.leggauss(14)
+    first, second, correlation = np.reshape(np.meshgrid(nodes, nodes, nodes), (3, -1))
+    mass = np.einsum("a,b,c", weights, weights, weights).ravel()
+    spreads = 2.5 * (np.column_stack([first, second]) + 1)
+    mass, spreads = mass * stats.norm.pdf(spreads).prod(axis=1), spreads * scale
+    sigma = spreads[..., None] * spreads[:, None]
+    sigma[:, [0, 1], [1, 0]] *= correlation[:, None]
+    (noise, noise_mass), total, sums = gamma_nodes(NOISE[0], 10), 0.0, 0.0
+    for used, node in product(product([0, 1], repeat=3), range(len(noise))):
+        covariance = X * np.r_[1 / INTERCEPT + 1 / LEVEL, np.divide(used, SHARED)] @ X.T
+        covariance = (
+            covariance
+            + z @ sigma @ z.T * (unit[:, None] == unit)
+            + np.eye(5) * NOISE[1] / noise[node]
+        )
+        solved = np.linalg.inv(covariance) @ Y
+        joint = np.exp(-0.5 * solved @ Y) / np.linalg.det(covariance) ** 0.5
+        joint *= mass * noise_mass[node] * chance_of(used, DENSITY)
+        own = np.vecdot(sigma, (solved * (unit == 1) @ z)[:, None])
+        total += joint.sum()
+        sums += joint @ np.c_[np.tile(used, (len(joint), 1)), spreads, correlation, own]
+
+    parts = absent_parts(4, 2) | {"units": arrays.UnitPrior(np.array([0, 3]), scale, 2)}
+    engine = start(make_prior()._replace(curves=make_curves({}), **parts), unit)
+
+    def record(draw):
+        engine.run(6, ONE_COMPONENT, 6 * draw)
+        effects, units = engine.state.effects, engine.state.units
+        correlation = units.triangle[1, 0] / np.hypot(*units.triangle[1])
+        return *(effects.shared[1:] != 0), *units.deviation, correlation, *units.effect[1]
+
+    check(map(record, range(N_DRAWS)), sums / total)
+
+
+def test_subsets_treat_the_categories_alike():
+    """One product of a number with a subset of three categories, whose posterior is a sum."""
+    x, stop = np.c_[np.ones(5), [0, 1, 0, 0, 1], [0, 0, 1, 0, 0], X[:, 3]], np.array([0, 3, 2, 4])
+    parts, (noise, weights), evidence = absent_parts(4), gamma_nodes(NOISE[0]), []
+    factors = with_wholes(parts["products"].factors, x.mean(axis=0), stop)
+    for is_in in (x[:, 1] + x[:, 2], x[:, 1], x[:, 2]):  # The first is the reference's complement.
+        line = (is_in - is_in.mean()) / is_in.std() * x[:, 3] / 0.35
+        values, vectors = np.linalg.eigh(1 / INTERCEPT + 1 / LEVEL + np.outer(line, line) / PRODUCT)
+        spread = np.sqrt(values + NOISE[1] / noise[:, None])
+        evidence.append(weights @ stats.norm.pdf(Y @ vectors, 0, spread).prod(axis=1))
+    parts["products"] = make_prior().products._replace(
+        factors=factors,
+        column=np.array([-1, 0, 0, 1]),
+        stop=stop,
+        shapes=np.array([[arrays.WHOLE, arrays.LINE]]),
+        partners=np.array([1, 3]),
+        partner_starts=np.arange(3),
+    )
+    engine = start(make_prior()._replace(curves=make_curves({}), **parts), x=x)
+    products, first = engine.state.products, factors.starts[arrays.WHOLE, 1]
+    products.count[0], products.factors[0], products.precision[0] = 1, (first, 3), PRODUCT
+    moves = ONE_COMPONENT._replace(n_candidates=0.0, n_products=0.0, swap_share=1.0)
+
+    def record(draw):
+        engine.run(6, moves, 6 * draw)
+        return products.factors[0, 0] == first + np.arange(3)
 
     check(map(record, range(N_DRAWS)), np.divide(evidence, sum(evidence)))

@@ -14,7 +14,7 @@ from rpms_sklearn._sampler.layered import design as designs
 from rpms_sklearn._sampler.layered.design import Design, make_design, make_outcome
 from rpms_sklearn._sampler.layered.engine import Engine
 from rpms_sklearn._sampler.layered.moves import Moves
-from rpms_sklearn._sampler.layered.record import FIRST_TERM, SCALARS
+from rpms_sklearn._sampler.layered.record import SCALARS, trace_width
 from rpms_sklearn._sampler.layered.sweep import _EVEN, run_sweeps
 from rpms_sklearn._sampler.layered.workspace import MAX_JOINT, make_workspace
 from rpms_sklearn._tables.rows import Rows
@@ -72,6 +72,7 @@ EVERYTHING = (
     | SHAPED
     | {"gaps": True, "gap_prior": True, "first_price": 0.7, "noise_shape": 3.0}
 )
+LINKED = SINGLE | {"gaps": True, "gap_prior": True, "n_rows": 19}
 # The model, the moves, and what must be seen to move.
 SETTINGS = {
     "given_labels": ({"noise_shape": 3.0}, NONE, "components.weight"),
@@ -114,7 +115,7 @@ SETTINGS = {
         FEW,
         "products.count",
     ),
-    "treatment": (TERMS | {"closed": (3,)}, NONE, "effects.propensity"),
+    "treatment": (TERMS | {"closed": (3,)}, NONE, "effects.unshrunk"),
     "warp": (SINGLE | {"warp": True, "n_rows": 20}, NONE, "shape.turns"),
     "warp-ties": (
         {"warp": True, "outcome": "ties", "n_rows": 19},
@@ -144,6 +145,28 @@ SETTINGS = {
         NONE._replace(cluster_period=1, n_cluster_tries=48),
         "clusters.count",
     ),
+    "subsets": (SINGLE | {"products": True, "subsets": True}, NONE, "products.count"),
+    "subsets-swaps": (SINGLE | {"products": True, "subsets": True}, SWAPS, "products.factors"),
+    "subsets-gaps": (TERMS | {"subsets": True, "gaps": True, "sparse": True}, ALL, "latent.gaps"),
+    "treatment-gates": (TERMS | {"n_rows": 16, "spread": True}, FEW, "gates.coef"),
+    "gaps-linked_number": (LINKED | {"link": "number"}, NONE, "latent.gaps"),
+    "gaps-linked_level": (LINKED | {"link": "level"}, NONE, "latent.gaps"),
+    "units": (SINGLE | {"n_unit_terms": 1, "n_rows": 20}, NONE, "units.deviation"),
+    "units-slopes": (
+        SINGLE | {"n_unit_terms": 3, "n_rows": 20, "sparse": True},
+        NONE,
+        "units.triangle",
+    ),
+    "units-two_classes": (
+        TERMS | {"n_unit_terms": 2, "n_rows": 20, "outcome": "two classes"},
+        USUAL,
+        "units.effect",
+    ),
+    "units-everything": (
+        EVERYTHING | {"n_unit_terms": 3, "outcome": "censored"},
+        ALL,
+        "units.effect",
+    ),
     "two_classes-products": (
         TERMS | {"outcome": "two classes", "n_rows": 20},
         ALL,
@@ -163,7 +186,7 @@ SLOW = {"most_clusters", "idle", "usual", "subsampled", "gates", "plain-SSP", "e
 SLOW |= {"gaps", "gaps-a_share", "gaps-some_profiles", "gaps-SSP", "gaps-unseen-by-profiles"}
 SLOW |= {"ties", "ties-seldom", "censored", "counts", "two_classes", "ordered"}
 SLOW |= {"two_classes-products", "gaps-inside-profiles", "redraw_shares", "split_merge"}
-SLOW |= {"many_components"}
+SLOW |= {"many_components", "subsets-gaps", "units-two_classes", "treatment-gates"}
 
 
 @pytest.mark.parametrize(
@@ -194,7 +217,7 @@ def test_sweep_keeps_the_joint_distribution_at_the_cap_on_the_block():
 def n_selectable(prior, state, work):
     """Count the last block's coefficients, but for those that are never selected out."""
     n_arms = prior.treatment.stop - prior.treatment.first
-    n_forced = 1 + state.components.count[0] + n_arms + len(prior.treatment.propensity)
+    n_forced = 1 + state.components.count[0] + n_arms + len(prior.treatment.slopes)
     return work.block.size[0] - 1 - n_forced
 
 
@@ -208,13 +231,13 @@ def check(options, moves, watched, sweep=run_sweeps, n_chains=N_CHAINS, n_steps=
 def simulate(model, moves, watched, rng, sweep, n_chains, n_steps):
     state, prior = model.draw_state(rng, n_chains), model.prior
     chains = [one_chain(state, chain) for chain in range(n_chains)]
-    work = make_workspace(chains[0], model.is_arm.sum(), np.zeros(1, bool))
+    work = make_workspace(chains[0], prior.treatment, np.zeros(1, bool))
     part, field = watched.split(".")
     watched, n_changes, totals = getattr(getattr(state, part), field), 0, defaultdict(float)
     # Between turns, what the mixture's updates sum out is stale. So a step ends with a turn.
     period = moves.effect_period * (1 if moves.many_components == USUAL.many_components else 2)
     n_sweeps = math.ceil(N_SWEEPS / period) * period
-    trace, call = np.zeros((n_sweeps, FIRST_TERM + 2 * g.N_TERMS)), sweep
+    trace, call = np.zeros((n_sweeps, trace_width(prior))), sweep
     template = design_of(model, pattern(model), np.arange(model.n_rows))
     for step in range(n_steps):
         x = model.draw_rows(rng, state)
@@ -252,7 +275,9 @@ def design_of(model, x, order, lower=None, upper=None):
     bounds = (zeros, zeros) if lower is None else (lower, upper)
     data = Data(to_rows(x), to_rows(statistics_of(model, x)), zeros, zeros, *bounds)
     with mock.patch.object(designs, "_DENSE_CELLS", 0 if model.sparse else x.size):
-        return make_design(data, model.layout, model.prior, order)
+        return make_design(
+            data, model.layout, model.prior, order, model.unit if model.n_units else None
+        )
 
 
 def statistics_of(model, x):
@@ -274,7 +299,7 @@ def refill(model, template, x):
         values[-1][:, : len(lines)] = table[:, lines, matrix.indices]
     for chain in range(len(x)):
         matrices = (Rows(*m[:2], v[chain]) for m, v in zip(template, values, strict=False))
-        yield Design(*matrices, template.outcome, template.gaps)
+        yield Design(*matrices, *template[3:])
 
 
 def start(model, order, seed=0):
@@ -296,7 +321,7 @@ def test_design_holds_the_table_and_its_gaps_in_any_order(profiled, gap_prior):
     engine, x = start(model, order)
     engine.run(3, ALL)
     x[model.gap_entries] = model.gap_values(engine.state.latent.gaps)
-    terms, columns, statistics, _, gaps = engine.design
+    terms, columns, statistics, _, gaps, _ = engine.design
     np.testing.assert_allclose(terms.dense(g.N_TERMS), x[order], atol=1e-12)
     columns = columns._replace(values=columns.values[: len(columns.indices)])
     np.testing.assert_array_equal(columns.dense(model.n_rows).T, terms.dense(g.N_TERMS))
@@ -314,6 +339,7 @@ def test_design_holds_the_table_and_its_gaps_in_any_order(profiled, gap_prior):
         SHAPED | {"outcome": "ties", "sparse": True},
         {"outcome": "two classes"},
         {"outcome": "ordered"},
+        SHAPED | {"outcome": "counts", "n_unit_terms": 2, "subsets": True},
     ],
     ids=lambda options: options["outcome"],
 )

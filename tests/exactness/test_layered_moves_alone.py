@@ -73,9 +73,11 @@ def test_gates_and_weights(options):
 
 
 @pytest.mark.slow
-def test_rescale():
+@pytest.mark.parametrize("n_unit_terms", [0, 2])
+def test_rescale(n_unit_terms):
     """A chain then moves along one line only, so an error of one in a count takes many to see."""
     options = SSP | TERMS | {"outcome": "two classes", "n_rows": 4, "fixed_rate": 0.5}
+    options |= {"n_unit_terms": n_unit_terms}
     check(options, NONE, "components.noise_precision", only_rescale, n_chains=8000, n_steps=1)
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.special import ndtr, softmax
 
 from rpms_sklearn._model import layered_priors
-from rpms_sklearn._model.layered_arrays import FACTOR_REACH, MAX_SCORE, WIDE_RATIO
+from rpms_sklearn._model.layered_arrays import MAX_SCORE, WIDE_RATIO
 from rpms_sklearn._tables.columns import VARIANCE_FLOOR
 
 from ..helpers import ESTIMATORS, SHORT_CHAINS, mixed_table, quick
@@ -57,16 +57,21 @@ def mixture_of(draw, prior, x, statistics):
     left, right = (factors_at(prior, chosen, x) for chosen in draw.product_factors)
     mean = x @ draw.coef + bends * curves.gain @ draw.bend
     mean += left * right @ draw.product_coef[:, None]
-    mean += x @ prior.treatment.propensity.T @ draw.propensity
+    left, right = (factors_at(prior, chosen, x) for chosen in prior.treatment.pairs)
+    mean += (
+        x @ prior.treatment.slopes.T + left * right @ prior.treatment.weights.T
+    ) @ draw.unshrunk
     spread = np.exp(factors_at(prior, prior.shape.spread_terms, x) @ draw.spread)
     return weight, mean, spread * draw.precision**-0.5
 
 
 def factors_at(prior, chosen, x):
     factors = prior.products.factors
-    values, (cut, *lines) = x[:, factors.term[chosen]], factors.pieces[chosen].T
+    members = np.split(factors.members, factors.member_starts[1:-1])
+    values = np.reshape([x[:, members[factor]].sum(axis=1) for factor in chosen], (-1, len(x))).T
+    cut, *lines, reach = factors.pieces[chosen].T
     values = np.where(values <= cut, lines[0] + lines[1] * values, lines[2] + lines[3] * values)
-    return values.clip(-FACTOR_REACH, FACTOR_REACH)
+    return values.clip(-reach, reach)
 
 
 def warp_of(draw, knots, y):

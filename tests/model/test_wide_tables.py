@@ -7,6 +7,7 @@ from rpms_sklearn import RPMSRegressor, SSPRegressor, datasets
 from rpms_sklearn._model.outcomes import Response
 from rpms_sklearn._model.priors import make_prior
 from rpms_sklearn._model.problem import make_problem
+from rpms_sklearn._model.treatment import no_treatment
 from rpms_sklearn._sampler.layered import effects
 from rpms_sklearn._sampler.layered.moves import Moves
 from rpms_sklearn._sampler.layered.state import with_slots
@@ -123,7 +124,7 @@ def test_the_search_does_not_choose_more_effects_than_it_can_update(n_groups):
     state.components.count[0], state.effects.density[:2] = n_groups, (0.5, 0.02)
     state.effects.shared[:] = rng.random(401) < 0.5
     state.effects.deviation[:] = rng.random(state.effects.deviation.shape) < 0.02
-    block = make_workspace(state, 0, np.zeros(1, bool)).block
+    block = make_workspace(state, no_treatment(0), np.zeros(1, bool)).block
     keep = moves.n_kept / effects._expected_count(prior, state)
     for _ in range(20):
         n_forced = effects._choose(rng, prior, state, block, block.coef, keep, moves.most_joint)

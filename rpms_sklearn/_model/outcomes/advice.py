@@ -14,6 +14,8 @@ from .response import Response
 # At this ratio of spread to mean, a Normal distribution puts 5% of its mass below zero.
 _RELATIVE_SPREAD = 0.6
 _SKEWNESS = 1.25  # A half-normal has 1, an exponential 2.
+# The paper's own y, a log count, lies under two standard deviations from zero, at a scale near 1.
+_FAR_FROM_ZERO, _ODD_SCALE = 2.5, 10.0
 _FEWEST_ROWS = 20  # For judging a shape.
 # A study may end long after its last event, but hardly this many times as late.
 _FAR_CENSORING = 100.0
@@ -82,11 +84,20 @@ def _sort_by_spelling(labels: Array) -> bool:
     return len(keys) == 2 and type(keys[0]) is type(keys[1]) and keys != sorted(keys)
 
 
-def about_response(y: Array, response: Response) -> Iterator[str]:
+def about_response(y: Array, response: Response, has_intercept: bool) -> Iterator[str]:
     """Yield the warnings that the training response deserves."""
     yield from about_codes(y)
     mean, spread = centre_and_scale(y)
-    if not response.is_log and abs(mean - response.origin) > 1e4 * spread:
+    is_raw = (response.origin, response.unit) == (0.0, 1.0)
+    is_far = abs(mean) > _FAR_FROM_ZERO * spread or not 1 / _ODD_SCALE < spread < _ODD_SCALE
+    if not response.is_log and is_raw and is_far and not has_intercept:
+        yield (
+            f"y has mean {mean:g} and standard deviation {spread:g}, but the published model has no "
+            "intercept, and its priors are for effects near 1. It needs a standardised y: fit "
+            "(y - y.mean()) / y.std(), and give thresholds on that scale, or wrap the estimator in "
+            "TransformedTargetRegressor(regressor, transformer=StandardScaler())."
+        )
+    elif not response.is_log and abs(mean - response.origin) > 1e4 * spread:
         yield (
             f"y has mean {mean:g} but a spread of only {spread:g}, which costs precision. "
             "Subtract a constant from y, or set standardize=True and fit_intercept=True."

@@ -21,6 +21,7 @@ class Outcome(ABC):
     """z is (y - origin) / unit, or that of log(y + shift). Other fields are in y's units."""
 
     is_log: ClassVar[bool] = False
+    has_scale: ClassVar[bool] = True  # Otherwise z has no warp, spread or wide tails.
     effect_unit: ClassVar[str]  # Completes "Effects are ...".
 
     origin: float
@@ -46,6 +47,10 @@ class Outcome(ABC):
     def observe(self, z: Array) -> Array:
         """Return the y that is observed for each latent value."""
         return self.from_model(z)
+
+    def atoms(self) -> tuple[Array, Array, Array]:
+        """Return the values whose rounding shows in a mean, and their intervals."""
+        return np.empty(0), np.empty(0), np.empty(0)
 
     def read(self, y: Table, n_rows: int) -> Array:
         """Return the user's y for new rows in the form that the other methods take."""
@@ -73,6 +78,13 @@ class Outcome(ABC):
         """Convert to the user's units."""
         linear = self.origin + self.unit * z
         return _bounded_exp(linear) - self.shift if self.is_log else linear
+
+    @property
+    def latent_words(self) -> str:
+        """The units of ``latent_unit``, within a sentence."""
+        if not self.has_scale:
+            return "in probit units"
+        return "on the log scale" if self.is_log else "in the outcome's units"
 
     @property
     def no_effect(self) -> float:

@@ -21,6 +21,7 @@ class Classes(Outcome):
     The noise precision is free, so effects mean something only in units of the noise.
     """
 
+    has_scale: ClassVar[bool] = False
     effect_unit: ClassVar[str] = "in probit units"
 
     labels: Array

@@ -1,32 +1,38 @@
 """What there is to tell of the findings, most important first, for any medium to lay out."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._typing import Array
-from ..._wording import percent
+from ..._wording import percent, shorten
+from ..correction import CONTINUOUS_DOSE, tell_obstacle
+from ..units import tell_units
 from .changes import Effect, describe_effect
 from .curves import bend_remark, find_bends
 from .descriptions import Description, describe
 from .findings import Findings
+from .headline import Headline, find_headline, leading_quantities
 from .hidden import FIRMNESS
 from .modifiers import POSSIBLE, REPORTED, Modifier
 from .rule import SURE, Leaf
 from .sentences import (
     NAME_WIDTH,
+    effect_units,
     name_of,
     tell_growth,
     tell_modifiers,
     tell_outcome,
     tell_shapes,
-    tell_units,
+    tell_shares,
 )
 from .sharing import distinction, own_effects, shared_effects
-from .terms import Term
+from .terms import Key, Term
 
+_MOST_CATEGORIES = 4  # Of one column, in print.
 _WORTH_A_WORD = 0.25  # The share of the draws with more hidden groups than are reported.
 
 
@@ -49,6 +55,7 @@ class Account:
     chains_agree: bool
     limit: int | None
     fewest_rows: int = 0  # Terms and groups with fewer rows than this are not told of.
+    threshold: Any = None  # Of the treatment's headline.
 
     @cached_property
     def verdict(self) -> list[str]:
@@ -104,7 +111,7 @@ class Account:
         mixture, lines = self.findings.mixture, []
         if not self.chains_agree:
             lines.append(
-                "The chains disagree, so another seed may give other answers. Raise n_iter."
+                "The chains disagree, so another seed may give other answers. Run them for longer."
             )
         if self.findings.is_hidden and mixture and (n_others := mixture.n_chains_left_out):
             n_shown = len(np.unique(mixture.draws.chain))
@@ -112,12 +119,25 @@ class Account:
                 f"All figures are those of {n_shown} of the {n_shown + n_others} chains: the rest "
                 "have other groups, so these are only candidates."
             )
-        return " ".join(filter(None, [*lines, self.findings.problem.repeats_caution]))
+        if self.findings.problem.repeats_caution:
+            lines.append("Rows repeat, so intervals may be too narrow: see random_intercept.")
+        return " ".join(lines)
 
     @property
     def units(self) -> str:
         """A sentence on what the effects mean."""
-        return tell_units(self.findings.problem.response, self.level)
+        problem = self.findings.problem
+        units = effect_units(problem, self.findings.members.probe.time_share)
+        subject = (
+            "Other effects"
+            if len(self.findings.sizes) == 1
+            else "Effects in groups, and of other columns,"
+        )
+        subject = subject if self.treated and problem.arms.codes else "Effects"
+        flat = " This is the flat model, with one regression for each cluster." * problem.is_flat
+        return (
+            f"{subject} are {units}. Intervals are {100 * self.level:g}% credible intervals.{flat}"
+        )
 
     @cached_property
     def terms(self) -> list[Term]:
@@ -126,7 +146,7 @@ class Account:
 
     @cached_property
     def treated(self) -> list[Effect]:
-        """The treatment's effects over all rows."""
+        """The model's own effects of the treatment, over all rows."""
         own = [
             t for t in self.terms if t.feature == self.findings.problem.treatment and t.code != -1
         ]
@@ -137,26 +157,56 @@ class Account:
         """Sentences on what the treatment's effect depends on."""
         if not self.treated:
             return []
-        return tell_modifiers(self.findings, self._main_modifiers, self.level) + self._growth
+        strongest = max(self.treated, key=lambda e: abs(self.findings.latent[e.term.key].mean()))
+        shares = tell_shares(self.findings, strongest.term)
+        return tell_modifiers(self.findings, self._main_modifiers, self.level) + shares
+
+    @cached_property
+    def headlines(self) -> list[Headline]:
+        """The treatment's effects over all rows, corrected where they can be."""
+        if not self.treated:
+            return []
+        problem, draws, terms = (
+            self.findings.problem,
+            self.findings.draws,
+            [e.term for e in self.treated],
+        )
+        if not problem.arms.codes:
+            return [
+                Headline(
+                    "The treatment, over all rows", self.treated, [tell_obstacle(CONTINUOUS_DOSE)]
+                )
+            ]
+        every = leading_quantities(problem, self.threshold)
+        return [find_headline(problem, draws, terms, compared, self.level) for compared in every]
+
+    @property
+    def headline_notes(self) -> list[str]:
+        """Sentences on what those figures rest on."""
+        return list(dict.fromkeys(note for headline in self.headlines for note in headline.notes))
 
     @cached_property
     def notes(self) -> list[str]:
-        """Sentences on what other effects depend on, and on the spread."""
+        """Sentences on what other effects depend on, and on the units."""
         findings, treatment = self.findings, self.findings.problem.treatment
         others = [m for m in self._modifiers if treatment not in (m.term.feature, m.split.feature)]
         if treatment is not None:
             others = [modifier for modifier in others if modifier.chance >= REPORTED]
         lines = [] if findings.is_hidden else tell_modifiers(findings, others, self.level)
-        lines += self._growth if treatment is None else []
-        return lines + tell_shapes(findings, self.terms, self.level)
+        return lines + tell_units(findings.problem, findings.draws, self.level)
 
     @cached_property
-    def bends(self) -> dict[int, tuple[float, str]]:
-        """How much each curve bends over all rows, and in what words, by its term's position."""
+    def details(self) -> list[str]:
+        """Sentences for the report alone: on the baseline risk, the spread and the zeros."""
+        return self._growth + tell_shapes(self.findings, self.terms, self.level)
+
+    @cached_property
+    def bends(self) -> dict[Key, tuple[float, str]]:
+        """How much each curve bends over all rows, and in what words, by its term's key."""
         return find_bends(self.findings, self.terms, self.level)
 
     @cached_property
-    def has_own(self) -> dict[int, Array]:
+    def has_own(self) -> dict[Key, Array]:
         """Whether each group's effect of a term is told apart, for the terms where any is."""
         return own_effects(self.findings, self.terms)
 
@@ -165,10 +215,10 @@ class Account:
         """The terms for which some group has its own effect, by how much they differ."""
         findings = self.findings
         return sorted(
-            (term for term in self.terms if term.position in self.has_own),
+            (term for term in self.terms if term.key in self.has_own),
             key=lambda t: (
                 t.feature != findings.problem.treatment,
-                -findings.latent[t.position].mean(axis=1).std(),
+                -findings.latent[t.key].mean(axis=1).std(),
             ),
         )
 
@@ -183,9 +233,29 @@ class Account:
     @cached_property
     def shared(self) -> list[Effect]:
         """The effects that groups share, but for the treatment's, by how much they move y."""
-        bending = {position: size for position, (size, _) in self.bends.items()}
+        return [effect for effect, _ in self._shared]
+
+    @cached_property
+    def brief(self) -> tuple[list[Effect], list[str]]:
+        """The clear ones among those, without long lists of categories, and what is left out."""
+        clear = [effect for effect, is_clear in self._shared if is_clear]
+        counts = Counter(effect.term.feature for effect in clear)
+        columns, notes = self.findings.problem.encoder.columns, []
+        long = [feature for feature, count in counts.items() if count > _MOST_CATEGORIES]
+        curved = [e.term.feature for e, is_clear in self._shared if not is_clear]
+        for opening, features in (
+            ("Many categories differ in", long),
+            ("Effects are not linear for", curved),
+        ):
+            names = ", ".join(shorten(columns[f].name, NAME_WIDTH) for f in features)
+            notes += [f"{opening} {names}: see report()."] * bool(features)
+        return [effect for effect in clear if effect.term.feature not in long], notes
+
+    @cached_property
+    def _shared(self) -> list[tuple[Effect, bool]]:
+        bending = {key: size for key, (size, _) in self.bends.items()}
         found = shared_effects(self.findings, self.terms, self.has_own, bending, self.level)
-        return [self._effect(term, among) for term, among in found]
+        return [(self._effect(term, among), is_clear) for term, among, is_clear in found]
 
     @cached_property
     def who(self) -> list[Description] | list[Leaf]:
@@ -200,14 +270,14 @@ class Account:
         """The groups, largest first."""
         findings, result = self.findings, []
         for group, size in enumerate(findings.sizes[findings.sizes >= self.fewest_rows].tolist()):
-            terms = [term for term in self.differing if self.has_own[term.position][group]]
+            terms = [term for term in self.differing if self.has_own[term.key][group]]
             # Few groups are easier to compare in one order.
             if len(findings.sizes) > 2 and findings.is_hidden:
                 terms.sort(key=lambda term: -distinction(findings, term, group))
             effects = [self._effect(term, findings.each[group]) for term in terms]
             share = percent(size / findings.sizes.sum())
             y = findings.problem.y[findings.members.labels == group]
-            outcome = tell_outcome(findings.problem.response, y)
+            outcome = tell_outcome(findings.problem, y)
             result.append(Group(size, share, outcome, self.who[group], effects))
         return result
 
@@ -219,7 +289,7 @@ class Account:
     def _modifiers(self) -> list[Modifier]:
         def may_be_told(modifier: Modifier) -> bool:
             counts, split = modifier.split.column.counts, modifier.split
-            n_rows = counts[int(split.value)] if counts else self.fewest_rows
+            n_rows = min(counts[code] for code in split.codes) if counts else self.fewest_rows
             return min(modifier.term.n_rows, n_rows) >= self.fewest_rows
 
         return [m for m in self.findings.modifiers if m.chance >= POSSIBLE and may_be_told(m)]
@@ -238,10 +308,7 @@ class Account:
             return []
         if self.findings.modifier_matrix[leading.term.feature].max() >= REPORTED:
             return []
-        subject = (
-            "Its effect" if len(self.treated) == 1 else f"The effect of {name_of(leading.term)}"
-        )
-        return tell_growth(self.findings, leading.term, subject)
+        return tell_growth(self.findings, leading.term, f"The effect of {name_of(leading.term)}")
 
     @property
     def _unsettled(self) -> float:
@@ -254,17 +321,17 @@ class Account:
         return float(np.mean(mixture.counts > len(self.findings.sizes)))
 
     def _effect(self, term: Term, among: Array) -> Effect:
-        change, remarks = self.findings.changes[term.position], []
+        change, remarks = self.findings.changes[term.key], []
         effect = describe_effect(change.outcome, term, among, change.shown(among), self.level)
-        if term.position in self.bends:
+        if term.key in self.bends:
             is_whole = among.all()
             _, words = (
-                self.bends[term.position]
+                self.bends[term.key]
                 if is_whole
                 else bend_remark(self.findings.members, term, among, self.level)
             )
             remarks.append(words)
-            effect = effect if effect.interval or not words else effect._replace(value="no trend")
+            effect = effect if effect.interval or not words else effect._replace(value="no change")
         if change.is_disputed(among):
             remarks.append("the chains disagree on it")
         return effect._replace(remark="; ".join(filter(None, remarks)))

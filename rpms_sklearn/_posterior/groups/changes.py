@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._model.outcomes import Classes, Outcome, Times
+from ..._model.outcomes import Outcome, Times
 from ..._typing import Array
 from ..._wording import central, estimate
 from ..agreement import disputed_range
 from .probe import Probe, Values, acts
-from .terms import Term
+from .sample import RARE_ROWS
+from .terms import Key, Term
 
 _MOST_DRAWS = 250
-# Rows × components for all terms together, and for a treatment: a few tenths of a second.
-_CELLS, _TREATMENT_CELLS = 350_000, 250_000
-_FEWEST_ROWS = 6  # In a group. They are spaced by their predictions, so few go a long way.
+# Rows × components for all terms together, and again for a treatment: a few tenths of a second.
+_CELLS = 300_000
 _RARE = 0.2  # A term that acts in fewer of the draws is worked out for those alone.
 
 
@@ -48,8 +48,8 @@ def as_read(outcome: Outcome, changes: Array) -> Array:
 def describe_effect(
     outcome: Outcome, term: Term, among: Array, changes: Array, level: float
 ) -> Effect:
-    """Sum up the draws of a change between the term's two values, for its quoted step."""
-    draws = as_read(outcome, changes * term.share)
+    """Sum up the draws of a change between the term's two values."""
+    draws = as_read(outcome, changes)
     mean, (low, high) = float(outcome.mean_effect(draws)), central(draws, level)
     if low == high == outcome.no_effect:
         return Effect(term, among, mean, low, high, "no effect", "")
@@ -81,8 +81,8 @@ class Change:
         return np.asarray(after - before)
 
     def coef(self, among: Array) -> Array:
-        """Return the change in the units of ``coef``: as printed, but probit units for classes."""
-        return self.latent(among) if isinstance(self.outcome, Classes) else self.shown(among)
+        """Return the change in the units of ``coef``: as printed, but for classes and times."""
+        return shown_change(self.outcome, *self.pooled("coef", among))
 
     def is_disputed(self, among: Array) -> bool:
         """Say whether the chains disagree on the printed change."""
@@ -105,7 +105,9 @@ class GroupMembers:
     def rows(self, group: int, count: int) -> Array:
         """Return up to so many rows that stand for a group."""
         rows = np.flatnonzero(self.labels[self.probe.sample.rows] == group)
-        return self.probe.spaced(rows if len(rows) else np.arange(len(self.probe.values)), count)
+        random = rows[rows < self.probe.sample.n_random]
+        rows = random if len(random) >= RARE_ROWS else rows
+        return self.probe.spaced(rows, count) if len(rows) else self.probe.typical(count)
 
     def weights(self, groups: Array) -> Array | None:
         """Return the components' weights for rows of these groups, unless x decides them."""
@@ -122,7 +124,7 @@ class GroupMembers:
     ) -> list[Values]:
         """Return the groups' mean predictions at each of some values, from about ``count`` rows."""
         sizes, probe = self.sizes, probe or self.probe
-        counts = np.maximum(count * np.sqrt(sizes) // np.sqrt(sizes).sum(), _FEWEST_ROWS)
+        counts = np.maximum(count * np.sqrt(sizes) // np.sqrt(sizes).sum(), RARE_ROWS)
         parts = [self.rows(group, int(n)) for group, n in enumerate(counts)]
         lengths, rows = np.array([len(part) for part in parts]), np.concatenate(parts)
         weights = self.weights(np.repeat(np.arange(len(parts)), lengths))
@@ -145,23 +147,22 @@ class GroupMembers:
         return result
 
 
-def find_changes(members: GroupMembers, terms: Sequence[Term]) -> dict[int, Change]:
-    """Return the change of each term that can have one, by its position."""
+def find_changes(members: GroupMembers, terms: Sequence[Term]) -> dict[Key, Change]:
+    """Return the change of each term that can have one, by its key."""
     few, problem = members.thinned(), members.probe.problem
     is_acting, outcome, sizes = acts(problem, few.probe.draws), problem.response, members.sizes
-    shares = is_acting.mean(axis=1)[[term.position for term in terms]]
+    by_term = [is_acting[list(term.positions)].any(axis=0) for term in terms]
+    shares = np.array([own.mean() for own in by_term])
     count = int(_CELLS / (len(few.probe.draws.precision) * max(int(np.sum(shares >= _RARE)), 1)))
     result = {}
-    for term, share in zip(terms, shares, strict=True):
+    for term, share, is_on in zip(terms, shares, by_term, strict=True):
         own = members if term.feature == problem.treatment else few
         if term.feature == problem.treatment:
-            sides = own.average(
-                term, term.values, _TREATMENT_CELLS // len(own.probe.draws.precision)
-            )
+            sides = own.average(term, term.values, _CELLS // len(own.probe.draws.precision))
         elif share >= _RARE or (share and own.source is not None):
             sides = own.average(term, term.values, count)
         elif share:
-            acting = np.flatnonzero(is_acting[term.position])
+            acting = np.flatnonzero(is_on)
             probe = own.probe.with_draws(own.probe.draws.take(acting))
             shape = len(Values._fields), len(sizes), is_acting.shape[1]
             sides = [Values(*np.ones(shape)) for _ in range(2)]
@@ -170,5 +171,5 @@ def find_changes(members: GroupMembers, terms: Sequence[Term]) -> dict[int, Chan
                     target[:, acting] = source
         else:
             continue
-        result[term.position] = Change(outcome, sizes, own.probe.draws.chain, *sides)
+        result[term.key] = Change(outcome, sizes, own.probe.draws.chain, *sides)
     return result

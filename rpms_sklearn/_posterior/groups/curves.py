@@ -5,12 +5,13 @@ import numpy as np
 from ..._typing import Array
 from ..._wording import roundest
 from ..draws import LayeredDraws
-from ..local_effects import MATERIAL
+from ..local_effects import MATERIAL, summands_of
 from .changes import Change, GroupMembers, describe_effect
 from .findings import Findings
 from .probe import Values
-from .terms import Term
+from .terms import Key, Term
 
+NOT_LINEAR = "not linear"
 _GRID = np.linspace(0.02, 0.98, 25)  # The quantiles at which a curve is judged.
 _ROWS, _DRAWS = 8, 60
 _MOST_CURVES = 8  # That are looked at for bends.
@@ -32,29 +33,33 @@ def curve(members: GroupMembers, term: Term, x: Array, start: int, n_rows: int) 
     return [Change(outcome, members.sizes, chain, points[start], point) for point in points]
 
 
-def find_bends(findings: Findings, terms: list[Term], level: float) -> dict[int, tuple[float, str]]:
-    """Return ``bend_remark`` over all rows, by position, for the likeliest terms that have one."""
-    draws, everyone = findings.members.probe.draws, np.ones(len(findings.sizes), bool)
-    numbers = [t for t in terms if t.code is None and t.position in findings.changes]
-    promise = dict.fromkeys((term.position for term in numbers), 0.0)
+def find_bends(findings: Findings, terms: list[Term], level: float) -> dict[Key, tuple[float, str]]:
+    """Return ``bend_remark`` over all rows, by key, for the likeliest terms that have one."""
+    problem, draws, everyone = (
+        findings.problem,
+        findings.members.probe.draws,
+        np.ones(len(findings.sizes), bool),
+    )
+    is_arms = problem.treatment is not None and bool(problem.arms.codes)
+    numbers = [t for t in terms if t.code is None and t.key in findings.changes]
+    numbers = [t for t in numbers if not (is_arms and t.feature == problem.treatment)]
+    promise = dict.fromkeys((term.key for term in numbers), 0.0)
     if findings.members.probe.is_mixed.mean() > 0.5 and not findings.is_hidden:
-        promise = {t.position: abs(findings.latent[t.position].mean()) for t in numbers}
+        promise = {t.key: abs(findings.latent[t.key].mean()) for t in numbers}
     if isinstance(draws, LayeredDraws):
-        prior = findings.problem.layered_prior
-        is_step = draws.product_factors[1] == 0
-        knots = np.repeat(prior.curves.term, np.diff(prior.curves.starts))
-        steps = prior.products.factors.term[draws.product_factors[0, is_step]]
-        sizes = np.append(np.abs(draws.bend).sum(axis=1), np.abs(draws.product_coef[is_step]))
-        totals = np.bincount(np.append(knots, steps), sizes, len(draws.coef))
+        factors, coef, _ = summands_of(problem.layered_prior, draws)
+        own = problem.layered_prior.products.factors.term[factors[0]]
+        is_dose = np.isin(own, [t.positions for t in numbers if t.feature == problem.treatment])
+        totals = np.bincount(own, np.abs(coef) * ((factors[1] == 0) | is_dose), len(draws.coef))
         totals = totals * np.sqrt(np.median(draws.precision)) / draws.n_draws
-        promise = {position: value + totals[position] for position, value in promise.items()}
-    likeliest = sorted(numbers, key=lambda term: -promise[term.position])[:_MOST_CURVES]
+        promise = {t.key: promise[t.key] + totals[t.positions[0]] for t in numbers}
+    likeliest = sorted(numbers, key=lambda term: -promise[term.key])[:_MOST_CURVES]
     found = {
-        term.position: bend_remark(findings.members, term, everyone, level)
+        term.key: bend_remark(findings.members, term, everyone, level)
         for term in likeliest
-        if promise[term.position] > MATERIAL / 2
+        if promise[term.key] > MATERIAL / 2
     }
-    return {position: bend for position, bend in found.items() if bend[0]}
+    return {key: bend for key, bend in found.items() if bend[0]}
 
 
 def bend_remark(members: GroupMembers, term: Term, among: Array, level: float) -> tuple[float, str]:
@@ -78,16 +83,21 @@ def bend_remark(members: GroupMembers, term: Term, among: Array, level: float) -
         gap = (x - knot) / term.column.scale
         return np.column_stack([np.ones(len(x)), np.minimum(gap, 0.0), np.maximum(gap, 0.0)])
 
-    bending = misfit(np.vander(z, 2)) ** 0.5
-    if bending <= max(MATERIAL / 2, _SLIGHT * latent.std()):
+    # The mean of the draws bends by chance too, most where a dose's curve is not shrunk.
+    draws, line = np.array([c.latent(among) for c in changes]), np.vander(z, 2)
+    bends = draws - line @ np.linalg.lstsq(line, draws)[0]
+    bending, along = misfit(line) ** 0.5, bends.mean(axis=1) @ bends
+    is_chance = term.feature == members.probe.problem.treatment and along.mean() < 2.5 * along.std()
+    if is_chance or bending <= max(MATERIAL / 2, _SLIGHT * latent.std()):
         return 0.0, ""
     if places := [p for p in range(1, len(distinct) - 1) if x[1] < distinct[p] < x[-2]]:
         best = min(places, key=lambda place: misfit(pieces(distinct[place])))
         knot = roundest(*(distinct[best] + distinct[[best - 1, best + 1]]) / 2)
         if misfit(pieces(knot)) < (1.0 - _ONE_BEND) * bending**2:
             slopes = np.linalg.lstsq(pieces(knot), [c.shown(among) for c in changes])[0][1:]
-            slopes *= term.step / term.share / term.column.scale
+            slopes *= term.step / term.column.scale
             outcome = changes[0].outcome
             below, above = (describe_effect(outcome, term, among, s, level).value for s in slopes)
-            return bending, f"bends: {below} up to {knot:.12g}, then {above}"
-    return bending, "bends: this is its average from {:.12g} to {:.12g}".format(*term.values)
+            per = "unit" if term.step == 1.0 else f"{term.step:,.12g}"
+            return bending, f"{NOT_LINEAR}: {below} per {per} up to {knot:.12g}, then {above}"
+    return bending, NOT_LINEAR

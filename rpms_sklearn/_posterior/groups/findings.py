@@ -1,6 +1,6 @@
 """All that a fit says about effects and groups, in numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,14 +13,13 @@ from ..effects import term_spreads
 from ..local_effects import MATERIAL, Inclusion
 from .changes import Change, GroupMembers, find_changes
 from .hidden import FIRMNESS, HiddenGroups, find_hidden_groups
-from .modifiers import Modifier, as_matrix, find_modifiers
+from .modifiers import SIDE_ROWS, Modifier, as_matrix, find_modifiers
 from .probe import Probe
 from .rule import Rule, make_rule
-from .terms import Term, list_terms
+from .terms import Key, Term, list_terms, shape_terms
 
 _SAME_GROUPS = 0.9  # The adjusted Rand index at which a rule gives the mixture's groups.
 _TRACE = 1e-7  # A smaller share of a group is there only to avoid 0 / 0, and would spoil zeros.
-_INCLUSION_ROWS = 48  # Of a group.
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,9 @@ class Findings:
     """The groups are the leaves of ``rule``, unless they are hidden ones."""
 
     problem: Problem
-    terms: list[Term]
+    draws: AnyDraws
+    terms: list[Term]  # Those to print,
+    coef_terms: list[Term]  # and one for each of the model's.
     modifiers: list[Modifier]
     rule: Rule
     mixture: HiddenGroups | None  # What the components say, if there are several.
@@ -51,23 +52,20 @@ class Findings:
         return np.eye(len(self.sizes), dtype=bool)
 
     @cached_property
-    def changes(self) -> dict[int, Change]:
-        """By the term's position. One that is absent has no effect in any draw."""
-        return find_changes(self.members, self.terms)
+    def changes(self) -> dict[Key, Change]:
+        """By the term's key. One that is absent has no effect in any draw."""
+        every = {term.key: term for term in (*self.coef_terms, *self.terms)}
+        return find_changes(self.members, list(every.values()))
 
     @cached_property
-    def spreads(self) -> dict[int, float]:
+    def spreads(self) -> dict[Key, float]:
         """Each term's standard deviation, as a share of the distance between its two values."""
-        spreads = term_spreads(self.problem)
-        return {
-            term.position: spreads[term.position] * term.share / term.step * term.column.unit
-            if term.code is None
-            else spreads[term.position]
-            for term in self.terms
-        }
+        spreads = term_spreads(self.problem) * self.problem.encoder.term_scales[1].clip(max=1e150)
+        terms = *self.coef_terms, *self.terms
+        return {term.key: spreads[term.positions[-1]] / abs(term.span) for term in terms}
 
     @cached_property
-    def latent(self) -> dict[int, Array]:
+    def latent(self) -> dict[Key, Array]:
         """What a standard deviation of each term does, by group and draw, in units of the noise."""
         return {
             p: (c.after.latent - c.before.latent) * self.spreads[p] for p, c in self.changes.items()
@@ -84,9 +82,9 @@ class Findings:
         if not self.is_hidden:
             return np.asarray(self.modifier_matrix[:, self.rule.features].max(axis=1, initial=0.0))
         is_apart = np.zeros((len(self.modifier_matrix), self.members.probe.draws.n_draws), bool)
-        for term in self.terms:
-            if term.position in self.latent:
-                is_apart[term.feature] |= np.ptp(self.latent[term.position], axis=0) > MATERIAL
+        for term in self.coef_terms:
+            if term.key in self.latent:
+                is_apart[term.feature] |= np.ptp(self.latent[term.key], axis=0) > MATERIAL
         return np.asarray(is_apart.mean(axis=1))
 
     @cached_property
@@ -96,24 +94,33 @@ class Findings:
         probe, result = members.probe, []
         inclusion = Inclusion(self.problem, probe.draws, term_spreads(self.problem))
         for group in range(len(self.sizes)):
-            rows = members.rows(group, _INCLUSION_ROWS)
+            rows = members.rows(group, SIDE_ROWS)
             given = members.weights(np.full(len(rows), group))
-            weights = probe.weights(rows) if given is None else given / probe.draws.n_draws
+            weights = probe.weights(rows, {})[0] if given is None else given / probe.draws.n_draws
             result.append(inclusion.by_row(probe.terms[rows], weights).mean(axis=0))
         table = np.array(result)
-        for term in self.terms:  # A column may also act by making some components likelier.
-            if term.position in self.latent:
-                is_material = (np.abs(self.latent[term.position]) > MATERIAL).mean(axis=1)
+        for term in self.coef_terms:  # A column may also act by making some components likelier.
+            if term.key in self.latent:
+                is_material = (np.abs(self.latent[term.key]) > MATERIAL).mean(axis=1)
                 table[:, term.feature] = np.maximum(table[:, term.feature], is_material)
         return table
 
 
-def find(problem: Problem, draws: AnyDraws, partitions: Partitions, limit: int | None) -> Findings:
+def find(
+    problem: Problem,
+    draws: AnyDraws,
+    partitions: Partitions,
+    limit: int | None,
+    reference: dict[int, float],
+) -> Findings:
     """Find the modifiers, and the groups: a rule's, or the mixture's if no rule gives those."""
     probe = Probe(problem, draws)
-    terms = list_terms(problem, probe.sample)
-    modifiers = find_modifiers(probe, terms)
-    rule = make_rule(problem, modifiers, probe.values, limit)
+    terms, printed = (list_terms(problem, probe.sample, own) for own in (None, reference))
+    doses = [t for t in terms if t.feature == problem.treatment and t.code is None]
+    tested = [t for t in terms if t not in doses]
+    tested += [own for dose in doses for own in shape_terms(problem, probe.sample, dose)]
+    modifiers = find_modifiers(probe, tested)
+    rule = make_rule(probe, modifiers, limit)
     chances = rule.membership(problem, problem.data.terms)
     sizes = np.bincount(chances.argmax(axis=1))
     order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
@@ -122,16 +129,19 @@ def find(problem: Problem, draws: AnyDraws, partitions: Partitions, limit: int |
     labels, mixture = chances.argmax(axis=1), None
     if np.count_nonzero(draws.sizes) > draws.n_draws:
         mixture = find_hidden_groups(problem, draws, partitions, limit)
-    ruled = Findings(problem, terms, modifiers, rule, mixture, chances, GroupMembers(probe, labels))
+    members = GroupMembers(probe, labels)
+    ruled = Findings(problem, draws, printed, terms, modifiers, rule, mixture, chances, members)
     if mixture is None or mixture.chances.shape[1] == 1:
         return ruled
     own = mixture.chances.argmax(axis=1)
-    if adjusted_rand_score(own, labels) >= _SAME_GROUPS:
+    # The rule gives them if each leaf belongs to one, though several may belong to the same.
+    likeliest = np.array([np.bincount(own[labels == leaf]).argmax() for leaf in range(len(order))])
+    if adjusted_rand_score(own, likeliest[labels]) >= _SAME_GROUPS:
         return ruled
     members = GroupMembers(
         probe.with_draws(mixture.draws), own, mixture.source * (mixture.source > _TRACE)
     )
-    hidden = Findings(problem, terms, modifiers, rule, mixture, mixture.chances, members)
+    hidden = replace(ruled, chances=mixture.chances, members=members)
     if problem.treatment is not None:
         return hidden if hidden.differs[problem.treatment] >= FIRMNESS else ruled
     # Without an effect that differs, they would only be bins of y.

@@ -6,15 +6,15 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score
 
+from ..._model.layered_arrays import TREATMENT_GATE
 from ..._model.problem import Problem
 from ..._typing import Array
-from ..draws import AnyDraws, Partitions
-from .merging import merge_components, merging_costs
+from ..draws import AnyDraws, LayeredDraws, Partitions
+from .merging import are_outcomes, merge_components, merging_costs
 
 _MOST_DRAWS = 400
 _MOST_ROWS = 4000  # Draws are merged and matched on a sample of this many.
 FIRMNESS = 0.7  # A number of groups is reported if this share of the draws has as many.
-_ROUNDS = 3
 _REPRODUCIBLE = 0.7  # The adjusted Rand index of a chain's groups with the others'.
 _APART = 0.15  # Chains disagree if one would put this share of the rows elsewhere than the rest.
 
@@ -100,6 +100,10 @@ def _sample(problem: Problem, draws: AnyDraws, partitions: Partitions, used: Arr
         merging_costs(terms, own, draws.coef[:, low:high], draws.precision[low:high])
         for own, low, high in zip(labels, draws.starts[:-1], draws.starts[1:], strict=True)
     ]
+    if problem.treatment is not None and isinstance(draws, LayeredDraws):
+        gates = draws.rule[problem.layered_prior.features.kind == TREATMENT_GATE]
+        for own, low, high in zip(costs, draws.starts[:-1], draws.starts[1:], strict=True):
+            own[are_outcomes(gates[:, low:high], draws.sizes[low:high])] = 0.0
     return _Sampled(costs, labels, draws.chain, len(problem.y))
 
 
@@ -113,7 +117,7 @@ def _align(sampled: _Sampled, limit: int) -> tuple[list[Array], Array]:
     n_groups = int(np.quantile(counts, 1.0 - FIRMNESS, method="lower"))
     draws = list(zip(merged, sampled.labels, strict=True))
     reference = _typical([groups[own] for groups, own in draws], n_groups)
-    for _ in range(_ROUNDS):
+    for _ in range(3):  # The labels settle in a round or two.
         chances = sum(_match(groups, own, reference)[own] for groups, own in draws)
         reference = np.unique(np.argmax(chances, axis=1), return_inverse=True)[1]
     return [_match(groups, own, reference) for groups, own in draws], counts

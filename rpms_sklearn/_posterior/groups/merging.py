@@ -42,3 +42,14 @@ def merging_costs(terms: sparse.csr_array, labels: Array, coef: Array, precision
     sizes = np.maximum(np.bincount(labels, minlength=len(precision)), 1)[:, None]
     squares = members @ gaps**2 - (members @ gaps) ** 2 / sizes
     return np.asarray(np.maximum(squares, 0.0) * precision[:, None])
+
+
+def are_outcomes(gates: Array, sizes: Array) -> Array:
+    """Say which two components the treatment moves rows between, given its terms in their gates.
+
+    Those are outcomes of the treatment, and no kinds of people. The log odds ratio must be four of
+    its standard errors, of which a draw's own doubt accounts for one.
+    """
+    variance = 4.0 / np.maximum(sizes, 1.0)
+    gap = np.abs(gates[:, None] - gates[..., None]).max(axis=0, initial=0.0)
+    return np.asarray(gap > 4.0 * np.sqrt(variance + variance[:, None]))

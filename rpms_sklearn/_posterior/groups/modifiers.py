@@ -22,8 +22,8 @@ from .splits import Split, best_split
 from .terms import Term
 
 REPORTED, POSSIBLE = 0.7, 0.3  # Probabilities.
-_MOST_DRAWS = 160
-_CELLS, _FEWEST_ROWS, _MOST_ROWS = 900_000, 200, 600  # Rows × components, for all terms together.
+MOST_DRAWS = 160
+_CELLS, _MOST_ROWS = 900_000, 600  # Rows × components, for all terms together.
 # A pair that is joined in fewer of the draws than the first gets no test, and one that passes the
 # first test in fewer than the second gets no other.
 _UNJOINED, _FAINT = 0.05, 0.2
@@ -31,7 +31,7 @@ _UNJOINED, _FAINT = 0.05, 0.2
 # must be this many of its standard deviations.
 _WARPED, _CLEAR = 0.3, 1.75
 _MOST_TERMS, _MOST_PARTNERS = 40, 4  # The likeliest that get all tests, and for each of those.
-_SET_ROWS, _SIDE_ROWS = 16, 40  # For a second difference, and for a side's printed effect.
+_SET_ROWS, SIDE_ROWS = 16, 40  # For a second difference, and for a side's printed effect.
 
 
 class Modifier(NamedTuple):
@@ -57,26 +57,18 @@ class Modifier(NamedTuple):
 
 def find_modifiers(probe: Probe, terms: Sequence[Term]) -> list[Modifier]:
     """Return, likeliest first, one for each pair of columns that has any chance."""
-    probe = probe.thinned(_MOST_DRAWS)
+    probe = probe.thinned(MOST_DRAWS)
     problem, draws, links = probe.problem, probe.draws, _Links(probe.problem, probe.draws)
-    promise = {term.position: links.promise(term) for term in terms if term.code != -1}
-    chosen = sorted(
-        (t for t in terms if promise.get(t.position, 0.0) >= _UNJOINED),
-        key=lambda t: -promise[t.position],
-    )
-    chosen.sort(key=lambda term: term.feature != problem.treatment)
+    promise = {term.key: links.promise(term) for term in terms if term.code != -1}
+    chosen = [term for term in terms if promise.get(term.key, 0.0) >= _UNJOINED]
+    chosen.sort(key=lambda term: (term.feature != problem.treatment, -promise[term.key]))
     chosen = chosen[:_MOST_TERMS]
-    count = np.clip(
-        _CELLS // (len(draws.precision) * max(len(chosen), 1)), _FEWEST_ROWS, _MOST_ROWS
-    )
-    rows = probe.spaced(np.arange(len(probe.values)), int(count))
+    count = _CELLS // (len(draws.precision) * max(len(chosen), 1))
+    rows = probe.typical(int(np.clip(count, _MOST_ROWS // 3, _MOST_ROWS)))
     best: dict[tuple[int, int], Modifier] = {}
     for term in chosen:
-        own = (
-            probe.spaced(np.arange(len(probe.values)), _MOST_ROWS)
-            if term.feature == problem.treatment
-            else rows
-        )
+        own = probe.typical(_MOST_ROWS) if term.feature == problem.treatment else rows
+        own = probe.with_rare(own, np.flatnonzero(links.partners(term.feature) | links.is_gating))
         for modifier in _modifiers_of(probe, term, own, links):
             pair = term.feature, modifier.split.feature
             if pair not in best or modifier.chance > best[pair].chance:
@@ -100,13 +92,16 @@ class _Links:
         self._column = np.searchsorted(encoder.term_starts, np.arange(encoder.n_terms), "right") - 1
         self._pairs, self._draw = np.zeros((2, 0), np.intp), np.zeros(0, np.intp)
         self._is_weighing = np.array(encoder.is_profiled)
+        self.is_gating = np.zeros(len(encoder.columns), bool)
         if isinstance(draws, LayeredDraws):
             prior = problem.layered_prior
             pairs = self._column[prior.products.factors.term[draws.product_factors]]
             is_pair = pairs[1] >= 0
             self._pairs = np.hstack([pairs[:, is_pair], pairs[::-1, is_pair]])
             self._draw = np.tile(owners(draws.product_starts)[is_pair], 2)
-            self._is_weighing[self._column[prior.features.term]] = True
+            gated = self._column[prior.features.term]
+            self._is_weighing[gated] = True
+            self.is_gating[gated[(draws.rule != 0.0).mean(axis=1) > _FAINT]] = True
         occupied = np.add.reduceat(draws.sizes > 0, draws.starts[:-1])
         self.is_mixed = (occupied > 1) & self._is_weighing.any()
         # How far apart the components' coefficients lie, by term: what mixing can make of it.
@@ -117,10 +112,15 @@ class _Links:
 
     def promise(self, term: Term) -> float:
         """Return a rough measure of how likely a term is to have a modifier: 0 if it has none."""
-        is_moved = self._apart[term.position] > 0.0 or self._is_weighing[term.feature]
-        mixed = self.is_mixed.mean() * (is_moved * _UNJOINED + min(self._apart[term.position], 1.0))
+        apart = self._apart[list(term.positions)].max()
+        is_moved = apart > 0.0 or self._is_weighing[term.feature]
+        mixed = self.is_mixed.mean() * (is_moved * _UNJOINED + min(apart, 1.0))
         mixed *= 1.0 / _FAINT
         return float(self.in_products(term.feature).mean(axis=1).max() + mixed)
+
+    def partners(self, feature: int) -> Array:
+        """Say which columns are in a product with this one, in more than a few draws."""
+        return np.asarray(self.in_products(feature).mean(axis=1) >= _UNJOINED)
 
     def in_products(self, feature: int) -> Array:
         """Say, by column and draw, whether it is in a product with this one."""
@@ -136,7 +136,7 @@ def _modifiers_of(probe: Probe, term: Term, rows: Array, links: _Links) -> list[
     problem, (a, b) = probe.problem, term.values
     effect = probe.latent(rows, {term.feature: b}) - probe.latent(rows, {term.feature: a})
     in_products, found = links.in_products(term.feature), []
-    partners = in_products.mean(axis=1) >= _UNJOINED
+    partners = links.partners(term.feature)
     if links.is_mixed.any():
         partners[_likeliest_partners(probe, term, rows, effect.mean(axis=1))] = True
     for feature in np.flatnonzero(partners).tolist():
@@ -179,7 +179,7 @@ def _printed_difference(
     """
     outcome, parts = (
         probe.problem.response,
-        [probe.spaced(rows[s], _SIDE_ROWS) for s in (~inside, inside)],
+        [probe.spaced(rows[s], SIDE_ROWS) for s in (~inside, inside)],
     )
     few = np.concatenate(parts)
     settings = {term.feature: np.repeat(np.array(term.values), len(few))}
@@ -202,9 +202,9 @@ def _printed_difference(
 
 def _likeliest_partners(probe: Probe, term: Term, rows: Array, effect: Array) -> Array:
     """Return the other columns with which the rows' effects go most."""
-    x, starts = probe.terms[rows], probe.problem.encoder.term_starts
+    x = probe.terms[rows]
     likeness = np.abs((effect - effect.mean()) @ x) / np.maximum(x.std(axis=0), 1e-9)
-    by_column = np.maximum.reduceat(likeness, starts[:-1])
+    by_column = probe.problem.encoder.by_column(np.maximum, likeness)
     order = np.argsort(-by_column, kind="stable")
     return order[order != term.feature][:_MOST_PARTNERS]
 

@@ -8,40 +8,39 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 from ..._wording import printable, shorten
 from .account import Account, Group
 from .changes import Effect
+from .curves import NOT_LINEAR
 
 _LINES, _COLUMNS = 40, 100
 _NAME_WIDTHS = (80, 60, 48, 40, 32, 26, 21, 17, 14, 11, 8, 6)  # Tried in turn, until a line fits.
-_MOST_ROOMY = 5  # More groups than this get a few dense lines each.
-_FEWEST_SHARED = 3  # Lines left for the shared effects where not all groups fit anyway.
 _LEGIBLE = 32  # Names are not cut shorter than this to fit one more effect on a line.
-_MOST_ON_A_LINE, _MOST_IN_HTML = 5, 30
-_MOST_ARMS, _MOST_NOTES = 4, 8  # Lines.
-_TREATMENT = "The treatment, over all rows"
+_MOST_IN_HTML = 30
+_MOST_NOTES = 8  # Lines.
 _NO_OWN = "No one effect clearly stands out."
 
 
 def as_text(account: Account) -> str:
-    """Lay the account out in at most 40 lines of 100 characters. A treatment comes first."""
-    groups, shared = account.groups, account.shared
+    """Lay the account out in 40 lines of 100 characters, unless its arms need more. They come first."""
+    groups, (shared, left_out) = account.groups, account.brief
     texts = _opening(account), account.caution, account.units
     head = [line for text in texts for line in _wrap(text)]
-    if account.treated:
-        head += ["", _TREATMENT, *_table(account.treated, _MOST_ARMS)]
-        head += _paragraphs(account.treatment_notes, "  ", _MOST_NOTES)
-    notes = _paragraphs(account.notes, "", min(_MOST_NOTES, _LINES // 2 - len(head)))
+    for place, headline in enumerate(account.headlines):
+        head += [""] * (not place) + [headline.title, *_table(headline.effects, 10**9)]
+    head += _paragraphs(account.headline_notes, "  ", _MOST_NOTES)
+    head += _paragraphs(account.treatment_notes, "  ", _MOST_NOTES)
+    notes = _paragraphs([*account.notes, *left_out], "", _MOST_NOTES)
     notes = ["", *notes] * bool(notes)
-    room = _LINES - len(head) - len(notes) - 2
+    room = max(_LINES - len(head) - len(notes) - 2, _MOST_NOTES)
     body = []
     if len(groups) > 1:
         wanted = max(len(shared), 1)
-        if len(groups) <= _MOST_ROOMY and room > 5 * len(groups):
+        if room > 5 * len(groups):
             body = _roomy(groups, room - min(wanted, room // 3, room - 5 * len(groups)))
         else:
             spare = room - 2 * len(groups) - 2
-            kept = min(wanted, room // 3, spare if spare > 0 else _FEWEST_SHARED)
+            kept = min(wanted, room // 3, spare if spare > 0 else room // 8)
             body = _compact(groups, room - kept, account.findings.is_hidden)
-    table = _table(shared, room - len(body)) or [f"  {_no_effect(account)}"]
-    common = ["", account.shared_title, *table]
+    table = _table(shared, room - len(body)) or [f"  {_no_effect(account)}"] * (not left_out)
+    common = ["", account.shared_title, *table] * bool(table)
     lines = [*head, *body, *common, *notes] if account.treated else [*head, *common, *body, *notes]
     return "\n".join(printable(line)[:_COLUMNS] for line in lines)
 
@@ -57,9 +56,17 @@ def as_html(account: Account) -> str:
         (_title(index, group), f"Who: {group.who.sentence()}", group.effects)
         for index, group in enumerate(account.groups if len(account.groups) > 1 else ())
     ]
-    common = account.shared_title, "" if account.shared else _no_effect(account), account.shared
-    treatment = _TREATMENT, " ".join(account.treatment_notes), account.treated
-    for section in [treatment, *groups, common] if account.treated else [common, *groups]:
+    shared, left_out = account.brief
+    common = (
+        account.shared_title,
+        " ".join(left_out) if account.shared else _no_effect(account),
+        shared,
+    )
+    for headline in account.headlines:
+        _add_section(root, headline.title, "", headline.effects)
+    if account.treated:
+        SubElement(root, "p").text = " ".join(account.headline_notes + account.treatment_notes)
+    for section in [*groups, common] if account.treated else [common, *groups]:
         _add_section(root, *section)
     if account.notes:
         SubElement(root, "p").text = " ".join(account.notes)
@@ -152,7 +159,7 @@ def _packed(effects: Sequence[Effect], room: int, indent: str) -> list[str]:
 
     def line(count: int, width: int) -> str:
         parts = [
-            f"{effect.term.label(width)} {_figures(effect)}{', bends' * ('bends' in effect.remark)}"
+            f"{effect.term.label(width)} {_figures(effect)}{f', {NOT_LINEAR}' * (NOT_LINEAR in effect.remark)}"
             for effect in effects[:count]
         ]
         parts += [f"{len(effects) - count} more"] * (room == 1 and count < len(effects))
@@ -160,7 +167,7 @@ def _packed(effects: Sequence[Effect], room: int, indent: str) -> list[str]:
 
     if not (effects and room):
         return []
-    counts = range(1, min(len(effects), _MOST_ON_A_LINE) + 1)
+    counts = range(1, min(len(effects), _COLUMNS // 16) + 1)
     count = max((n for n in counts if len(line(n, _LEGIBLE)) <= _COLUMNS), default=1)
     return [_fitted(partial(line, count)), *_packed(effects[count:], room - 1, indent)]
 

@@ -12,21 +12,23 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ..._model.factors import members_of
 from ..._model.outcomes import Classes, LogResponse, Times
 from ..._model.problem import Problem
 from ..._tables.rows import Rows
+from ..._tables.units import NEW
 from ..._typing import Array
 from ..draws import AnyDraws, LayeredDraws, gather
-from ..local_effects import owners
+from ..local_effects import owners, summands_of
+from ..measures import reached_share
 from ..predictive.distribution import Predictive
-from ..predictive.mixture import RowMixtures
+from ..predictive.mixture import Completed, RowMixtures
 from ..predictive.observed import Observed
 from ..predictive.pairing import mixtures
-from .sample import Sample, sample_rows
+from .sample import RARE_ROWS, Sample, sample_rows
 
 _COMPLETIONS = 8  # A row with gaps takes one of these.
-_BISECTIONS = 9  # Of a median, which is then averaged over rows.
-_SUREST = 1e-9  # Nearer to 0 or 1, a probability's probit is rounding error.
+_BISECTIONS = 9  # Of a quantile, which is then averaged over rows.
 
 # By column: numbers or category codes; None is a gap.
 FixedValues = Mapping[int, Array | float | None]
@@ -36,14 +38,15 @@ class Values(NamedTuple):
     """Predictions by row, or by set of rows, and then by draw."""
 
     latent: Array  # The mean on the scale of the regression, in standard deviations of the noise.
-    shown: Array  # The mean of y, the probability of the last class, or the log of the median time.
+    shown: Array  # The mean of y, the probability of the last class, or the log of a quantile of times.
+    coef: Array  # The same, but the probit of that probability, or the log of the median time.
     spread: Array  # The log of the standard deviation, on the scale of the regression.
     zeros: Array  # P(y = 0), under the log link.
     shown_spread: Array  # As ``spread``, but under the identity link that of y itself.
 
 
 class Probe:
-    """Rows are positions in ``sample``. Each gap is completed once."""
+    """Rows are positions in ``sample``. Each gap is completed once, and every unit is a new one."""
 
     def __init__(self, problem: Problem, draws: AnyDraws) -> None:
         self.problem, self.sample = problem, sample_rows(problem)
@@ -54,6 +57,7 @@ class Probe:
         self._statistics = statistics.dense(int(encoder.statistic_starts[-1]))
         self._is_number = problem.prior.profile.continuous[problem.prior.profile.owner]
         self._profile = np.cumsum(encoder.is_profiled) - 1
+        self.time_share = reached_share(problem) if problem.y.ndim == 2 else 0.5
         self._use(draws)
 
     def with_draws(self, draws: AnyDraws) -> "Probe":
@@ -64,9 +68,7 @@ class Probe:
 
     def thinned(self, most: int) -> "Probe":
         """Return one with at most so many of the draws, evenly spaced."""
-        if self.draws.n_draws <= most:
-            return self
-        return self.with_draws(self.draws.take(np.arange(most) * self.draws.n_draws // most))
+        return self if self.draws.n_draws <= most else self.with_draws(self.draws.thinned(most))
 
     @cached_property
     def baseline(self) -> Array:
@@ -80,6 +82,21 @@ class Probe:
         places = (2 * np.arange(count) + 1) * len(rows) // (2 * count)
         return np.asarray(rows[np.argsort(self.baseline[rows], kind="stable")[places]])
 
+    def typical(self, count: int) -> Array:
+        """Return at most so many rows that stand for all."""
+        return self.spaced(np.arange(self.sample.n_random), count)
+
+    def with_rare(self, rows: Array, features: Array) -> Array:
+        """Add to some rows a few of each category of those columns that they nearly lack."""
+        added = [rows]
+        for feature in (f for f in features if self.problem.encoder.columns[f].counts):
+            codes = self.values[:, feature].astype(int)
+            counts = np.bincount(codes[rows], minlength=codes.max() + 1)
+            added += [
+                np.flatnonzero(codes == c)[:RARE_ROWS] for c in np.flatnonzero(counts < RARE_ROWS)
+            ]
+        return np.append(rows, np.setdiff1d(np.concatenate(added)[: 2 * len(rows)], rows))
+
     def latent(self, rows: Array, settings: FixedValues) -> Array:
         """Return ``Values.latent`` alone, which takes far less time."""
         return np.vstack([self._latent(batch) for batch in self._batches(rows, settings, None)])
@@ -89,9 +106,11 @@ class Probe:
         parts = [self._values(batch) for batch in self._batches(rows, settings, weights)]
         return Values(*map(np.vstack, zip(*parts, strict=True)))
 
-    def weights(self, rows: Array) -> Array:
-        """Return each row's weight for each component."""
-        return np.vstack([self._rows.weights(batch) for batch in self._batches(rows, {}, None)])
+    def weights(self, rows: Array, settings: FixedValues) -> tuple[Array, Array]:
+        """Return each row's weight for each component, and its mean there."""
+        batches, count = self._batches(rows, settings, None), len(self.draws.precision)
+        weights = np.vstack([self._rows.weights(batch) for batch in batches])
+        return weights, np.vstack([batch.mean[:, :count] for batch in batches])
 
     def _use(self, draws: AnyDraws) -> None:
         self.draws, none = draws, _as_rows(self._statistics[:0], self._is_number)
@@ -127,7 +146,9 @@ class Probe:
             _as_rows(terms, False),
             _as_rows(statistics, self._is_number[: statistics.shape[1]]),
         )
-        batches = list(mixtures(self._rows.components, *matrices, None, by_draw=True))
+        batches = list(
+            mixtures(self._rows.components, Completed(*matrices, np.full(len(rows), NEW)), None)
+        )
         for batch in batches if weights is not None else ():
             assert weights is not None
             wide, given = self._rows.components.wide_share, weights[batch.rows] / self.draws.n_draws
@@ -139,7 +160,7 @@ class Probe:
         latent = self._rows.average(batch, batch.mean) / self.noise
         if isinstance(self.problem.response, Classes) and self.is_mixed.any():
             cut = self._last_cut[self.draws.starts[:-1]] / self.noise
-            chance = np.clip(self._above(batch, self._last_cut), _SUREST, 1.0 - _SUREST)
+            chance = np.clip(self._above(batch, self._last_cut), 1e-9, 1.0 - 1e-9)
             latent = np.where(self.is_mixed, ndtri(chance) + cut, latent)
         return np.asarray(latent)
 
@@ -148,11 +169,14 @@ class Probe:
         latent = self._latent(batch)
         zeros = spread = np.zeros_like(latent)
         if isinstance(response, Classes):
-            return Values(latent, self._above(batch, self._last_cut), spread, zeros, spread)
+            return Values(latent, self._above(batch, self._last_cut), latent, spread, zeros, spread)
         square = average(batch, batch.mean**2 + 1.0 / batch.root_precision**2)
         spread = _log_deviation(square, latent * self.noise)
         if isinstance(response, Times):
-            return Values(latent, response.unit * self._medians(batch), spread, zeros, spread)
+            shown = median = response.unit * self._quantiles(batch, 0.5)
+            if self.time_share != 0.5:
+                shown = response.unit * self._quantiles(batch, self.time_share)
+            return Values(latent, shown, median, spread, zeros, spread)
         if isinstance(response, LogResponse) and (response.tied[:1] == 0.0).any():
             (cut,) = self._rows.cuts_by_component(response.cut(np.zeros(1)))
             zeros = 1.0 - self._above(batch, cut)
@@ -160,7 +184,8 @@ class Probe:
         mean, shown_spread = average(batch, means), spread
         if not response.is_log:
             shown_spread = _log_deviation(average(batch, means**2 + variances), mean)
-        return Values(latent, self._observed.in_user_units(mean)[0], spread, zeros, shown_spread)
+        mean = self._observed.in_user_units(mean)[0]
+        return Values(latent, mean, mean, spread, zeros, shown_spread)
 
     @property
     def _last_cut(self) -> Array:
@@ -172,19 +197,20 @@ class Probe:
         cuts = np.resize(cut, batch.mean.shape[1])
         return self._rows.average(batch, ndtr((batch.mean - cuts) * batch.root_precision))
 
-    def _medians(self, batch: RowMixtures) -> Array:
-        """Return each draw's median of y, on the model's scale. It lies among the means."""
-        starts, mixed = self.draws.starts, np.flatnonzero(self.is_mixed)
+    def _quantiles(self, batch: RowMixtures, share: float) -> Array:
+        """Return each draw's quantile of y, on the model's scale. It lies among its Normals'."""
+        starts, mixed = self.draws.starts, np.flatnonzero(self.is_mixed | (share != 0.5))
         result, (components, own) = batch.mean[:, starts[:-1]], gather(starts, mixed)
         if len(mixed):
             rounds = components[:, None] + starts[-1] * np.arange(batch.n_rounds)
             weight, mean, root = (part[:, rounds.ravel()] for part in batch.normals[:3])
+            ends = mean + ndtri(share) / root
             own = own * batch.n_rounds
-            low, high = (f.reduceat(mean, own[:-1], axis=1) for f in (np.minimum, np.maximum))
+            low, high = (f.reduceat(ends, own[:-1], axis=1) for f in (np.minimum, np.maximum))
             for _ in range(_BISECTIONS):
                 middle = (low + high) / 2
                 above = weight * ndtr((mean - middle[:, owners(own)]) * root)
-                is_low = np.add.reduceat(above, own[:-1], axis=1) * self.draws.n_draws > 0.5
+                is_low = np.add.reduceat(above, own[:-1], axis=1) * self.draws.n_draws > 1.0 - share
                 low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
             result[:, mixed] = (low + high) / 2
         return self._rows.components.warps.take(starts[:-1]).undo(result)
@@ -198,13 +224,14 @@ def acts(problem: Problem, draws: AnyDraws) -> Array:
     is_profiled = np.repeat(encoder.is_profiled, np.diff(encoder.term_starts))
     result[int(encoder.intercept) :] |= is_profiled[:, None] & is_mixed
     if isinstance(draws, LayeredDraws):
-        prior, (knot, draw) = problem.layered_prior, np.nonzero(draws.bend)
-        result[prior.curves.term[owners(prior.curves.starts)[knot]], draw] = True
-        terms = prior.products.factors.term[draws.product_factors]
-        result[terms, owners(draws.product_starts)] = True
+        prior = problem.layered_prior
+        summands = summands_of(prior, draws)
+        terms, place = members_of(prior.products.factors, summands.factors.ravel())
+        result[terms, np.tile(owners(summands.starts), 2)[place]] = True
+        result[prior.units.terms] = True
         result[prior.shape.spread_terms] |= draws.spread != 0.0
         result[prior.features.term] |= is_mixed
-        result |= prior.treatment.propensity.any(axis=0)[:, None]
+        result |= prior.treatment.slopes.any(axis=0)[:, None]
     return np.asarray(result)
 
 

@@ -10,16 +10,19 @@ import numpy as np
 from ..._model.problem import Problem
 from ..._tables.rows import Rows
 from ..._typing import Array
-from .modifiers import REPORTED, Modifier
+from ..._wording import FEWEST_ROWS
+from ..local_effects import MATERIAL
+from ..predictive.distribution import row_batches
+from .modifiers import MOST_DRAWS, REPORTED, SIDE_ROWS, Modifier
+from .probe import Probe
 from .splits import Split
 
 _MOST_SPLITS = 2
-_FEWEST_ROWS, _LEAST_SHARE = 10, 0.04  # In a leaf of the second split.
+_LEAST_SHARE = 0.04  # Of the rows, in a leaf that a second split's cut makes.
 SURE = 0.9  # A less probable split may well go unreported with another seed.
 _RIVAL, _TIE = 0.6, 0.9  # Or give way to one that explains this share as much.
 _VAGUE = 0.05  # A cut is in doubt if it may misplace this share of the rows.
-_ROUNDING = 1e-9
-_COMPLETIONS, _BATCH_CELLS = 16, 2**21
+_COMPLETIONS = 16
 
 
 class Leaf(NamedTuple):
@@ -49,9 +52,8 @@ class Rule:
     def membership(self, problem: Problem, terms: Rows, unknown: Rows | None = None) -> Array:
         """Return each encoded row's probability of each leaf, averaged over its gaps."""
         encoder, n_rows = problem.encoder, len(terms.starts) - 1
-        result, size = np.ones((n_rows, len(self.leaves))), max(_BATCH_CELLS // encoder.n_terms, 1)
-        for first in range(0, n_rows if self.features else 0, size):
-            rows = np.arange(first, min(first + size, n_rows))
+        result = np.ones((n_rows, len(self.leaves)))
+        for rows in row_batches(n_rows, encoder.n_terms) if self.features else ():
             values, is_missing = encoder.decode(terms.take(rows))
             if unknown is not None:
                 is_missing = unknown.take(rows).dense(values.shape[1]) > 0.0
@@ -70,20 +72,19 @@ class Rule:
                 if (
                     split.column.kind == "continuous"
                 ):  # Decoding may have pushed a value past its cut.
-                    own = own - _ROUNDING * split.column.scale
+                    own = own - 1e-9 * split.column.scale
                 inside = split.chances(own)
                 result[:, place] *= inside if side else 1.0 - inside
         return result
 
 
-def make_rule(
-    problem: Problem, modifiers: Sequence[Modifier], values: Array, limit: int | None
-) -> Rule:
-    """Split on the columns that modify most, given some complete rows.
+def make_rule(probe: Probe, modifiers: Sequence[Modifier], limit: int | None) -> Rule:
+    """Split on the columns that modify most. A second split parts only the leaves where it matters.
 
     With a treatment only its own modifiers count. Without one, a pair's column is split only if
     it is discrete or acts as a step.
     """
+    problem, values = probe.problem, probe.values
     grouping, treatment = problem.encoder.grouping, problem.treatment
     left = [
         modifier
@@ -105,16 +106,18 @@ def make_rule(
             gains[modifier.split.feature] += modifier.gain
         feature, *others = sorted(gains, key=lambda feature: -gains[feature])
         own = [modifier for modifier in left if modifier.split.feature == feature]
-        split = max(own, key=lambda modifier: modifier.gain).split
+        best = max(own, key=lambda modifier: modifier.gain)
+        split = best.split
         inside = split.holds(values[:, feature])
-        fewest = max(_FEWEST_ROWS, _LEAST_SHARE * len(values)) if turn else 1
+        fewest = max(2 * FEWEST_ROWS, _LEAST_SHARE * len(values) * (not split.codes)) if turn else 1
         n_before = len(leaves)
         for place, (leaf, rows) in list(enumerate(leaves)):
             parts = [
                 (Leaf((*leaf.sides, (split, side))), rows & (inside == side))
                 for side in (False, True)
             ]
-            if min(part.sum() for _, part in parts) >= fewest and len(leaves) != limit:
+            is_open = min(part.sum() for _, part in parts) >= fewest and len(leaves) != limit
+            if is_open and (not turn or _differs(probe, best, [part for _, part in parts])):
                 leaves[place] = parts[0]
                 leaves.append(parts[1])
         is_firm = any(m.chance >= SURE and not m.is_disputed for m in own)
@@ -130,3 +133,15 @@ def make_rule(
             doubtful.append(split)
         left = [m for m in left if feature not in (m.split.feature, m.term.feature)]
     return Rule([leaf for leaf, _ in leaves], doubtful)
+
+
+def _differs(probe: Probe, modifier: Modifier, sides: list[Array]) -> bool:
+    """Say whether the effect possibly differs between two sets of rows."""
+    few, (a, b), feature = probe.thinned(MOST_DRAWS), modifier.term.values, modifier.term.feature
+    parts = (probe.spaced(np.flatnonzero(side), SIDE_ROWS) for side in sides)
+    first, second = (
+        (few.latent(rows, {feature: b}) - few.latent(rows, {feature: a})).mean(axis=0)
+        for rows in parts
+    )
+    gap = second - first
+    return bool(abs(gap.mean()) > MATERIAL and np.mean(np.sign(gap.mean()) * gap > MATERIAL) > 0.5)

@@ -5,41 +5,40 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._model.problem import Problem
-from ..._tables.columns import Column
-from ..._tables.encoding import Encoder
-from ..._tables.rows import Rows
 from ..._typing import Array
 
-_MOST_ROWS, _FEWEST_ROWS, _MOST_CELLS = 3000, 400, 2**20
+_MOST_ROWS, _MOST_CELLS = 3000, 2**20
+RARE_ROWS = 8  # Every category is judged on this many of its rows, however rare it is.
 
 
 class Sample(NamedTuple):
-    """Positions of rows, and their numbers or category codes, with NaN where missing."""
+    """Positions of rows, and their numbers or category codes, with NaN where missing.
+
+    Those from ``n_random`` on are there only so that rare categories have some.
+    """
 
     rows: Array
     values: Array  # (len(rows), n_columns)
+    n_random: int
+
+    def column(self, feature: int) -> Array:
+        """Return a column's known values in the random rows."""
+        values = self.values[: self.n_random, feature]
+        return np.asarray(values[~np.isnan(values)])
 
 
 def sample_rows(problem: Problem) -> Sample:
     """Take the same rows every time."""
-    count = min(max(_MOST_CELLS // problem.encoder.n_terms, _FEWEST_ROWS), _MOST_ROWS)
-    rows = np.sort(np.random.RandomState(0).permutation(len(problem.y))[:count])
-    values, is_missing = problem.encoder.decode(problem.data.terms.take(rows))
-    for index, column in enumerate(problem.encoder.columns):
-        values[:, index] = _rounded(column, values[:, index])
-    return Sample(rows, np.asfortranarray(np.where(is_missing, np.nan, values)))
-
-
-def column_values(encoder: Encoder, terms: Rows, index: int) -> Array:
-    """Return one column's numbers or category codes in encoded rows, with NaN where missing."""
-    first, stop = encoder.term_starts[index : index + 2]
-    column = encoder.columns[index]
-    values, is_missing = column.decode(terms.matrix(encoder.n_terms)[:, first:stop].toarray())
-    return np.where(is_missing, np.nan, _rounded(column, values))
-
-
-def _rounded(column: Column, values: Array) -> Array:
-    """Undo the rounding errors of scaling."""
-    if column.kind != "continuous":
-        return values
-    return np.round(values, min(10 - int(np.log10(abs(column.centre) + column.scale)), 300))
+    encoder, order = problem.encoder, np.random.RandomState(0).permutation(len(problem.y))
+    count = min(max(_MOST_CELLS // encoder.n_terms, _MOST_ROWS // 8), _MOST_ROWS, len(order))
+    rows, rare = np.sort(order[:count]), [np.zeros(0, int)]
+    for index, column in enumerate(encoder.columns if count < len(order) else ()):
+        is_rare = np.array(column.counts) * count < 2 * RARE_ROWS * len(order)
+        if is_rare.any() and sum(map(len, rare)) < count // 10:
+            values = encoder.values_of(problem.data.terms, index)[order[count:]]
+            rare += [order[count:][values == code][:RARE_ROWS] for code in np.flatnonzero(is_rare)]
+    rows = np.append(rows, np.unique(np.concatenate(rare)[: count // 10]))
+    values, is_missing = encoder.decode(problem.data.terms.take(rows))
+    for index, column in enumerate(encoder.columns):
+        values[:, index] = column.rounded(values[:, index])
+    return Sample(rows, np.asfortranarray(np.where(is_missing, np.nan, values)), count)

@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from ..._model.outcomes import Classes, Outcome, Times
+from ..._model.outcomes import Classes, Times
+from ..._model.problem import Problem
 from ..._typing import Array
 from ..._wording import central, estimate, number, percent, shorten
-from ..local_effects import MATERIAL
+from ..local_effects import MATERIAL, owners
 from .changes import as_read, describe_effect
 from .findings import Findings
-from .modifiers import POSSIBLE, REPORTED, Modifier
+from .modifiers import MOST_DRAWS, POSSIBLE, REPORTED, Modifier
 from .terms import Term
 
 NAME_WIDTH = 24
-_MOST_TOLD, _MOST_LISTED = 3, 4  # Findings that get a sentence each, and that share one.
-_GROWTH_ROWS, _GROWTH_DRAWS = 60, 100
+_MOST_TOLD = 3  # Findings that get a sentence each, or that share one.
+_GROWTH_ROWS = 60
 _GROWTH = 0.25  # An effect grows with y if the top and the bottom third differ by this share of it.
 _THIRDS = ("lowest", "middle", "highest")
 _SURE = 0.95
@@ -26,27 +27,28 @@ def name_of(term: Term) -> str:
     return term.label(NAME_WIDTH) if is_category else shorten(term.column.name, NAME_WIDTH)
 
 
-def tell_units(outcome: Outcome, level: float) -> str:
-    """Say what the effects mean."""
-    unit, hint = outcome.effect_unit, ""
+def effect_units(problem: Problem, time_share: float) -> str:
+    """Say what printed effects are, in a few words."""
+    outcome, name = problem.response, shorten(problem.outcome_name, NAME_WIDTH)
     if isinstance(outcome, Classes):
-        unit = f"differences in P(y = {shorten(str(outcome.labels[-1]), NAME_WIDTH)})"
-    elif isinstance(outcome, Times):
-        hint = "; above 1, the median time to the event is longer"
-    elif outcome.is_log:
-        hint = "; above 1, the mean of y rises"
-    return f"Effects are {unit}, with {100 * level:g}% intervals{hint}."
+        return f"differences in P({name} = {shorten(str(outcome.labels[-1]), NAME_WIDTH)})"
+    if isinstance(outcome, Times) and time_share == 0.5:
+        return "ratios of the median time to the event"
+    if isinstance(outcome, Times):
+        return f"ratios of the time by which {time_share:.0%} have had the event"
+    return f"ratios of the mean of {name}" if outcome.is_log else f"differences in {name}"
 
 
-def tell_outcome(outcome: Outcome, y: Array) -> str:
+def tell_outcome(problem: Problem, y: Array) -> str:
     """Sum up a group's y in a few words."""
+    outcome, name = problem.response, shorten(problem.outcome_name, NAME_WIDTH)
     if isinstance(outcome, Times):
         return f"{percent(np.isfinite(y[:, 1]).mean())} had the event"
     if isinstance(outcome, Classes):
         code = 1 if len(outcome.labels) == 2 else np.bincount(y).argmax()
         label = shorten(str(outcome.labels[code]), NAME_WIDTH)
-        return f"y = {label} in {percent(np.mean(y == code))}"
-    return f"mean y {number(y.mean(), 4.0 * y.std() / np.sqrt(len(y)))}"
+        return f"{name} = {label} in {percent(np.mean(y == code))}"
+    return f"mean {name} {number(y.mean(), 4.0 * y.std() / np.sqrt(len(y)))}"
 
 
 def tell_modifier(modifier: Modifier, subject: str, sides: list[str] | None) -> str:
@@ -87,11 +89,17 @@ def tell_modifiers(findings: Findings, modifiers: list[Modifier], level: float) 
     reported, lines = [m for m in pairs.values() if m.chance >= REPORTED], []
     for modifier in reported[:_MOST_TOLD]:
         term, sides = modifier.term, None
-        is_plain = has_subject and term.column.kind != "categorical"
-        if findings.is_hidden or features != [modifier.split.feature]:
-            effects = (describe_effect(outcome, term, np.ones(1), s, level) for s in modifier.sides)
+        printed = [own.key for own in findings.terms if own.feature == term.feature]
+        changes, flipped = modifier.sides, term._replace(values=term.values[::-1])  # type: ignore[arg-type]
+        if flipped.key in printed:
+            term, changes = flipped, -changes
+        is_plain = (
+            has_subject and printed[0] == term.key and (len(printed) == 1 + term.column.has_missing)
+        )
+        if findings.is_hidden or features != [modifier.split.feature] or term.key not in printed:
+            effects = (describe_effect(outcome, term, np.ones(1), s, level) for s in changes)
             sides = [f"{e.value} ({e.interval})" if e.interval else e.value for e in effects]
-        label = term.label(NAME_WIDTH) + "," * (term.code is None) if sides else name_of(term)
+        label = term.label(NAME_WIDTH) if sides else name_of(term)
         lines.append(
             tell_modifier(modifier, "Its effect" if is_plain else f"The effect of {label}", sides)
         )
@@ -103,13 +111,13 @@ def tell_modifiers(findings: Findings, modifiers: list[Modifier], level: float) 
 
 def tell_growth(findings: Findings, term: Term, subject: str) -> list[str]:
     """Say so if an effect varies with what a row would have without it. Times get a ratio."""
-    probe, outcome = findings.members.probe.thinned(_GROWTH_DRAWS), findings.problem.response
-    rows = findings.members.probe.spaced(np.arange(len(probe.values)), _GROWTH_ROWS)
+    probe, outcome = findings.members.probe.thinned(MOST_DRAWS), findings.problem.response
+    rows = findings.members.probe.typical(_GROWTH_ROWS)
     if term.code == -1 or len(rows) < _GROWTH_ROWS // 3:
         return []
     before, after = (probe.predict(rows, {term.feature: value}).shown for value in term.values)
     thirds = np.array_split(np.argsort(before.mean(axis=1), kind="stable"), 3)
-    effects = np.array([(after - before)[third].mean(axis=0) for third in thirds]) * term.share
+    effects = np.array([(after - before)[third].mean(axis=0) for third in thirds])
     means, is_ratio = effects.mean(axis=1), isinstance(outcome, Times)
     least, most = np.argsort(np.abs(means))[[0, -1]]
     gap = np.sign(means[most]) * (effects[most] - effects[least])
@@ -124,7 +132,7 @@ def tell_growth(findings: Findings, term: Term, subject: str) -> list[str]:
     if outcome.is_log and not is_ratio:
         subject = f"As a difference, {subject[0].lower()}{subject[1:]}"
     return [
-        f"{subject} {verb} with {_level_name(outcome)}: from {low} in the {_THIRDS[least]} third "
+        f"{subject} {verb} with {_level_name(findings.problem)}: from {low} in the {_THIRDS[least]} third "
         f"of the rows to {high} in the {_THIRDS[most]}."
     ]
 
@@ -138,17 +146,43 @@ def _chance(modifier: Modifier) -> str:
     return ">99%" if modifier.chance == 1.0 else percent(modifier.chance)
 
 
-def _level_name(outcome: Outcome) -> str:
-    if isinstance(outcome, Classes):
-        return "the baseline risk"
-    return "the median time" if isinstance(outcome, Times) else "the level of y"
+def _level_name(problem: Problem) -> str:
+    level = f"the level of {shorten(problem.outcome_name, NAME_WIDTH)}"
+    return {"classes": "the baseline risk", "times": "the baseline time"}.get(
+        problem.response.kind, level
+    )
+
+
+def tell_shares(findings: Findings, term: Term) -> list[str]:
+    """Say so if the treatment moves rows between the mixture's components."""
+    probe = findings.members.probe.with_draws(findings.draws.thinned(MOST_DRAWS))
+    if probe.is_mixed.mean() < REPORTED:
+        return []
+    rows, starts = findings.members.probe.typical(_GROWTH_ROWS), probe.draws.starts
+    (before, means), (after, _) = (probe.weights(rows, {term.feature: v}) for v in term.values)
+    centre = (
+        np.add.reduceat((before + after) * means, starts[:-1], axis=1) * probe.draws.n_draws / 2
+    )
+    is_upper = (means - centre[:, owners(starts)]).mean(axis=0) > 0.0
+    shares = [
+        np.add.reduceat(w.mean(axis=0) * is_upper, starts[:-1]) * probe.draws.n_draws
+        for w in (before, after)
+    ]
+    change = shares[1] - shares[0]
+    if np.mean(np.sign(change.mean()) * change > 0.01) < _SURE:
+        return []
+    name, (a, b) = shorten(term.column.name, NAME_WIDTH), term.names(NAME_WIDTH)
+    return [
+        f"It moves rows between separate modes of the outcome: {percent(np.median(shares[0]))} are in "
+        f"the higher one with {name} = {a}, and {percent(np.median(shares[1]))} with {b}."
+    ]
 
 
 def tell_shapes(findings: Findings, terms: list[Term], level: float) -> list[str]:
     """Name the terms that change the spread of y, or its share of zeros."""
     everyone, spreads, zeros = np.ones(len(findings.sizes), bool), [], []
     for term in terms:
-        if (change := findings.changes.get(term.position)) is None:
+        if (change := findings.changes.get(term.key)) is None:
             continue
         # Like a modifier, it must show on both scales: on either alone it can be the warp's doing.
         latent = -np.subtract(*change.pooled("spread", everyone))
@@ -158,10 +192,8 @@ def tell_shapes(findings: Findings, terms: list[Term], level: float) -> list[str
             np.mean(np.min(np.sign(size) * np.array([latent, after - before]), 0) > MATERIAL)
             > _SURE
         ):
-            ratios = np.exp((after - before) * term.share)
-            value, interval = estimate(
-                np.exp(size * term.share), *central(ratios, level), is_ratio=True
-            )
+            ratios = np.exp(after - before)
+            value, interval = estimate(np.exp(size), *central(ratios, level), is_ratio=True)
             spreads.append((-abs(size), f"{term.label(NAME_WIDTH)}, by {value} ({interval})"))
         before, after = change.pooled("zeros", everyone)
         size = float(np.mean(after - before))
@@ -172,16 +204,20 @@ def tell_shapes(findings: Findings, terms: list[Term], level: float) -> list[str
         ):
             shares = percent(before.mean()), percent(after.mean())
             zeros.append((-abs(size), f"{term.label(NAME_WIDTH)}, from {shares[0]} to {shares[1]}"))
-    of = "log times" if isinstance(findings.problem.response, Times) else "y"
+    of = (
+        "log times"
+        if isinstance(findings.problem.response, Times)
+        else shorten(findings.problem.outcome_name, NAME_WIDTH)
+    )
     return [
         f"{opening}: {_listed([text for _, text in sorted(found)], 3)}."
         for opening, found in (
-            (f"The spread of {of} changes with", spreads),
+            (f"The residual standard deviation of {of} changes with", spreads),
             ("The share of zeros changes with", zeros),
         )
         if found
     ]
 
 
-def _listed(names: list[str], most: int = _MOST_LISTED) -> str:
+def _listed(names: list[str], most: int = _MOST_TOLD + 1) -> str:
     return "; ".join(names[:most] + [f"{len(names) - most} more"] * (len(names) > most))

@@ -12,18 +12,19 @@ _LEAST_SIDE = 0.05  # The share of the rows on each side of a number's cut.
 
 
 class Split(NamedTuple):
-    """Rows above a cut, or at one category, against the rest."""
+    """Rows above a cut, or in some categories, against the rest."""
 
     feature: int
     column: Column
-    value: float  # The cut, or the category's code.
+    value: float  # The cut.
     is_gradual: bool = False  # A line follows the effects better than a step does.
     cuts: Array = np.zeros(0)  # Each draw's own best, where it is a step.
+    codes: tuple[int, ...] = ()  # The categories: the smaller side.
 
     def holds(self, values: Array) -> Array:
         """Say which of some known values lie inside."""
         return np.asarray(
-            values > self.value if self.column.kind == "continuous" else values == self.value
+            values > self.value if self.column.kind == "continuous" else np.isin(values, self.codes)
         )
 
     def chances(self, values: Array) -> Array:
@@ -39,10 +40,13 @@ class Split(NamedTuple):
         column, name = self.column, shorten(self.column.name, width)
         if column.kind == "continuous":
             return f"{name} {'>' if inside else '≤'} {self.value:.12g}"
-        code, relation = int(self.value), "=" if inside else "≠"
-        if column.kind == "binary" and not inside:
-            code, relation = 1 - code, "="
-        return f"{name} {relation} {shorten(column.labels[code], width and max(width, 10))}"
+        own = [code for code in column.ranked if (code in self.codes) == inside]
+        is_listed = len(own) <= max(len(self.codes), 1) + (len(self.codes) > 1)
+        codes = own if is_listed else [code for code in column.ranked if code not in own]
+        labels = [shorten(column.labels[code], width and max(width, 10)) for code in codes]
+        if len(labels) == 1:
+            return f"{name} {'=' if is_listed else '≠'} {labels[0]}"
+        return f"{name} {'in' if is_listed else 'not in'} {{{', '.join(labels)}}}"
 
 
 def best_split(feature: int, column: Column, values: Array, effect: Array) -> Split | None:
@@ -50,12 +54,7 @@ def best_split(feature: int, column: Column, values: Array, effect: Array) -> Sp
     centred, n_rows = effect - effect.mean(axis=0), len(values)
     mean = centred.mean(axis=1)
     if column.kind != "continuous":
-        codes = values.astype(np.intp)
-        sizes = np.bincount(codes)
-        gains = np.bincount(codes, mean) ** 2 / np.maximum(sizes * (n_rows - sizes), 1)
-        gains[np.minimum(sizes, n_rows - sizes) < FEWEST_ROWS] = 0.0
-        code = 1 if column.kind == "binary" else gains.argmax()
-        return Split(feature, column, float(code)) if gains.any() else None
+        return _best_subset(feature, column, values.astype(np.intp), mean)
     order = np.argsort(values, kind="stable")
     ascending, sizes = values[order], np.arange(1, n_rows)
     is_open = np.minimum(sizes, n_rows - sizes) >= max(_LEAST_SIDE * n_rows, FEWEST_ROWS)
@@ -73,3 +72,18 @@ def best_split(feature: int, column: Column, values: Array, effect: Array) -> Sp
     places = (np.cumsum(centred[order], axis=0)[:-1] ** 2 * scale[:, None]).argmax(axis=0)
     places = places[np.ptp(effect, axis=0) > 1e-9]
     return split._replace(cuts=np.where(places == place, split.value, ascending[places]))
+
+
+def _best_subset(feature: int, column: Column, codes: Array, effect: Array) -> Split | None:
+    """Cut the categories in the order of their mean effects, which is best (Fisher 1958)."""
+    sizes, totals = (np.bincount(codes, w, len(column.counts)) for w in (None, effect))
+    order = np.argsort(totals / np.maximum(sizes, 1), kind="stable")
+    below = np.cumsum(sizes[order])[:-1]
+    gains = np.cumsum(totals[order])[:-1] ** 2 / np.maximum(below * (len(codes) - below), 1)
+    gains[np.minimum(below, len(codes) - below) < FEWEST_ROWS] = 0.0
+    if not gains.any():
+        return None
+    side = min(np.split(order, [gains.argmax() + 1]), key=lambda own: (len(own), sizes[own].sum()))
+    return Split(
+        feature, column, 0.0, codes=(1,) if len(sizes) == 2 else tuple(sorted(side.tolist()))
+    )

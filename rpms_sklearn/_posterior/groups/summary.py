@@ -1,6 +1,6 @@
 """The groups, and what holds in each."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from .account import Account
 from .changes import as_read
 from .findings import Findings
 from .printing import as_html, as_text
+from .sentences import effect_units
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +37,7 @@ class GroupSummary:
     coef : ndarray of shape (n_groups, n_terms)
         Posterior mean effects: differences of means, ratios of means under the log link, ratios of
         median times, or probit units for classes. A number's is per unit, between a low and a
-        high value: about its 10th and 90th percentiles.
+        high value: round ones near its 10th and 90th percentiles.
     coef_interval : ndarray of shape (n_groups, n_terms, 2)
         Central credible intervals.
     inclusion : ndarray of shape (n_groups, n_features)
@@ -89,16 +90,28 @@ class GroupSummary:
         ndarray of shape (n_samples, n_groups)
         """
         table, problem, findings = TableReader(X), self._problem, self._account.findings
-        terms, statistics, unknown = problem.encoder.encode(table)
+        rows = Predictive.of(problem, findings.draws, table)
         outcome = None if y is None else problem.response.read(y, table.n_rows)
         if findings.mixture is None or not self.hidden:
-            chances = findings.rule.membership(problem, terms, unknown) + 1e-300
+            chances = findings.rule.membership(problem, rows.terms, rows.unknown) + 1e-300
             return np.asarray(chances / chances.sum(axis=1, keepdims=True))
-        predictive = Predictive(problem, findings.mixture.draws, terms, statistics, unknown)
+        predictive = replace(rows, draws=findings.mixture.draws)
         return predictive.membership(outcome, findings.mixture.destination)
 
     def to_frame(self) -> Any:
-        """Return a pandas data frame with one row for each group and term."""
+        """Return a pandas data frame with one row for each group and term.
+
+        Beside `coef` it has the `effect` as printed, for the two values in `comparison`. For
+        classes that is a difference in probability. Two columns name the units of both.
+        """
+        findings, level = self._account.findings, self._account.level
+        effect, lower, upper = _figures(findings, level, printed=True).reshape(3, -1)
+        labels = {term.positions[0]: term.label() for term in findings.coef_terms}
+        first, problem = int(self._problem.encoder.intercept), self._problem
+        is_probit = not problem.response.has_scale
+        units = "probit units" if is_probit else effect_units(problem, 0.5)
+        numbers = {term.positions[0] for term in findings.coef_terms if term.code is None}
+        positions = [*range(first, problem.encoder.n_terms)] * self.n_groups
         widths, n_terms = np.diff(self._problem.encoder.term_starts), len(self.term_names)
         return require("pandas", "to_frame").DataFrame(
             {
@@ -110,6 +123,12 @@ class GroupSummary:
                 "upper": self.coef_interval[..., 1].ravel(),
                 "inclusion": np.repeat(self.inclusion, widths, axis=1).ravel(),
                 "differs": np.tile(np.repeat(self.differs, widths), self.n_groups),
+                "units": [units + ", per unit" * (term in numbers) for term in positions],
+                "comparison": [labels.get(term, "") for term in positions],
+                "effect": effect,
+                "effect_lower": lower,
+                "effect_upper": upper,
+                "effect_units": effect_units(problem, findings.members.probe.time_share),
             }
         )
 
@@ -125,14 +144,7 @@ def summarize(
 ) -> GroupSummary:
     """Work out each group's figures."""
     problem, account = findings.problem, Account(findings, level, chains_agree, limit)
-    encoder, outcome = problem.encoder, problem.response
-    figures = np.full((3, len(findings.sizes), len(encoder.term_names)), outcome.no_effect)
-    for term in findings.terms:
-        if (change := findings.changes.get(term.position)) is not None:
-            changes = np.array([change.coef(among) for among in findings.each])
-            draws = as_read(outcome, changes * term.share / term.step)
-            place = term.position - int(encoder.intercept)
-            figures[:, :, place] = outcome.mean_effect(draws), *central(draws, level)
+    encoder, figures = problem.encoder, _figures(findings, level, printed=False)
     return GroupSummary(
         labels=findings.members.labels.copy(),
         certainty=findings.chances.max(axis=1),
@@ -149,3 +161,21 @@ def summarize(
         _problem=problem,
         _account=account,
     )
+
+
+def _figures(findings: Findings, level: float, *, printed: bool) -> Array:
+    """Return means and the ends of intervals, by group and term: as in ``coef``, or as printed."""
+    encoder, outcome = findings.problem.encoder, findings.problem.response
+    figures = np.full((3, len(findings.sizes), len(encoder.term_names)), outcome.no_effect)
+    for term in findings.coef_terms:
+        if (change := findings.changes.get(term.key)) is not None:
+            changes = [
+                change.shown(own) if printed else change.coef(own) / term.span
+                for own in findings.each
+            ]
+            draws, place = (
+                as_read(outcome, np.array(changes)),
+                term.positions[0] - int(encoder.intercept),
+            )
+            figures[:, :, place] = outcome.mean_effect(draws), *central(draws, level)
+    return figures

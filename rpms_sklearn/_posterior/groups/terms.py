@@ -1,54 +1,81 @@
 """The regression's terms as a reader meets them: what is compared with what."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._model.problem import Problem
 from ..._tables.columns import Column
+from ..._tables.encoding import Encoder
+from ..._tables.positions import column_position
 from ..._typing import Array
 from ..._wording import roundest, shorten
 from .sample import Sample
 
-_PLAIN_SCALES = (0.1, 100.0)  # A column with another spread is quoted per power of ten.
-_TAIL = 0.03  # Neither value lies among this share of the rows at each end.
-_SLACK = 0.08  # The share of their distance by which two values may move to become round.
+# A number's two values are the roundest between these quantiles, and between their mirror images.
+_ENDS = np.array([0.09, 0.11])
+
+Key = tuple[int, float | None, float | None]
 
 
 class Term(NamedTuple):
-    """One term. Its effect compares the predictions at two values of its column."""
+    """A comparison of the predictions at two values of a column."""
 
-    position: int  # Among the model's terms.
     feature: int
     column: Column
-    code: int | None  # The category; None for a number, and -1 for a missing value.
-    n_rows: int  # On the rarer side of the comparison.
-    step: float  # A number's effect is quoted for this much more of it.
     values: tuple[float, float | None]  # As a probe takes them.
+    positions: tuple[int, ...]  # The model's terms that differ between the two.
+    n_rows: int  # On the rarer side of the comparison.
+
+    @classmethod
+    def of(cls, encoder: Encoder, feature: int, values: tuple[float, float], n_rows: int) -> "Term":
+        """Compare two numbers, or two categories' codes."""
+        column, first = encoder.columns[feature], int(encoder.term_starts[feature])
+        if column.kind == "continuous":
+            return cls(feature, column, values, (first,), n_rows)
+        positions = tuple(first + int(code) - 1 for code in values if code)
+        counts = [column.counts[int(code)] for code in values]
+        return cls(feature, column, values, positions, min(counts))
 
     @property
-    def share(self) -> float:
-        """The quoted step, as a share of the distance between the two values."""
-        return 1.0 if self.code is not None else self.step / float(np.ptp(np.array(self.values)))
+    def key(self) -> Key:
+        """What tells it from the others."""
+        return (self.feature, None, None) if self.code == -1 else (self.feature, *self.values)
+
+    @property
+    def code(self) -> int | None:
+        """The second category; None for a number, and -1 for a missing value."""
+        if self.values[1] is None:
+            return -1
+        return None if self.column.kind == "continuous" else int(self.values[1])
+
+    @property
+    def span(self) -> float:
+        """The distance between a number's two values. It is 1 for anything else."""
+        return 1.0 if self.code is not None else float(np.diff(np.array(self.values))[0])
+
+    @property
+    def step(self) -> float:
+        """How much more of a number a slope is quoted for: one, or else a power of ten."""
+        size = self.column.scale
+        return 1.0 if 0.1 <= size < 100.0 else 10.0 ** math.floor(math.log10(size))
+
+    def names(self, width: int | None = None) -> list[str]:
+        """Return the two values in words."""
+        if self.code is None:
+            return [f"{value:.12g}" for value in self.values]
+        return [shorten(self.column.labels[int(code or 0)], width) for code in self.values]
 
     def label(self, width: int | None = None) -> str:
         """Say what is compared, with the name and the categories cut to ``width``."""
-        column, name = self.column, shorten(self.column.name, width)
-        if self.code is None:
-            return f"{name}, per {'unit' if self.step == 1.0 else format(self.step, ',.12g')}"
-        if self.code < 0:
+        name = shorten(self.column.name, width)
+        if self.code == -1:
             return f"{name} missing"
-        if column.keys == [0.0, 1.0]:
+        if self.column.keys == [0.0, 1.0] and self.code:
             return name
-        category, base = (shorten(column.labels[code], width) for code in (self.code, 0))
-        return f"{name}: {category} vs {base}"
-
-    def comparable(self) -> "Term":
-        """Return the term with a round step of about two standard deviations, like a binary's."""
-        if self.code is not None:
-            return self
-        return self._replace(step=roundest(1.2 * self.column.scale, 2.8 * self.column.scale))
+        return "{2}: {1} vs {0}".format(*self.names(width), name)
 
 
 def missing_counts(problem: Problem) -> list[int]:
@@ -58,37 +85,78 @@ def missing_counts(problem: Problem) -> list[int]:
     return [int(n) if c.has_missing else 0 for n, c in zip(sums, encoder.columns, strict=True)]
 
 
-def list_terms(problem: Problem, sample: Sample) -> list[Term]:
-    """Return the terms that can vary, without the intercept."""
+def read_reference(problem: Problem, reference: Any) -> dict[int, float]:
+    """Return, by column, the value that the others are printed against, where one is given."""
+    if not isinstance(reference, Mapping | None):
+        raise TypeError(f"reference must map columns to their categories; got {reference!r}.")
+    encoder, result = problem.encoder, {}
+    for name, value in (reference or {}).items():
+        index = column_position("reference", name, [column.name for column in encoder.columns])
+        column = encoder.columns[index]
+        codes, labels = list(map(float, range(len(column.labels)))), column.labels
+        if index == problem.treatment:
+            codes, labels = problem.arms[:2]
+        if len(codes) < 2:
+            raise ValueError(f"reference names column {column.name!r}, which has no categories.")
+        result[index] = encoder.read_value(index, value, "reference")[0]
+        if result[index] not in codes:
+            listed = ", ".join(map(repr, labels[:10])) + ", ..." * (len(labels) > 10)
+            raise ValueError(f"reference {value!r} is not a category of {column.name!r}: {listed}.")
+    return result
+
+
+def list_terms(
+    problem: Problem, sample: Sample, reference: dict[int, float] | None = None
+) -> list[Term]:
+    """Return one for each of the model's terms that can vary, or with ``reference`` those to print."""
     encoder, n_rows, terms = problem.encoder, len(problem.y), []
     for feature, n_missing in enumerate(missing_counts(problem)):
-        column, first = encoder.columns[feature], int(encoder.term_starts[feature])
-        if column.kind == "continuous":
-            is_plain = _PLAIN_SCALES[0] <= column.scale < _PLAIN_SCALES[1]
-            step = 1.0 if is_plain else 10.0 ** math.floor(math.log10(column.scale))
-            ends = _typical_ends(column, sample.values[:, feature])
-            terms.append(Term(first, feature, column, None, n_rows - n_missing, step, ends))
-        for code, count in enumerate(column.counts[1:], start=1):
-            rarer = min(count, column.counts[0])
-            terms.append(Term(first + code - 1, feature, column, code, rarer, 1.0, (0.0, code)))
+        column = encoder.columns[feature]
+        codes, n_known = list(map(float, range(len(column.counts)))), n_rows - n_missing
+        if reference is not None:
+            is_ranked = column.order or (feature == problem.treatment and not column.counts)
+            codes = list(map(float, column.order)) or codes
+            codes = problem.arms.codes if is_ranked and feature == problem.treatment else codes
+        if codes:
+            base = (reference or {}).get(feature, codes[0])
+            terms += [
+                Term.of(encoder, feature, (base, code), n_known) for code in codes if code != base
+            ]
+        elif column.kind == "continuous":
+            terms.append(
+                Term.of(encoder, feature, _typical_ends(column, sample.column(feature)), n_known)
+            )
         if column.has_missing:
-            rarer, last = min(n_missing, n_rows - n_missing), first + column.n_value_terms
-            terms.append(Term(last, feature, column, -1, rarer, 1.0, (np.nan, None)))
+            last = int(encoder.term_starts[feature + 1]) - 1
+            terms.append(Term(feature, column, (np.nan, None), (last,), min(n_missing, n_known)))
     return terms
 
 
-def _typical_ends(column: Column, values: Array) -> tuple[float, float]:
-    """Return two round values between which a curve's slope is about that of its best line.
+def shape_terms(problem: Problem, sample: Sample, term: Term) -> list[Term]:
+    """Return the comparisons on which the shape of a dose's curve is judged."""
+    low, high = np.array(term.values)
+    codes = problem.arms.codes
+    if not codes:
+        inner = sample.column(term.feature)
+        inner = inner[(inner > low) & (inner < high)]
+        codes = [low, *([roundest(*np.quantile(inner, [0.4, 0.6]))] if len(inner) else []), high]
+    pairs = [(codes[0], code) for code in codes[1:]] + [(codes[len(codes) // 2], codes[-1])]
+    return [term._replace(values=(float(a), float(b))) for a, b in dict.fromkeys(pairs) if a < b]
 
-    They are the means below and above the mean, weighted by distance: for a Normal column, about
-    its 10th and 90th percentiles.
+
+def _typical_ends(column: Column, known: Array) -> tuple[float, float]:
+    """Return round values near the 10th and 90th percentiles.
+
+    Where one value fills both, the other is the median of the rest on their fuller side.
     """
-    known = values[~np.isnan(values)]
-    low, high = column.centre - column.scale, column.centre + column.scale
-    if len(known) and known.min() < known.mean() < known.max():
-        gap = (known - known.mean()) / np.ptp(known)
-        low, high = (np.average(known, weights=np.maximum(sign * gap, 0.0)) for sign in (-1, 1))
-        inner = np.clip([low, high], *np.quantile(known, [_TAIL, 1.0 - _TAIL]))
-        low, high = inner if inner[0] < inner[1] else (low, high)
-    slack = _SLACK * (high - low)
-    return roundest(low, low + slack), roundest(high - slack, high)
+    if not len(known) or not np.ptp(known):
+        return column.centre - column.scale, column.centre + column.scale
+    low, high = (
+        roundest(first, np.nextafter(last, np.inf))
+        for first, last in np.quantile(known, [_ENDS, 1.0 - _ENDS[::-1]], method="nearest")
+    )
+    if low < high:
+        return low, high
+    rest = max(known[known > low], known[known < low], key=len)
+    other = float(np.quantile(rest, 0.5, method="nearest"))
+    return min(low, other), max(low, other)

@@ -10,7 +10,7 @@ from ..._model.problem import Problem
 from ..._optional import require
 from ..._tables.reader import TableReader
 from ..._typing import Array, Table
-from ..._wording import central
+from ..._wording import central, printable, without_controls
 from ..draws import AnyDraws
 from ..effects import term_spreads, user_coefficients
 from ..local_effects import Inclusion, Lines, local_lines
@@ -96,7 +96,7 @@ class ClusterSummary:
             Rows sum to 1: the chance of a new cluster is left out.
         """
         table = TableReader(X)
-        predictive = Predictive(self._problem, self._draws, *self._problem.encoder.encode(table))
+        predictive = Predictive.of(self._problem, self._draws, table)
         outcome = None if y is None else self._problem.response.read(y, table.n_rows)
         clusters = np.eye(self.n_clusters + 1, self.n_clusters, dtype=np.float32)
         return predictive.membership(
@@ -141,7 +141,7 @@ class ClusterSummary:
                 "",
                 f"{len(rest)} smaller cluster(s) hold {rest.sum()} row(s); see to_frame().",
             ]
-        return "\n".join(lines)
+        return "\n".join(printable(without_controls(line)) for line in lines)
 
     def _describe(self, j: int) -> list[str]:
         lines = [

@@ -13,19 +13,24 @@ from scipy.special import logsumexp, ndtr
 from ..._metrics.brier import squared_errors
 from ..._model.outcomes.censored import log_normal_mass
 from ..._model.problem import Problem
+from ..._tables.gaps.model import GapModel
+from ..._tables.reader import TableReader
 from ..._tables.rows import Rows
+from ..._tables.units import NEW
 from ..._typing import Array
+from ..._wording import central
 from ..draws import AnyDraws, LayeredDraws
 from ..effects import term_spreads, user_coefficients
 from ..local_effects import Inclusion, local_lines, owners
 from . import normal_mixture
 from .flat import FlatComponents
 from .layered import LayeredComponents
-from .mixture import Components, RowMixtures
+from .mixture import Completed, Components, RowMixtures
 from .observed import Observed
 from .pairing import GapRows, mixtures
 from .segments import plain_segments, segment_moments
 
+_BATCH_CELLS = 2**21
 # The positions of a batch of rows, and their values, of shape (len(rows), n_draws).
 ByDraw = tuple[Array, Array]
 
@@ -39,9 +44,25 @@ class Predictive:
     terms: Rows
     statistics: Rows
     unknown: Rows | None = None  # The columns to average over in each row.
-    # The rows as they were before a treatment was set. Its value changes no belief about gaps.
-    untreated: Rows | None = None
-    arm: float = math.nan  # What it was set to.
+    unit: Array | None = None  # Each row's code. None is a new unit for all.
+    # A column's position, and the number or code that it is set to once the gaps are completed.
+    setting: tuple[int, float] | None = None
+    # For results by draw: the completions of a row's gaps that each draw averages over. With few,
+    # the draws also differ by what is not known of the row.
+    n_completions: int = 32
+    gap_model: GapModel | None = None  # In place of the problem's own.
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        draws: AnyDraws,
+        table: TableReader,
+        fixed: tuple[int, float | None] | None = None,
+    ) -> "Predictive":
+        """Read a table, as ``Encoder.encode`` does."""
+        encoded = problem.encoder.encode(table, fixed)
+        return cls(problem, draws, *encoded, problem.units.read(table) if problem.units else None)
 
     @property
     def n_rows(self) -> int:
@@ -50,15 +71,14 @@ class Predictive:
 
     def take(self, rows: Array) -> "Predictive":
         """Return the distribution of some of the rows."""
-        matrices = self.terms, self.statistics, self.unknown, self.untreated
-        taken: list[Any] = [None if matrix is None else matrix.take(rows) for matrix in matrices]
-        return Predictive(self.problem, self.draws, *taken, arm=self.arm)  # type: ignore[misc]
+        fields = {name: getattr(self, name) for name in ("terms", "statistics", "unknown", "unit")}
+        result = replace(self, **{k: v.take(rows) for k, v in fields.items() if v is not None})
+        vars(result)["components"] = self.components
+        return result
 
-    def treated(self, code: float) -> "Predictive":
-        """Return that of the same rows, with the treatment set to a number or a category's code."""
-        return replace(
-            self, terms=self._with_treatment(self.terms, code), untreated=self.terms, arm=code
-        )
+    def with_value(self, feature: int, code: float) -> "Predictive":
+        """Return that of the same rows with one column set. That changes no belief about gaps."""
+        return replace(self, setting=(feature, code))
 
     def mean_and_std(self) -> tuple[Array, Array]:
         """Return the mean and the standard deviation."""
@@ -90,9 +110,9 @@ class Predictive:
             lambda batch: np.column_stack([self._mass_above(batch, c).sum((1, 2)) for c in learned])
         ).clip(max=1.0)
 
-    def mean_by_draw(self) -> Iterator[ByDraw]:
-        """Yield each draw's mean of y, for batches of rows in no set order."""
-        observed = Observed(self.problem, self.components)
+    def mean_by_draw(self, horizon: float = math.inf) -> Iterator[ByDraw]:
+        """Yield each draw's mean of min(y, horizon), for batches of rows in no set order."""
+        observed = Observed(self.problem, self.components, horizon)
         for batch in self.batches(by_draw=True):
             means = self.average(batch, observed.by_component(batch)[0])
             yield batch.rows, observed.in_user_units(means)[0]
@@ -102,6 +122,21 @@ class Predictive:
         (cut,) = self.cuts_by_component(self.problem.response.cut(np.array([threshold])))
         for batch in self.batches(by_draw=True):
             yield batch.rows, self._by_draw(self._mass_above(batch, cut))
+
+    def exceedances_by_draw(self, thresholds: Array) -> Array:
+        """Return the same for several thresholds, of shape (n_rows, n_thresholds, n_draws)."""
+        cuts = self.cuts_by_component(self.problem.response.cut(thresholds))
+        result = np.empty((self.n_rows, len(cuts), self.draws.n_draws))
+        for batch in self.batches(by_draw=True):
+            for index, cut in enumerate(cuts):
+                result[batch.rows, index] = self._by_draw(self._mass_above(batch, cut))
+        return result
+
+    def exceedance_interval(self, thresholds: Array, level: float) -> Array:
+        """Return the ends of the draws' P(y > threshold), of shape (n_rows, n_thresholds, 2)."""
+        batches = row_batches(self.n_rows, len(thresholds) * self.draws.n_draws)
+        ends = [central(self.take(rows).exceedances_by_draw(thresholds), level) for rows in batches]
+        return np.moveaxis(np.concatenate(ends, axis=1), 0, -1).clip(0.0, 1.0)
 
     def tails_by_draw(self, cuts: Array) -> Iterator[Array]:
         """Yield the same for some cuts on the model's scale, a cut and a batch at a time."""
@@ -203,11 +238,14 @@ class Predictive:
         """Yield the rows' mixtures. With ``by_draw``, each draw averages over gaps by itself."""
         gaps = None
         if self.unknown is not None and len(self.unknown.indices):
-            rows = np.flatnonzero(np.diff(self.unknown.starts))
-            gaps = GapRows(
-                rows, partial(self._completions, self.unknown), self.problem.encoder.n_terms
+            rows, complete = (
+                np.flatnonzero(np.diff(self.unknown.starts)),
+                partial(self._completions, self.unknown),
             )
-        return mixtures(self.components, self.terms, self.statistics, gaps, by_draw)
+            gaps = GapRows(
+                rows, complete, self.problem.encoder.n_terms, self.n_completions if by_draw else 1
+            )
+        return mixtures(self.components, self._set(self.terms, self.statistics, self._units), gaps)
 
     def average(self, batch: RowMixtures, values: Array) -> Array:
         """Return each draw's average of a figure that is given for each row and column."""
@@ -227,21 +265,19 @@ class Predictive:
             :, owners(self.draws.starts)
         ]
 
-    def _completions(self, unknown: Rows, rows: Array, count: int) -> tuple[Rows, Rows]:
-        known = self.terms if self.untreated is None else self.untreated
-        terms, statistics = self.problem.gap_model.completions(known, unknown, rows, count)
-        return terms if self.untreated is None else self._with_treatment(
-            terms, self.arm
-        ), statistics
+    @property
+    def _units(self) -> Array:
+        return np.full(self.n_rows, NEW) if self.unit is None else self.unit
 
-    def _with_treatment(self, terms: Rows, code: float) -> Rows:
-        """Set the treatment in every row. It has no profile, so the statistics stay."""
-        encoder, index = self.problem.encoder, self.problem.treatment
-        assert index is not None
-        own, values = slice(*encoder.term_starts[index : index + 2]), np.zeros((1, encoder.n_terms))
-        for entries in encoder.columns[index].terms(np.array([code]), np.zeros(1, bool), own.start):
-            values[entries.rows, entries.indices] = entries.values
-        return terms.with_columns(encoder.n_terms, own, values[0, own])
+    def _completions(self, unknown: Rows, rows: Array, count: int) -> Completed:
+        model = self.gap_model or self.problem.gap_model
+        encoded = model.completions(self.terms, unknown, rows, count)
+        return self._set(*encoded, np.tile(self._units[rows], count))
+
+    def _set(self, terms: Rows, statistics: Rows, unit: Array) -> Completed:
+        if self.setting is not None:
+            terms, statistics = self.problem.encoder.with_value(terms, statistics, *self.setting)
+        return Completed(terms, statistics, unit)
 
     def _dense(self, batch: RowMixtures) -> Array:
         return self.terms.take(batch.rows).dense(self.problem.encoder.n_terms)
@@ -285,6 +321,12 @@ class Predictive:
         result[tied] = log_normal_mass(a[tied], b[tied])
         with np.errstate(divide="ignore"):  # A draw may have no wide Normal.
             return np.asarray(result + np.log(weight) - response.log_width(y)[:, None, None])
+
+
+def row_batches(n_rows: int, row_cells: int) -> list[Array]:
+    """Cut the rows into runs whose results by draw can be held at once."""
+    size = max(_BATCH_CELLS // row_cells, 1)
+    return np.split(np.arange(n_rows), range(size, n_rows, size))
 
 
 def unrounded_means(batch: RowMixtures) -> Array:

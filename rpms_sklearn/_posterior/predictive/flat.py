@@ -10,7 +10,7 @@ from ..._model.prior_predictive import log_prior_predictive
 from ..._tables.rows import Rows
 from ..._typing import Array
 from ..draws import Draws
-from .mixture import Filled, Warps
+from .mixture import Completed, Filled, Warps
 
 
 class FlatComponents:
@@ -21,13 +21,14 @@ class FlatComponents:
         self._draws, self._prior = writable(draws), prior
         self.starts, self.precision = self._draws.starts, draws.precision
         self.wide_share, self.has_spread = np.zeros(len(self.precision)), False
+        self.has_units = False
         self.warps = Warps.of(np.zeros(0), np.zeros((0, len(self.precision))))
         self._base = np.log(draws.weight) + draws.offset
         self._missing = _missing_parameters(draws, prior, statistics)
 
-    def fill(self, terms: Rows, statistics: Rows, draws: range, out: Filled) -> None:
+    def fill(self, rows: Completed, draws: range, out: Filled) -> None:
         """Write those draws' columns; see ``Components``."""
-        weight, mean, _ = out
+        (terms, statistics, _), weight, mean = rows, out.weight, out.mean
         starts = self.starts[draws.start : draws.stop + 1]
         low, high = starts[0], starts[-1]
         weight[:, low:high], mean[:, low:high] = self._base[low:high], 0.0

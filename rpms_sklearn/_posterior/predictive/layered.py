@@ -14,14 +14,14 @@ from ..._model.layered_arrays import (
     Features,
     LayeredPrior,
 )
-from ..._model.predictor import Summands, add_column, add_summand, load_summands
+from ..._model.predictor import FIRST, Summands, add_column, add_summand, load_summands
 from ..._model.prior_predictive import log_prior_predictive
 from ..._sampler.updates.rows import fill
 from ..._tables.rows import Rows
 from ..._typing import Array
 from ..draws import LayeredDraws
 from ..local_effects import linear_coef, owners, summands_of
-from .mixture import Filled, Warps
+from .mixture import Completed, Filled, Warps
 
 _PLACES = np.arange(float(WIDTH))
 
@@ -66,10 +66,12 @@ class LayeredComponents:
         self._bases, draw = writable(bases), owners(draws.starts)
         self.starts, self.precision = self._draws.starts, draws.precision
         self.wide_share, self.has_spread = draws.wide_share[draw], bool(draws.spread.any())
+        self._unit_terms, self.has_units = prior.units.terms, prior.units.n_units > 0
         self.warps = Warps.of(writable(prior.shape.knots), draws.turns[:, draw])
 
-    def fill(self, terms: Rows, statistics: Rows, draws: range, out: Filled) -> None:
+    def fill(self, rows: Completed, draws: range, out: Filled) -> None:
         """Write those draws' columns; see ``Components``."""
+        terms, statistics, unit = rows
         n_terms, n_statistics, n_rows = (
             len(self._draws.coef),
             len(self._draws.natural),
@@ -95,6 +97,21 @@ class LayeredComponents:
             chances=np.zeros((n_rows, n_slots)),
         )
         _fill(self._draws, draws.start, draws.stop, self._bases, batch, out)
+        if self.has_units:
+            self._add_units(columns[self._unit_terms, :n_rows].T, unit, draws, out)
+
+    def _add_units(self, z: Array, unit: Array, draws: range, out: Filled) -> None:
+        """Give a known unit's rows its effects, and a new one's their variance z'Σz."""
+        own, starts = slice(draws.start, draws.stop), self.starts[draws.start : draws.stop + 1]
+        components, draw, is_known = (
+            slice(starts[0], starts[-1]),
+            owners(starts),
+            unit[:, None] >= 0,
+        )
+        effects = self._draws.unit_effect[np.maximum(unit, 0), :, own]
+        out.mean[:, components] += np.einsum("rk,rkd->rd", z * is_known, effects)[:, draw]
+        parts = np.einsum("rk,kmd->rmd", z * ~is_known, self._draws.unit_root[..., own])
+        out.added[:, components] = (parts**2).sum(axis=1)[:, draw]
 
 
 @lane_kernel
@@ -136,7 +153,7 @@ def _fill_regressions(
         for index, term in enumerate(bases.spread_terms):
             coef = np.float64(draws.spread[index, draw])
             if coef != 0.0:
-                add_summand(columns, factors, term, np.int64(0), -coef, batch.dense, line)
+                add_summand(columns, factors, term, FIRST, -coef, batch.dense, line)
         for start in range(0, len(line), WIDTH):
             lanes.store(line, start, special.exp(lanes.load(line, start)))
         for row in range(len(out.sharpness)):

@@ -69,12 +69,30 @@ class RowMixtures(NamedTuple):
         return RowMixtures(self.rows[rows], self.weight[rows], self.mean[rows], root, *self[4:])
 
 
+class Completed(NamedTuple):
+    """Rows without unknown cells."""
+
+    terms: Rows
+    statistics: Rows
+    unit: Array  # Each row's code, which is negative for a new unit and where there are none.
+
+    def take(self, rows: Array) -> "Completed":
+        """Return a copy of some rows."""
+        return Completed(self.terms.take(rows), self.statistics.take(rows), self.unit[rows])
+
+    def between(self, first: int, stop: int) -> "Completed":
+        """Return a view of some neighbouring rows."""
+        matrices = self.terms.between(first, stop), self.statistics.between(first, stop)
+        return Completed(*matrices, self.unit[first:stop])
+
+
 class Filled(NamedTuple):
     """Contiguous arrays with a line for each row, and a column for each draw's components."""
 
     weight: Array  # Each draw's sum to one over the number of all draws.
     mean: Array
     sharpness: Array  # The factor on the root of the precision. It has no rows if that is 1.
+    added: Array  # The variance that a new unit adds. It has no rows in a model without units.
 
 
 class Components(Protocol):
@@ -85,6 +103,7 @@ class Components(Protocol):
     wide_share: Array  # (n_components,)
     warps: Warps
     has_spread: bool
+    has_units: bool
 
-    def fill(self, terms: Rows, statistics: Rows, draws: range, out: Filled) -> None:
+    def fill(self, rows: Completed, draws: range, out: Filled) -> None:
         """Write those draws' columns, and leave the others alone."""

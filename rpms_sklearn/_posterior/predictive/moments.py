@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._compiled import inline, kernel, step
-from ..._model.outcomes import Outcome, Response
+from ..._model.outcomes import Outcome
 from ..._typing import Array
 from .log_normal import added_by_atoms, capped_moments
 
@@ -38,7 +38,6 @@ class Atoms(NamedTuple):
 
 def make_atoms(response: Outcome, root_precision: Array, cap: float) -> Atoms:
     """Prepare for ``moments``."""
-    assert isinstance(response, Response)
     value, lower, upper = map(response.to_model, response.atoms())
     growth = response.unit if response.is_log else 0.0
     if growth:

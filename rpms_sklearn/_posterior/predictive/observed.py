@@ -21,24 +21,31 @@ _LARGEST_LOG_CAP = 150.0  # Beyond it the second moment could overflow.
 class Observed:
     """Works them out for batches of rows. They are of y on the model's scale, or of exp(unit z)."""
 
-    def __init__(self, problem: Problem, components: Components) -> None:
+    def __init__(self, problem: Problem, components: Components, horizon: float = math.inf) -> None:
+        """Prepare for y, or for the lesser of y and a horizon."""
         self._problem, self._components, response = problem, components, problem.response
         self._cap, self._is_ceiling = math.inf, True
         if isinstance(response, LogResponse):
             self._is_ceiling = bool(np.isposinf(response.upper).any())
             top = response.largest * (1.0 if self._is_ceiling else _TIMES_LARGEST)
             self._cap = min(float(response.to_model(np.array(top))), self._highest_cap)
+        self._horizon = horizon
+        if horizon < math.inf and response.is_log:
+            self._cap, self._is_ceiling = float(response.to_model(np.array(2.0 * horizon))), True
         self._atoms: dict[int, moments.Atoms] = {}
         self._segments: dict[float, Segments] = {}
 
     def by_component(self, batch: RowMixtures) -> tuple[Array, Array]:
         """Return the mean and the variance for each row and column of the batch."""
         problem, components, caps = self._problem, self._components, self._row_caps(batch)
-        if len(batch.warps.knots) or components.has_spread or components.wide_share.any():
+        is_plain = not (
+            components.has_spread or components.has_units or components.wide_share.any()
+        )
+        if len(batch.warps.knots) or self._horizon < math.inf or not is_plain:
             if (highest := float(caps.max())) not in self._segments:
                 reach = float(problem.data.y.min()), highest
                 self._segments[highest] = make_segments(
-                    problem.response, components.warps, components.precision, *reach
+                    problem.response, components.warps, components.precision, *reach, self._horizon
                 )
             return segment_moments(batch, self._segments[highest], caps)
         root = batch.root_precision[0]

@@ -21,7 +21,9 @@ _TIE_BREAK = 1e-9
 def training_rows(problem: Problem, draws: AnyDraws) -> Predictive:
     """Return the distribution of the training rows, averaged over their gaps like new ones."""
     data = problem.data
-    return Predictive(problem, draws, data.terms, data.statistics, _unknown(problem))
+    return Predictive(
+        problem, draws, data.terms, data.statistics, _unknown(problem), problem.unit_codes
+    )
 
 
 def pointwise_log_likelihood(problem: Problem, draws: AnyDraws, partitions: Partitions) -> Array:

@@ -12,16 +12,18 @@ import numpy as np
 
 from ..._compiled import lane_kernel, lanes, special
 from ..._compiled.lanes import WIDTH
-from ..._model.outcomes import Outcome, Response
+from ..._model.outcomes import Outcome
 from ..._typing import Array
 from .mixture import RowMixtures, Warps
 
 # Rounding within an interval narrower than this many standard deviations of the noise moves a
 # mean by under 0.3% of one, and its neighbours' rounding mostly undoes that.
 _NARROWEST = 0.25
-# In log y. A chord is then within 0.5% of exp, and within 0.02% on average over the noise.
-_GRID_STEP = 0.25
-_DEPTH = 12.0  # In log y: this far below the training values, y is as good as zero.
+# In log y. A chord is then within 0.5% of exp, and within 0.02% on average over the noise. Its
+# error falls with the square of the step, so narrow noise shortens the step by its root.
+_GRID_STEP, _WIDE_NOISE = 0.25, 0.1
+# This far below the training values, in log y or else in its standard deviations, y is level.
+_DEPTH, _DEPTH_IN_DEVIATIONS = 12.0, 48.0
 # In standard deviations. No mass lies below; above, exp(z)² must have died away too.
 _BELOW, _ABOVE = -7.5, 12.0
 
@@ -42,32 +44,34 @@ def plain_segments(knots: Array) -> Segments:
 
 
 def make_segments(
-    response: Outcome, warps: Warps, precision: Array, lowest: float, highest: float
+    response: Outcome, warps: Warps, precision: Array, lowest: float, highest: float, horizon: float
 ) -> Segments:
-    """Return those for the observed y, or for the log link's exp(unit × z) up to ``highest``."""
-    assert isinstance(response, Response)
+    """Return those for min(y, horizon), or under a log for exp(unit × z) up to ``highest``."""
     value, lower, upper = map(response.to_model, response.atoms())
+    noise, top = 1.0 / math.sqrt(np.median(precision)), float(response.to_model(np.array(horizon)))
     steepness = np.median(warps.slope, axis=1)[np.searchsorted(warps.knots, value)]
-    matters = (upper - lower) * steepness * math.sqrt(np.median(precision)) > _NARROWEST
-    value, lower, upper = value[matters], lower[matters], upper[matters]
+    matters = (upper - lower) * steepness > _NARROWEST * noise
+    value, lower, upper = np.minimum(value[matters], top), lower[matters], upper[matters]
     growth = response.unit
     grid: Array = np.zeros(0)
     if response.is_log:
-        stride = _GRID_STEP / growth
-        first = math.floor((lowest - _DEPTH / growth) / stride)
+        step = _GRID_STEP * math.sqrt(min(max(growth * noise, 1e-6) / _WIDE_NOISE, 1.0))
+        stride, depth = step / growth, min(_DEPTH / growth, _DEPTH_IN_DEVIATIONS)
+        first = math.floor((min(lowest, top) - depth) / stride)
         grid = stride * np.arange(first, math.ceil(highest / stride) + 2)
     is_free = ~((grid[:, None] > lower) & (grid[:, None] < upper)).any(axis=1)
-    end = np.unique(np.concatenate([warps.knots, lower, upper, grid[is_free]]))
+    end = np.unique(np.concatenate([warps.knots, lower, upper, grid[is_free], [top]]))
     end = np.append(end[np.isfinite(end)], np.inf)
     inner = np.append(end[:-1], end[-2] + 2.0 if len(end) > 1 else 0.0)
     inner -= np.diff(inner, prepend=inner[0] - 2.0) / 2
-
-    intercept, slope = np.zeros(len(end)), np.ones(len(end))
+    intercept, slope, level = np.zeros(len(end)), np.ones(len(end)), top
     if response.is_log:
         cell = np.clip(np.searchsorted(grid, inner), 1, len(grid) - 1)
-        heights = np.exp(growth * grid) * math.tanh(_GRID_STEP / 2) / (_GRID_STEP / 2)  # No bias.
+        heights = np.exp(growth * grid) * math.tanh(step / 2) / (step / 2)  # No bias.
         slope = np.diff(heights)[cell - 1] / stride * (inner > grid[0])
-        intercept, value = heights[cell - 1] - slope * grid[cell - 1], np.exp(growth * value)
+        intercept = heights[cell - 1] - slope * grid[cell - 1]
+        value, level = np.exp(growth * value), math.exp(growth * top)
+    intercept[inner > top], slope[inner > top] = level, 0.0
     row, atom = np.nonzero((inner[:, None] > lower) & (inner[:, None] < upper))
     intercept[row], slope[row] = value[atom], 0.0
     return Segments(end, intercept, slope, np.searchsorted(warps.knots, inner))

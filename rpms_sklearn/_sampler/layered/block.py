@@ -93,9 +93,9 @@ def _sweep(block: Block, n_lines: int, place: int) -> None:
 
 
 @step
-def load_left(block: Block) -> None:
-    """Set ``block.left``."""
-    size, lines, mean = block.size[0], block.lines, block.matrix[0]
+def load_left(block: Block, mean: Array) -> None:
+    """Set ``block.left`` to the response less the fit of some coefficients, by place."""
+    size, lines = block.size[0], block.lines
     for row in range(0, len(block.left), WIDTH):
         lanes.store(block.left, row, lanes.load(lines[0], row))
     for a in range(1, size - 3, 4):

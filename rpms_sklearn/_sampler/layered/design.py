@@ -7,7 +7,6 @@ from scipy import sparse
 
 from ..._compiled.lanes import WIDTH, padded
 from ..._model.arrays import Data
-from ..._model.gap_prior import level_chances
 from ..._model.layered_arrays import GapPrior, LayeredPrior, Layout
 from ..._tables.rows import Rows
 from ..._typing import Array
@@ -34,7 +33,8 @@ class Gaps(NamedTuple):
     column_place: Array  # By entry: its place in ``Design.columns``.
     frequency: Array  # By term; for columns that have no profile.
     variance_floor: float
-    expected: Array  # By entry: what the GapPrior's regression gives.
+    expected: Array  # By entry: what the GapPrior's slopes on the known cells give.
+    linked: Array  # The cells whose prior reads other gaps, by row.
 
 
 # Places are those of the cell's first entry. The statistic and the place in the GapPrior are
@@ -48,6 +48,9 @@ _FIELDS = (
     "continuous",
     "fit",
     "table",
+    "unit",
+    "first_linked",
+    "stop_linked",
 )
 CELL = np.dtype([(name, np.int64) for name in _FIELDS], align=True)
 
@@ -60,13 +63,19 @@ class Design(NamedTuple):
     statistics: Rows
     outcome: Intervals
     gaps: Gaps
+    unit_starts: Array  # Unit j has rows ``unit_starts[j]:unit_starts[j + 1]``.
 
 
-def make_design(data: Data, layout: Layout, prior: LayeredPrior, order: Array) -> Design:
-    """Lay out the rows in the given order. Gaps go by column, and then by original row."""
+def make_design(
+    data: Data, layout: Layout, prior: LayeredPrior, order: Array, unit: Array | None = None
+) -> Design:
+    """Lay out the rows in the given order, in which their units must ascend.
+
+    Gaps go by column, and then by original row.
+    """
     n_terms = len(layout.frequency)
     table = data.terms.matrix(n_terms)[order].tocsc()
-    table = _with_every_row(table, layout.first[layout.continuous])
+    table = _with_every_row(table, np.union1d(layout.first[layout.continuous], prior.units.terms))
     cells, starts = _find_cells(table, layout, prior, order)
     cells["table"] = prior.gaps.table if len(prior.gaps.table) else cells["fit"]
     table = _with_entries(table, *_entries(cells, starts))
@@ -80,7 +89,12 @@ def make_design(data: Data, layout: Layout, prior: LayeredPrior, order: Array) -
         cells["statistic_place"][profiled] = _places(
             matrix, cells["row"][profiled], cells["statistic"][profiled]
         )
-    expected = _expected(table, cells, starts, layout, prior.gaps)
+    expected, linked = (
+        _expected(table, cells, starts, prior.gaps),
+        _link(cells, np.diff(starts), prior.gaps),
+    )
+    unit = np.zeros(len(order), np.int64) if unit is None else unit[order]
+    cells["unit"] = unit[cells["row"]]
     if len(order) * n_terms <= _DENSE_CELLS:
         table = _with_every_row(table, np.arange(n_terms))
     column_place = _places(table, *_entries(cells, starts)[::-1])
@@ -90,7 +104,10 @@ def make_design(data: Data, layout: Layout, prior: LayeredPrior, order: Array) -
         Rows(table.indptr.astype(np.uint64), table.indices.astype(np.uint32), values),
         statistics,
         make_outcome(data.lower[order], data.upper[order], prior.cuts),
-        Gaps(cells, starts, column_place, layout.frequency, layout.variance_floor, expected),
+        Gaps(
+            cells, starts, column_place, layout.frequency, layout.variance_floor, expected, linked
+        ),
+        np.searchsorted(unit, np.arange(prior.units.n_units + 1)),
     )
 
 
@@ -133,10 +150,8 @@ def _find_cells(
     return np.concatenate(parts), np.cumsum(np.concatenate(widths))
 
 
-def _expected(
-    table: sparse.csc_array, cells: Array, starts: Array, layout: Layout, prior: GapPrior
-) -> Array:
-    """Return each entry's chance, or its score's mean, given the row's known cells."""
+def _expected(table: sparse.csc_array, cells: Array, starts: Array, prior: GapPrior) -> Array:
+    """Return the known cells' part of each entry's chance, or of its score's mean."""
     result = np.zeros(starts[-1])
     for fit in np.unique(cells["fit"][cells["fit"] >= 0]):
         own = np.flatnonzero(cells["fit"] == fit)
@@ -147,10 +162,23 @@ def _expected(
                 for k in range(fit, fit + width)
             ]
         )
-        if not cells["continuous"][first]:
-            values = level_chances(values, layout.frequency[prior.term[fit : fit + width]])
         result[starts[first] : starts[own[-1] + 1]] = values.ravel()
     return result
+
+
+def _link(cells: Array, widths: Array, prior: GapPrior) -> Array:
+    """List the linked cells, and give each cell that some read the range of its own row's."""
+    is_linked = np.append(0, np.cumsum(prior.linked.any(axis=1)))
+    is_read = np.append(0, np.cumsum(np.isin(prior.term, prior.predictors[prior.linked != 0.0])))
+    first, stop = np.maximum(cells["fit"], 0), (cells["fit"] + widths) * (cells["fit"] >= 0)
+    linked, is_read = (
+        np.flatnonzero(is_linked[stop] > is_linked[first]),
+        is_read[stop] > is_read[first],
+    )
+    linked = linked[np.argsort(cells["row"][linked], kind="stable")]
+    for field, step in (("first_linked", 0), ("stop_linked", 1)):
+        cells[field] = np.searchsorted(cells["row"][linked], cells["row"] + step) * is_read
+    return linked
 
 
 def _entries(cells: Array, starts: Array) -> tuple[Array, Array]:

@@ -14,11 +14,11 @@ from ..._model.layered_arrays import LayeredPrior
 from ..._model.predictor import clear
 from ..._typing import Array
 from ..updates.rows import fill
-from .block import draw_coefficients, load_matrix
+from .block import draw_coefficients, load_left, load_matrix
 from .design import Design
 from .entries import (
     PRODUCT,
-    PROPENSITY,
+    UNSHRUNK,
     Entry,
     entry_at,
     entry_of,
@@ -31,6 +31,7 @@ from .moves import Moves
 from .selection import add_and_remove, swap
 from .slabs import BEND, DEVIATION, SHARED
 from .state import Components, Products, State
+from .units import integrate_units, update_units, whiten
 from .warp import load_pieces, update_warp
 from .workspace import Block, Workspace
 
@@ -45,7 +46,7 @@ def update_effects(
     moves: Moves,
     is_shaped: bool,
 ) -> None:
-    """Redraw the coefficients of f and δ, given all that is latent. If ``is_shaped``, also h."""
+    """Redraw f, δ and the units' u and Σ, given all that is latent. If ``is_shaped``, also h."""
     block, columns, knots = work.block, design.columns, prior.shape.knots
     members, coef = work.mixture.error, block.coef  # The residuals have taken the errors' place.
     keep = min(moves.n_kept / _expected_count(prior, state), 1.0)
@@ -57,6 +58,9 @@ def update_effects(
     for row in range(0, len(block.left), WIDTH):
         residual = lanes.load(work.regression.residual, row)
         lanes.store(block.left, row, residual * lanes.load(block.root, row))
+    has_units = len(prior.units.terms) > 0
+    if has_units:
+        integrate_units(design, prior.units, state.units, block)
     for place in range(1, size):  # The response is what the other coefficients leave.
         load_entry(columns, prior, members, block, entry_at(block, place), place)
         line, value = block.lines[place], coef[place]
@@ -70,6 +74,8 @@ def update_effects(
     is_warped = is_shaped and len(knots) > 0
     if is_warped:
         load_pieces(knots, work.regression.anchor, block, size)
+        for place in range(size, size + len(knots) + 1):
+            whiten(block.units, block.lines[place])
     load_matrix(block, size, size + (len(knots) + 1) * is_warped)
     if is_warped:
         update_warp(rng, prior.shape, state.shape, block, work.regression)
@@ -81,6 +87,9 @@ def update_effects(
         store_value(state.effects, entry, coef[place])
         if entry[0] >= PRODUCT:
             _append(state.products, entry, coef[place], block.slab[place])
+    if has_units:
+        load_left(block, coef)
+        update_units(rng, prior.units, state.units, block)
 
 
 @inline
@@ -130,8 +139,8 @@ def _choose(
         )
     for term in range(treatment.first, treatment.stop):
         _list(prior, state, block, coef, entry_of(SHARED, term, 0))
-    for arm in range(len(effects.propensity)):
-        _list(prior, state, block, coef, entry_of(PROPENSITY, arm, 0))
+    for arm in range(len(effects.unshrunk)):
+        _list(prior, state, block, coef, entry_of(UNSHRUNK, arm, 0))
     n_forced = block.size[0]
     for component in range(-1, n_components):
         values = effects.shared if component < 0 else effects.deviation[component]

@@ -8,7 +8,7 @@ from ..._model.layered_arrays import LayeredPrior
 from ..._typing import Array
 from .design import Design
 from .moves import Moves
-from .record import FIRST_TERM
+from .record import trace_width
 from .state import State, with_slots
 from .sweep import run_sweeps
 from .workspace import make_workspace
@@ -28,13 +28,12 @@ class Engine:
 
     def load(self, state: State, n_components: int) -> None:
         """Take a copy of a state, with room for more than ``n_components`` components."""
-        treatment = self.prior.treatment
         self.state = with_slots(state, n_components + _SPARE_SLOTS)
-        self.work = make_workspace(self.state, treatment.stop - treatment.first, self.stop)
+        self.work = make_workspace(self.state, self.prior.treatment, self.stop)
 
     def run(self, n_sweeps: int, moves: Moves, first_sweep: int = 0) -> Array:
         """Sweep, and return the trace."""
-        trace, done = np.zeros((n_sweeps, FIRST_TERM + 2 * len(self.state.effects.shared))), 0
+        trace, done = np.zeros((n_sweeps, trace_width(self.prior))), 0
         while True:
             problem = self.design, self.prior, self.state, self.work
             done += self._sweep(self.rng, *problem, moves, first_sweep + done, trace[done:])

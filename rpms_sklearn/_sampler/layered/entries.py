@@ -4,7 +4,7 @@
 | SHARED         | term              |
 | DEVIATION      | term, component       |
 | BEND           | knot, curve       |
-| PROPENSITY     | which             |
+| UNSHRUNK       | function          |
 | PRODUCT + kind | its two factors   |
 """
 
@@ -13,14 +13,23 @@ import numpy as np
 from ..._compiled import inline, lanes, step
 from ..._compiled.lanes import WIDTH
 from ..._model.layered_arrays import LayeredPrior
-from ..._model.predictor import PLAIN, add_column, clear, evaluate, factor_pieces, locate
+from ..._model.predictor import (
+    PLAIN,
+    add_column,
+    add_summand,
+    clear,
+    evaluate,
+    factor_pieces,
+    locate,
+)
 from ..._tables.rows import Rows
 from ..._typing import Array
 from .slabs import BEND, DEVIATION, SHARED, deviation_precision, shared_precision
 from .state import Effects
+from .units import add_by_unit, whiten
 from .workspace import Block
 
-PROPENSITY, PRODUCT = 3, 4
+UNSHRUNK, PRODUCT = 3, 4
 
 Entry = tuple[int, int, int]
 
@@ -47,7 +56,7 @@ def stored_value(effects: Effects, entry: Entry) -> float:
         return float(effects.deviation[b, a])
     if family == BEND:
         return float(effects.bend[a])
-    return float(effects.propensity[a]) if family == PROPENSITY else 0.0
+    return float(effects.unshrunk[a]) if family == UNSHRUNK else 0.0
 
 
 @step
@@ -60,8 +69,8 @@ def store_value(effects: Effects, entry: Entry, value: float) -> None:
         effects.deviation[b, a] = value
     elif family == BEND:
         effects.bend[a] = value
-    elif family == PROPENSITY:
-        effects.propensity[a] = value
+    elif family == UNSHRUNK:
+        effects.unshrunk[a] = value
 
 
 @step
@@ -90,13 +99,11 @@ def load_entry(
     if family == BEND or family >= PRODUCT:
         of_j = factor_pieces(factors, j)
     at = -1
-    if family == PROPENSITY:
-        clear(dense[0])
-        for term in range(prior.treatment.propensity.shape[1]):
-            add_column(columns, term, prior.treatment.propensity[j, term], dense[0])
+    if family == UNSHRUNK:
+        _load_function(columns, prior, j, block)
     else:
         at = locate(columns, factors, j, dense[0])
-    a = b = columns.values[at:] if at >= 0 else dense[0]
+    a = b = columns.values[at:] if at >= 0 else dense[2 * (family == UNSHRUNK)]
     if family >= PRODUCT:
         of_k, at = factor_pieces(factors, k), locate(columns, factors, k, dense[1])
         b = columns.values[at:] if at >= 0 else dense[1]
@@ -108,5 +115,27 @@ def load_entry(
             value = value * evaluate(of_k, lanes.load(b, row))
         lanes.store(line, row, value)
         squares, product = squares + value * value, product + value * lanes.load(left, row)
+    if len(block.units.directions):
+        whiten(block.units, line)
+        squares = product = lanes.full(0.0)
+        for row in range(0, len(left), WIDTH):
+            value = lanes.load(line, row)
+            squares, product = squares + value * value, product + value * lanes.load(left, row)
     block.squares[place] = lanes.total(squares)
     return float(lanes.total(product))
+
+
+@step
+def _load_function(columns: Rows, prior: LayeredPrior, function: int, block: Block) -> None:
+    """Put an unshrunk function in the last line of ``block.dense``."""
+    treatment, factors, dense = prior.treatment, prior.products.factors, block.dense
+    result, offsets = dense[2], treatment.offsets[function]
+    clear(result)
+    add_by_unit(columns, block.units.starts, prior.units.terms, offsets, 1.0, result)
+    for term in range(treatment.slopes.shape[1]):
+        if treatment.slopes[function, term] != 0.0:
+            add_column(columns, term, treatment.slopes[function, term], result)
+    for index in range(treatment.pairs.shape[1]):
+        j, k = treatment.pairs[0, index], treatment.pairs[1, index]
+        if treatment.weights[function, index] != 0.0:
+            add_summand(columns, factors, j, k, treatment.weights[function, index], dense, result)

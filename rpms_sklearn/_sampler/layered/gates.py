@@ -11,7 +11,13 @@ from numpy.random import Generator
 
 from ..._compiled import inline, lanes, step
 from ..._compiled.lanes import WIDTH
-from ..._model.layered_arrays import GATE_DEGREES, ComponentPrior, Features, LayeredPrior
+from ..._model.layered_arrays import (
+    GATE_DEGREES,
+    TREATMENT_GATE,
+    ComponentPrior,
+    Features,
+    LayeredPrior,
+)
 from ..._model.predictor import clear
 from ..._tables.rows import Rows
 from ..._typing import Array
@@ -34,8 +40,8 @@ from .workspace import Mixture, Odds
 # However sure the fit is of a feature, its removal is proposed at these log odds against.
 # Otherwise a strong feature could not be added, for want of a way back.
 _SUREST = 3.0
-# How often a linear feature, and a step, instead takes a random walk, which needs no fit.
-_WALK_SHARE = (0.1, 0.5)
+# How often each kind of feature instead takes a random walk, which needs no fit.
+_WALK_SHARE = (0.1, 0.5, 0.1)
 _CUT_REACH = 0.2  # Of a move of a step, as a share of its places.
 
 
@@ -89,9 +95,10 @@ def update_gates(
         clear(work.odds.feature)
         point = _log_target(target, 1, 0.0, 0.0), 0, 0.0
         for feature in range(n_features):
-            if gates.coef[component, feature] != 0.0 or rng.random() < visit:
+            chance = 1.0 if features.kind[feature] == TREATMENT_GATE else visit
+            if gates.coef[component, feature] != 0.0 or rng.random() < chance:
                 place = component, feature
-                point = _move_feature(rng, columns, prior, gates, place, visit, target, point)
+                point = _move_feature(rng, columns, prior, gates, place, chance, target, point)
         current, side, shift = point
         stride = draw_stride(rng)
         if _log_target(target, side, 0.0, shift + stride) - current > -draw_exponential(rng):
@@ -129,7 +136,7 @@ def _move_feature(
     (component, feature), (current, side, shift), features = place, point, prior.features
     old, option = gates.coef[component, feature], gates.option[component, feature]
     first, last = features.starts[feature], features.starts[feature + 1]
-    kind, line = _kind(features, feature), target.odds.feature
+    kind, line = features.kind[feature], target.odds.feature
     # Student's t is a Normal whose precision is drawn.
     rate = 0.5 * (GATE_DEGREES * prior.components.gate_scale**2 + old * old)
     slab = draw_gamma(rng, 0.5 * (GATE_DEGREES + (old != 0.0)), rate)
@@ -223,7 +230,7 @@ def draw_prior_gate(
     """Fill a slot with a gate from the prior."""
     for feature in range(len(features.term)):
         gates.coef[component, feature] = 0.0
-        if rng.random() < gates.density[_kind(features, feature)]:
+        if rng.random() < gates.density[features.kind[feature]]:
             precision = draw_gamma(rng, 0.5 * GATE_DEGREES, 0.5 * GATE_DEGREES)
             gates.coef[component, feature] = (
                 prior.gate_scale * draw_normal(rng) / math.sqrt(precision)
@@ -237,16 +244,10 @@ def update_gate_density(
     rng: Generator, features: Features, prior: ComponentPrior, gates: Gates, n_components: int
 ) -> None:
     """Draw the chance that a gate uses a feature of each kind, from its Beta posterior."""
-    for kind in range(2):
-        a, b = prior.gate_density[kind]
+    for kind in range(len(gates.density)):
+        a, b = prior.gate_density[kind, 0], prior.gate_density[kind, 1]
         for feature in range(len(features.term)):
-            for component in range(n_components if _kind(features, feature) == kind else 0):
+            for component in range(n_components if features.kind[feature] == kind else 0):
                 is_used = gates.coef[component, feature] != 0.0
                 a, b = a + is_used, b + (not is_used)
         gates.density[kind] = min(draw_beta(rng, a, b), 1 - 1e-9)
-
-
-@inline
-def _kind(features: Features, feature: int) -> int:
-    """Return 0 for a linear feature, and 1 for a step."""
-    return int(features.cut[features.starts[feature]] < math.inf)

@@ -125,8 +125,13 @@ def rescale(rng: Generator, prior: LayeredPrior, state: State) -> None:
             count + 1.0,
             squares + products.precision[index] * products.coef[index] ** 2,
         )
-    for coef in effects.propensity:
+    for coef in effects.unshrunk:
         count, squares = count + 1.0, squares + treatment.precision * coef**2
+    for k in range(len(prior.units.terms)):  # u's density and its Jacobian cancel.
+        count, squares = (
+            count + 1.0,
+            squares + (state.units.deviation[k] / prior.units.scale[k]) ** 2,
+        )
     stride, (shape, rate) = 0.5 * draw_stride(rng), prior.noise
     gain = (count - 2.0 * shape) * stride - 0.5 * squares * math.expm1(2.0 * stride)
     if gain - rate * components.noise_precision[0] * math.expm1(-2.0 * stride) > -draw_exponential(
@@ -137,11 +142,15 @@ def rescale(rng: Generator, prior: LayeredPrior, state: State) -> None:
             state.latent.y,
             effects.shared,
             effects.bend,
-            effects.propensity,
+            effects.unshrunk,
             products.coef,
+            state.units.deviation,
         ):
             for index in range(len(vector)):
                 vector[index] *= factor
+        for unit in range(len(state.units.effect)):
+            for k in range(len(prior.units.terms)):
+                state.units.effect[unit, k] *= factor
         components.noise_precision[0] /= factor**2
         for component in range(n_components):
             components.precision[component] = components.noise_precision[0]

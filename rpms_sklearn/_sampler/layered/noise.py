@@ -69,9 +69,12 @@ def update_spread(
         squares[row] = (
             components.precision[components.labels[row]] * work.regression.residual[row] ** 2
         )
-    visit, density = min(n_tries / len(terms), 1.0), shape.spread_density[0]
     for term in terms:
-        old = shape.spread[term]
+        old, is_even = shape.spread[term], False
+        for other in prior.shape.even_terms:
+            is_even |= other == term
+        visit = 1.0 if is_even else min(n_tries / len(terms), 1.0)
+        density = 0.5 if is_even else shape.spread_density[0]
         if old == 0.0 and rng.random() >= visit:
             continue
         is_walk = rng.random() < 0.5
@@ -98,9 +101,10 @@ def update_spread(
                 shape.spread[term] = new
                 for row in range(0, len(weight), WIDTH):
                     lanes.store(weight, row, lanes.load(factor, row))
-        n_used += shape.spread[term] != 0.0
+        n_used += shape.spread[term] != 0.0 and not is_even
     a, b = prior.shape.spread_density
-    shape.spread_density[0] = min(draw_beta(rng, a + n_used, b + len(terms) - n_used), 1 - 1e-9)
+    n_unused = len(terms) - len(prior.shape.even_terms) - n_used
+    shape.spread_density[0] = min(draw_beta(rng, a + n_used, b + n_unused), 1 - 1e-9)
 
 
 @step

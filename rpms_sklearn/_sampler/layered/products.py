@@ -5,10 +5,19 @@ import math
 from numpy.random import Generator
 
 from ..._compiled import inline, step
-from ..._model.layered_arrays import ProductPrior
+from ..._model.layered_arrays import Factors, ProductPrior
 from ..._typing import Array
 from ..updates.variates import draw_gamma, draw_index
 from .state import Products
+
+
+@step
+def is_idle(prior: ProductPrior, shared: Array, term: int) -> bool:
+    """Say whether a partner has no shared effect."""
+    result = shared[term] == 0.0
+    for other in range(term + 1, prior.stop[term]):
+        result &= shared[other] == 0.0
+    return bool(result)
 
 
 @step
@@ -17,9 +26,18 @@ def draw_factor(rng: Generator, prior: ProductPrior, shared: Array, kind: int, s
     first, stop = prior.partner_starts[2 * kind + side], prior.partner_starts[2 * kind + side + 1]
     while True:
         term = prior.partners[first + draw_index(rng, stop - first)]
-        if shared[term] != 0.0 or rng.random() < prior.idle_weight[kind]:
-            starts = prior.factors.starts[prior.shapes[kind, side]]
-            return int(starts[term] + draw_index(rng, starts[term + 1] - starts[term]))
+        if not is_idle(prior, shared, term) or rng.random() < prior.idle_weight[kind]:
+            return draw_factor_of(rng, prior.factors, prior.shapes[kind, side], term)
+
+
+@step
+def draw_factor_of(rng: Generator, factors: Factors, shape: int, term: int) -> int:
+    """Draw one of a partner's factors, by their weights."""
+    first, stop = factors.starts[shape, term], factors.starts[shape, term + 1]
+    while True:
+        factor = first + draw_index(rng, stop - first)
+        if factors.weight[factor] == 1.0 or rng.random() < factors.weight[factor]:
+            return int(factor)
 
 
 @inline
@@ -39,15 +57,15 @@ def partner_weights(prior: ProductPrior, shared: Array, kind: int) -> tuple[floa
     partners, idle = prior.partners, prior.idle_weight[kind]
     left, right, barred, alike, column, next_right = 0.0, 0.0, 0.0, 0.0, -2, middle
     for place in range(middle, stop):
-        right += 1.0 if shared[partners[place]] != 0.0 else idle
+        right += idle if is_idle(prior, shared, partners[place]) else 1.0
     for place in range(first, middle):  # Both sides ascend by column.
         if prior.column[partners[place]] != column:
             column, alike = prior.column[partners[place]], 0.0
             while next_right < stop and prior.column[partners[next_right]] <= column:
                 if prior.column[partners[next_right]] == column:
-                    alike += 1.0 if shared[partners[next_right]] != 0.0 else idle
+                    alike += idle if is_idle(prior, shared, partners[next_right]) else 1.0
                 next_right += 1
-        weight = 1.0 if shared[partners[place]] != 0.0 else idle
+        weight = idle if is_idle(prior, shared, partners[place]) else 1.0
         left, barred = left + weight, barred + weight * alike
     return left * right, 1.0 - barred / (left * right)
 
@@ -68,14 +86,18 @@ def log_partner_prior(
                 a, b = products.factors[index, 0], products.factors[index, 1]
                 count, n_idle = (
                     count + 1,
-                    n_idle + int(shared[term[a]] == 0.0) + int(shared[term[b]] == 0.0),
+                    n_idle
+                    + int(is_idle(prior, shared, term[a]))
+                    + int(is_idle(prior, shared, term[b])),
                 )
         for index in range(len(entries)):
             if entries[index, 0] == first_family + kind:
                 a, b = entries[index, 1], entries[index, 2]
                 count, n_idle = (
                     count + 1,
-                    n_idle + int(shared[term[a]] == 0.0) + int(shared[term[b]] == 0.0),
+                    n_idle
+                    + int(is_idle(prior, shared, term[a]))
+                    + int(is_idle(prior, shared, term[b])),
                 )
         total, allowed = partner_weights(prior, shared, kind)
         result -= products.rate[kind] * allowed

@@ -8,17 +8,18 @@ from ..._model.layered_arrays import WIDE_RATIO, LayeredPrior
 from ..._model.warp import warp_one
 from ..._typing import Array
 from ..updates.profiles import LOG_2PI
-from ..updates.rows import dot
+from ..updates.rows import copy, dot
 from .design import Design
 from .mixture import log_of, multiply
 from .slabs import SHARED, shared_precision
 from .state import State
 from .surface import load_shared
+from .units import load_root
 from .warp import count_pieces
 from .workspace import RegressionWork, Workspace
 
-# A row of a trace holds these, the predictions, each term's slab precision, and each term's
-# effect, averaged over the rows.
+# A row of a trace holds these, the predictions, the root of the units' Σ, each term's slab
+# precision, and each term's effect, averaged over the rows.
 SCALARS = (
     "n_clusters",
     "concentration",
@@ -32,7 +33,12 @@ SCALARS = (
 N_WATCHED = 8  # Rows whose predictions are traced.
 _NEGLIGIBLE = 20.0  # Nats by which a cluster must fit a row worse than the best, to be left out.
 _FIRST_WATCHED = len(SCALARS)
-FIRST_TERM = _FIRST_WATCHED + N_WATCHED
+FIRST_UNIT = _FIRST_WATCHED + N_WATCHED
+
+
+def trace_width(prior: LayeredPrior) -> int:
+    """Return the length of a row of the trace."""
+    return FIRST_UNIT + len(prior.units.terms) ** 2 + 2 * len(prior.regression.term_gain)
 
 
 @step
@@ -105,7 +111,7 @@ def note_fit(state: State, work: RegressionWork, log_jacobian: float) -> None:
 
 @step
 def record_parameters(
-    prior: LayeredPrior, state: State, work: RegressionWork, record: Array
+    prior: LayeredPrior, state: State, work: RegressionWork, root: Array, record: Array
 ) -> None:
     """Note the rest. Without profiles, the clusters of the trace are the components."""
     clusters, components, latent, n_occupied = state.clusters, state.components, state.latent, 0
@@ -119,6 +125,9 @@ def record_parameters(
     record[4], record[6] = n_occupied, components.evenness[0]
     record[7] = 1.0 - state.effects.density[SHARED]
     _record_effects(prior, state, work, record)
+    load_root(state.units, root)
+    for k in range(len(root)):
+        copy(root[k], record[FIRST_UNIT + k * len(root) :])
 
 
 @inline
@@ -126,7 +135,7 @@ def _record_effects(prior: LayeredPrior, state: State, work: RegressionWork, rec
     """Note each term's slab, and its trend in y, averaged over the rows."""
     effects, products, factors = state.effects, state.products, prior.products.factors
     n_terms, n_rows = len(effects.shared), len(state.components.labels)
-    slabs, trends = record[FIRST_TERM:], record[FIRST_TERM + n_terms :]
+    slabs, trends = record[len(record) - 2 * n_terms :], record[len(record) - n_terms :]
     load_shared(prior, state, trends[:n_terms])
     for index in range(products.count[0]):  # A centred partner leaves no trend on average.
         a, b = products.factors[index, 0], products.factors[index, 1]

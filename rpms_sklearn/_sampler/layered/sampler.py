@@ -19,6 +19,7 @@ from .search import settle
 from .start import initial_state
 from .state import take_rows
 
+_PILOT_UNITS = 60  # It has at least this many units, and otherwise whole ones.
 _PILOT_ROWS = 6000  # On a longer table, the start is sought on a sample of this many rows.
 
 
@@ -37,10 +38,12 @@ class LayeredSnapshot(NamedTuple):
     shared: Array
     bend: Array
     cuts: Array
-    propensity: Array
+    unshrunk: Array
     spread: Array
     wide_share: Array
     turns: Array
+    unit_effect: Array  # (n_units, q): u
+    unit_root: Array  # (q, q): a lower triangle L, with Σ = LL'.
     product_factors: Array
     product_coef: Array
 
@@ -48,14 +51,14 @@ class LayeredSnapshot(NamedTuple):
 class LayeredSampler:
     """See ``Sampler``."""
 
-    def __init__(self, data: Data, layout: Layout, prior: LayeredPrior) -> None:
-        self.order, self.design = _lay_out(data, layout, prior)
+    def __init__(self, data: Data, layout: Layout, prior: LayeredPrior, unit: Array | None) -> None:
+        self.order, self.design = _lay_out(data, layout, prior, unit)
         self.layout, self.prior = layout, prior
         sizes = len(data.y), len(layout.frequency), np.bincount(self.design.gaps.cells["term"])
         self.moves = choose_moves(*sizes, is_classes=prior.is_scale_free or len(prior.cuts) > 0)
         self.pilot = None
         if len(data.y) > _PILOT_ROWS:
-            rows = np.random.RandomState(0).permutation(len(data.y))[:_PILOT_ROWS]
+            rows, self.pilot_unit = _pilot_rows(len(data.y), unit)
             matrices = data.terms.take(rows), data.statistics.take(rows)
             self.pilot = Data(*matrices, *(vector[rows] for vector in data[2:]))
         self.back = np.argsort(self.order)
@@ -80,14 +83,21 @@ class LayeredSampler:
         """Settle on the sample, and keep all but its rows, which the first sweep deals anew."""
         rng, old = copy.deepcopy(chain.rng), chain.state
         gaps = self.prior.gaps._replace(table=self.prior.gaps.table[:0])  # It has other gaps.
-        order, design = _lay_out(pilot, self.layout, self.prior._replace(gaps=gaps))
+        prior, unit = self.prior._replace(gaps=gaps), None
+        if self.pilot_unit is not None:
+            kept, unit = np.unique(self.pilot_unit, return_inverse=True)
+            prior = prior._replace(
+                units=prior.units._replace(n_units=len(kept)),
+                treatment=prior.treatment._replace(offsets=prior.treatment.offsets[:, kept]),
+            )
+        order, design = _lay_out(pilot, self.layout, prior, unit)
         count = int(max(old.clusters.count[0], old.components.count[0]))
-        state = take_rows(initial_state(rng, pilot, self.layout, self.prior, count), order)
+        state = take_rows(initial_state(rng, pilot, self.layout, prior, count), order)
         if self.prior.has_profiles:
             state.components.rate[0] = component_rate(
                 len(order)
             )  # The sample could not pay the table's.
-        engine = Engine(rng, writable(design), writable(self.prior), state, stop)
+        engine = Engine(rng, writable(design), writable(prior), state, stop)
         settle(engine, self.moves)
         engine.state.components.rate[0] = old.components.rate[0]
         state = take_rows(engine.state, np.arange(len(self.order)) % len(order))
@@ -99,16 +109,31 @@ class LayeredSampler:
             state._replace(
                 latent=state.latent._replace(
                     y=old.latent.y, gaps=old.latent.gaps, cuts=old.latent.cuts
-                )
+                ),
+                units=state.units._replace(effect=old.units.effect),
             ),
             0,
         )
 
 
-def _lay_out(data: Data, layout: Layout, prior: LayeredPrior) -> tuple[Array, Design]:
+def _pilot_rows(n_rows: int, unit: Array | None) -> tuple[Array, Array | None]:
+    """Return a sample of the rows, and their units."""
+    rows = np.random.RandomState(0).permutation(n_rows)
+    if unit is None:
+        return rows[:_PILOT_ROWS], None
+    rank = np.random.RandomState(0).permutation(unit.max() + 1)[unit[rows]]
+    rows = rows[rank <= max(np.sort(rank)[_PILOT_ROWS], _PILOT_UNITS)][:_PILOT_ROWS]
+    return rows, unit[rows]
+
+
+def _lay_out(
+    data: Data, layout: Layout, prior: LayeredPrior, unit: Array | None
+) -> tuple[Array, Design]:
     is_open = np.isinf(data.upper - data.lower)
     order = working_order(np.diff(data.terms.starts).astype(np.int64) + 2**16 * is_open)
-    return order, make_design(data, layout, prior, order)
+    if unit is not None:
+        order = order[np.argsort(unit[order], kind="stable")]
+    return order, make_design(data, layout, prior, order, unit)
 
 
 class _Stepper:
@@ -125,7 +150,7 @@ class _Stepper:
         return self.engine.run(n_sweeps, self.moves, self.n_sweeps - n_sweeps)
 
     def snapshot(self) -> LayeredSnapshot:
-        clusters, components, gates, effects, latent, products, shape = self.engine.state
+        clusters, components, gates, effects, latent, products, shape, units = self.engine.state
         prior, n_components, n_clusters = self.engine.prior, components.count[0], clusters.count[0]
         kept, single = slice(n_clusters + 1), np.float32
         weight, offset = clusters.size[kept].astype(np.float64), clusters.offset[kept].copy()
@@ -135,6 +160,13 @@ class _Stepper:
         log_share = np.zeros((MAX_CLUSTERS + 1, n_components), single)
         log_share[kept] = components.log_share[:n_components, kept].T
         gate = gates.coef[:n_components].T
+        effect, root = units.effect, self.engine.work.block.units.root.copy()
+        if prior.treatment.offsets.any():  # To a new row, an offset is part of its unit's effect.
+            offsets = (
+                np.tensordot(effects.unshrunk, prior.treatment.offsets, 1) * np.eye(len(root))[0]
+            )
+            effect = effect + offsets
+            root = np.linalg.qr(np.vstack([root.T, offsets.std(axis=0)]), "r").T
         return LayeredSnapshot(
             self.engine.work.regression.size[:n_components].astype(np.float64),
             components.precision[:n_components].copy(),
@@ -148,10 +180,12 @@ class _Stepper:
             effects.shared[:, None].astype(single),
             effects.bend[:, None].astype(single),
             latent.cuts[:, None].copy(),
-            effects.propensity[:, None].copy(),
+            effects.unshrunk[:, None].copy(),
             shape.spread[prior.shape.spread_terms, None].astype(single),
             shape.wide_share.copy(),
             shape.turns[:, None].copy(),
+            effect[..., None].astype(single),
+            root[..., None],
             products.factors[: products.count[0]].T.astype(np.int32),
             products.coef[: products.count[0]].copy(),
         )

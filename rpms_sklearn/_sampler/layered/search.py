@@ -206,7 +206,7 @@ def _judge(engine: Engine, moves: Moves, n_sweeps: int) -> _Start:
 
 
 def _cost(state: State) -> float:
-    _, components, gates, effects, _, products, shape = state
+    _, components, gates, effects, _, products, shape, _ = state
     n_components = int(components.count[0])
     parts = gates.coef[: n_components * (n_components > 1)], effects.deviation[:n_components]
     n_used = sum(map(np.count_nonzero, (*parts, effects.shared, effects.bend, shape.spread)))

@@ -11,7 +11,7 @@ import math
 from numpy.random import Generator
 
 from ..._compiled import inline, step
-from ..._model.layered_arrays import MAX_PRODUCTS, LayeredPrior
+from ..._model.layered_arrays import MAX_PRODUCTS, WHOLE, LayeredPrior
 from ..._tables.rows import Rows
 from ..._typing import Array
 from ..updates.variates import draw_exponential, draw_gamma, draw_index, draw_stride
@@ -27,7 +27,7 @@ from .entries import (
     stored_value,
 )
 from .moves import Moves
-from .products import draw_factor, is_allowed, log_partner_prior
+from .products import draw_factor, draw_factor_of, is_allowed, log_partner_prior
 from .slabs import BEND, DEVIATION, SHARED
 from .state import State
 from .workspace import Block
@@ -154,7 +154,7 @@ def add_and_remove(
             if block.slab[size] == 0.0 or (entry[0] >= PRODUCT and n_products == MAX_PRODUCTS):
                 continue
             if is_stale:
-                load_left(block)
+                load_left(block, block.matrix[0])
             response, is_stale = load_entry(columns, prior, members, block, entry, size), False
             odds = _log_odds(prior, state, moves, entry) + math.log(keep)
             chance = _log_chance(block, size, response, odds)
@@ -212,8 +212,11 @@ def _rival(rng: Generator, prior: LayeredPrior, state: State, entry: Entry) -> E
     side, kind = draw_index(rng, 2), family - PRODUCT
     is_shift = rng.random() < _SHIFT_SHARE
     factor = b if side else a
-    if is_shift:
-        starts, term = kinds.factors.starts[kinds.shapes[kind, side]], kinds.factors.term[factor]
+    shape, term = kinds.shapes[kind, side], kinds.factors.term[factor]
+    if is_shift and shape == WHOLE:  # Subsets have no order.
+        factor = draw_factor_of(rng, kinds.factors, shape, term)
+    elif is_shift:
+        starts = kinds.factors.starts[shape]
         factor = _nearby(rng, factor, starts[term], starts[term + 1])
     else:
         factor = draw_factor(rng, kinds, state.effects.shared, kind, side)

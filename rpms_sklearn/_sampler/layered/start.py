@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ..._model.arrays import Data
-from ..._model.layered_arrays import MAX_CLUSTERS, MAX_PRODUCTS, LayeredPrior, Layout
+from ..._model.layered_arrays import MAX_CLUSTERS, MAX_PRODUCTS, LayeredPrior, Layout, UnitPrior
 from ..chain import Chain
 from .state import (
     CLUSTER_SLOTS,
@@ -20,6 +20,7 @@ from .state import (
     Products,
     Shape,
     State,
+    Units,
 )
 
 _ROWS_PER_CLUSTER = 20  # At least, at the start.
@@ -86,7 +87,7 @@ def initial_state(
         Gates(
             coef=np.zeros((n_components, n_features)),
             option=np.zeros((n_components, n_features), np.int64),
-            density=np.array([a / (a + b) for a, b in prior.components.gate_density]),
+            density=prior.components.gate_density[:, 0] / prior.components.gate_density.sum(axis=1),
         ),
         Effects(
             shared=shared,
@@ -97,7 +98,7 @@ def initial_state(
             deviation_precision=np.full(n_terms, 1.0 / scales[1]),
             bend_precision=np.full(n_curves, 1.0 / scales[2]),
             scale=scales,
-            propensity=np.zeros(len(prior.treatment.propensity)),
+            unshrunk=np.zeros(len(prior.treatment.slopes)),
         ),
         Latent(
             data.y.copy(),
@@ -107,11 +108,12 @@ def initial_state(
             np.array([0.0, 1.0, 1.0]),
             np.divide(*prior.gaps.precision.T),
         ),
-        *plain_parts(prior),
+        *_plain_parts(prior),
+        _initial_units(prior.units),
     )
 
 
-def plain_parts(prior: LayeredPrior) -> tuple[Products, Shape]:
+def _plain_parts(prior: LayeredPrior) -> tuple[Products, Shape]:
     """Return no products, and noise that is Normal on the scale of y and the same for all."""
     kinds, shape = prior.products, prior.shape
     room = MAX_PRODUCTS * (len(kinds.shapes) > 0)
@@ -131,3 +133,9 @@ def plain_parts(prior: LayeredPrior) -> tuple[Products, Shape]:
         spread_density=np.array([shape.spread_density[0] / sum(shape.spread_density)]),
         wide_share=np.zeros(1),
     )
+
+
+def _initial_units(prior: UnitPrior) -> Units:
+    """Return units without effects, whose Σ is diagonal and of a typical size."""
+    size = len(prior.terms)
+    return Units(np.zeros((prior.n_units, size)), prior.scale / 2, np.eye(size))

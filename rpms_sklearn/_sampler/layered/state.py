@@ -42,7 +42,7 @@ class Gates(NamedTuple):
 
     coef: Array  # (slots, n_features)
     option: Array  # (slots, n_features): which of its options a non-zero feature takes.
-    density: Array  # The chance that a gate uses a given linear feature, and a given step.
+    density: Array  # The chance that a gate uses a given feature of each kind.
 
 
 class Effects(NamedTuple):
@@ -57,7 +57,7 @@ class Effects(NamedTuple):
     deviation_precision: Array
     bend_precision: Array
     scale: Array
-    propensity: Array  # The coefficient of each.
+    unshrunk: Array  # The coefficient of each of the treatment's functions.
 
 
 class Products(NamedTuple):
@@ -80,6 +80,14 @@ class Shape(NamedTuple):
     spread: Array  # (n_terms,): s
     spread_density: Array
     wide_share: Array
+
+
+class Units(NamedTuple):
+    """The units' effects, and their covariance Σ."""
+
+    effect: Array  # (n_units, q): u
+    deviation: Array  # (q,): Σ's standard deviations.
+    triangle: Array  # (q, q): its rows, at unit length, are Cholesky's factor of the correlations.
 
 
 class Latent(NamedTuple):
@@ -107,6 +115,7 @@ class State(NamedTuple):
     latent: Latent
     products: Products
     shape: Shape
+    units: Units
 
 
 def with_slots(state: State, n_slots: int) -> State:
@@ -116,7 +125,7 @@ def with_slots(state: State, n_slots: int) -> State:
         _copy(state.components, ("weight", "log_share", "precision"), n_slots),
         _copy(state.gates, ("coef", "option"), n_slots),
         _copy(state.effects, ("deviation",), n_slots),
-        *(_copy(part, (), n_slots) for part in (state.latent, state.products, state.shape)),
+        *(_copy(part, (), n_slots) for part in state[4:]),
     )
 
 

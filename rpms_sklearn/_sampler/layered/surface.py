@@ -2,23 +2,22 @@
 
 import math
 
-import numpy as np
-
 from ..._compiled import inline, lanes, special, step
 from ..._compiled.lanes import WIDTH
 from ..._model.layered_arrays import LayeredPrior
-from ..._model.predictor import Summands, add_column, add_summand, clear, load_summands
+from ..._model.predictor import FIRST, Summands, add_column, add_summand, clear, load_summands
 from ..._model.warp import load_slopes, warp
 from ..._typing import Array
 from ..updates.rows import copy, fill
 from .design import Design, Intervals
 from .state import State
+from .units import add_by_unit
 from .workspace import Mixture, RegressionWork, Workspace
 
 
 @step
 def list_summands(prior: LayeredPrior, state: State, summands: Summands) -> None:
-    """List the bends and the products that are in use."""
+    """List the bends and the products that are in use, and those of the unshrunk functions."""
     effects, products = state.effects, state.products
     summands.starts[1] = 0
     for knot in range(len(effects.bend)):
@@ -27,6 +26,12 @@ def list_summands(prior: LayeredPrior, state: State, summands: Summands) -> None
     for index in range(products.count[0]):
         a, b = products.factors[index, 0], products.factors[index, 1]
         _append(summands, a, b, products.coef[index])
+    pairs, weights = prior.treatment.pairs, prior.treatment.weights
+    for index in range(pairs.shape[1]):
+        coef = 0.0
+        for function in range(len(weights)):
+            coef += effects.unshrunk[function] * weights[function, index]
+        _append(summands, pairs[0, index], pairs[1, index], coef)
 
 
 @inline
@@ -43,12 +48,16 @@ def load_surface(design: Design, prior: LayeredPrior, state: State, work: Worksp
     factors, dense = prior.products.factors, work.block.dense
     shared, y = regression.shared, state.latent.y
     list_summands(prior, state, regression.summands)
-    load_summands(columns, factors, regression.summands, np.int64(0), dense, mixture.curve)
+    load_summands(columns, factors, regression.summands, FIRST, dense, mixture.curve)
+    starts, terms = design.unit_starts, prior.units.terms
+    add_by_unit(columns, starts, terms, state.units.effect, 1.0, mixture.curve)
+    for function, coef in enumerate(state.effects.unshrunk):
+        add_by_unit(columns, starts, terms, prior.treatment.offsets[function], coef, mixture.curve)
     clear(mixture.sharpness)
     for term in prior.shape.spread_terms:
         if state.shape.spread[term] != 0.0:
             coef = -state.shape.spread[term]
-            add_summand(columns, factors, term, np.int64(0), coef, dense, mixture.sharpness)
+            add_summand(columns, factors, term, FIRST, coef, dense, mixture.sharpness)
     knots, slopes, target = prior.shape.knots, regression.slopes, mixture.target
     load_slopes(knots, state.shape.turns, slopes)
     fill(target[len(y) :], 0.0)
@@ -72,11 +81,11 @@ def load_surface(design: Design, prior: LayeredPrior, state: State, work: Worksp
 
 @step
 def load_shared(prior: LayeredPrior, state: State, shared: Array) -> None:
-    """Set each term's shared effect, with what the propensities add to it."""
+    """Set each term's shared effect, with what the unshrunk functions add to it."""
     copy(state.effects.shared, shared)
-    for arm in range(len(state.effects.propensity)):
+    for arm in range(len(state.effects.unshrunk)):
         for term in range(len(shared)):
-            shared[term] += state.effects.propensity[arm] * prior.treatment.propensity[arm, term]
+            shared[term] += state.effects.unshrunk[arm] * prior.treatment.slopes[arm, term]
 
 
 @step

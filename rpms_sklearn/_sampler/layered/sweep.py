@@ -80,7 +80,7 @@ def _sweep(
         # The first spare slot holds the new cluster of the predictive distribution.
         components, n_clusters = state.components, state.clusters.count[0]
         draw_prior_shares(rng, components, components.log_share, n_clusters, n_clusters + 1)
-        record_parameters(prior, state, work.regression, record)
+        record_parameters(prior, state, work.regression, work.block.units.root, record)
     return len(trace)
 
 
@@ -167,7 +167,7 @@ def _update_rows(
     )
     update_cuts(rng, outcome.level, components, latent, regression.residual)
     update_gaps(rng, design, prior, state, work, moves.gap_share)
-    update_gap_precisions(rng, design.gaps, prior.gaps, state, regression.tallies)
+    update_gap_precisions(rng, design, prior.gaps, state, regression)
     if _is_due(
         clock, moves.share_period * (moves.single_factor if components.count[0] == 1 else 1)
     ):

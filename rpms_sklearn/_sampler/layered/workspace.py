@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compiled.lanes import aligned_zeros, padded
+from ..._compiled.lanes import WIDTH, aligned_zeros, padded
+from ..._model.layered_arrays import Treatment
 from ..._model.predictor import Summands
 from ..._model.warp import MAX_WARP_KNOTS
 from ..._typing import Array
@@ -49,7 +50,7 @@ class Mixture(NamedTuple):
     score: Array  # (slots, rows): a_g · x_i
     gate: Array  # (slots, rows): θ[g, c_i] exp(a_g · x_i)
     share: Array  # (slots, cluster slots): θ, never quite zero.
-    curve: Array  # (rows,): the bends and the products.
+    curve: Array  # (rows,): the summands and the units' effects.
     target: Array  # (rows,): h(y), or 0 where its interval is open, less all that components share.
     bound: Array  # (rows,): h at the end of an open interval, and 0 for a closed one.
     sharpness: Array  # (rows,): exp(-s · x)
@@ -83,7 +84,7 @@ class ClusterWork(NamedTuple):
 class RegressionWork(NamedTuple):
     """The rows' regressions, given their components."""
 
-    shared: Array  # (n_terms,): γ, with the propensities' part.
+    shared: Array  # (n_terms,): γ, with the unshrunk functions' slopes.
     coef: Array  # (slots, n_terms): that plus δ.
     summands: Summands  # The rest of f.
     residual: Array  # (rows,)
@@ -96,9 +97,22 @@ class RegressionWork(NamedTuple):
     new_weight: Array  # and the weights that it would give.
     tallies: Array  # (2, n_terms + 1): counts and sums of squares, for conjugate updates.
     row_terms: Array  # (n_terms + 1,): one row, while its gap moves,
-    cell: Array  # (2, n_terms + 1): and the gap's proposed and present values.
+    cell: Array  # (3, n_terms + 1): the gap's proposed and present values, and its prior.
     slopes: Array  # Of the warp's pieces,
     piece_counts: Array  # and how many closed intervals each holds.
+
+
+class UnitWork(NamedTuple):
+    """For the units' q effects; see ``units.py``."""
+
+    starts: Array  # Unit j has rows ``starts[j]:starts[j + 1]``.
+    root: Array  # (q, q): L
+    weighted: Array  # (q, rows): r z
+    directions: Array  # (q, rows): each b, whitened along those before it.
+    shrink: Array  # (q, n_units): a line loses this times b b' of itself,
+    stretch: Array  # and this undoes that.
+    sums: Array  # (n_units, q, q + 1): A, and then h.
+    factor: Array  # (q + 1, q)
 
 
 class Block(NamedTuple):
@@ -115,10 +129,11 @@ class Block(NamedTuple):
     matrix: Array  # (places, places): the normal equations, swept on the coefficients.
     root: Array  # (rows,): of each row's precision.
     left: Array  # (rows,): the response's line, less the coefficients' posterior mean fit.
-    dense: Array  # (2, rows): for sparse terms, while they are read.
+    dense: Array  # (3, rows): for sparse terms while they are read, and for a sum of them.
     products: Array  # (places,): of a new line with the others.
     coef: Array  # (places,): as drawn.
     slopes: Array  # (2, places): of a proposed warp's pieces, and their change.
+    units: UnitWork
 
 
 class Workspace(NamedTuple):
@@ -132,16 +147,17 @@ class Workspace(NamedTuple):
     stop: Array  # Another thread sets this to abandon the run.
 
 
-def make_workspace(state: State, n_arms: int, stop: Array) -> Workspace:
-    """Allocate scratch space to match ``state``, and a treatment of so many terms."""
+def make_workspace(state: State, treatment: Treatment, stop: Array) -> Workspace:
+    """Allocate scratch space to match ``state``."""
+    n_arms, (n_units, q) = treatment.stop - treatment.first, state.units.effect.shape
     n_rows, (n_slots, n_terms) = len(state.latent.y), state.effects.deviation.shape
     # An odd number of lanes keeps lines from sharing cache sets.
-    length = padded(max(n_rows, n_slots)) | 8
+    length = padded(max(n_rows + WIDTH * (q > 0), n_slots)) | 8
     # Arrays of different updates share these, which keeps them in the processor's cache.
     lines, tables = aligned_zeros((7, length)), aligned_zeros((3, n_slots, CLUSTER_SLOTS))
-    n_forced = 2 + n_slots + len(state.effects.propensity) + n_arms
+    n_forced = 2 + n_slots + len(state.effects.unshrunk) + n_arms
     places = padded(n_forced + MAX_JOINT + MAX_WARP_KNOTS + 6) | 8
-    room = len(state.effects.bend) + len(state.products.coef)
+    room = len(state.effects.bend) + len(state.products.coef) + treatment.pairs.shape[1]
     return Workspace(
         Mixture(
             fit=aligned_zeros((n_slots, length)),
@@ -187,7 +203,7 @@ def make_workspace(state: State, n_arms: int, stop: Array) -> Workspace:
             new_weight=lines[2],
             tallies=np.zeros((2, n_terms + 1)),
             row_terms=np.zeros(n_terms + 1),
-            cell=np.zeros((2, n_terms + 1)),
+            cell=np.zeros((3, n_terms + 1)),
             slopes=np.ones(MAX_WARP_KNOTS + 1),
             piece_counts=np.zeros(MAX_WARP_KNOTS + 1),
         ),
@@ -200,10 +216,20 @@ def make_workspace(state: State, n_arms: int, stop: Array) -> Workspace:
             matrix=aligned_zeros((places, places)),
             root=aligned_zeros((padded(n_rows),)),
             left=aligned_zeros((padded(n_rows),)),
-            dense=aligned_zeros((2, length)),
+            dense=aligned_zeros((3, length)),
             products=aligned_zeros((places,)),
             coef=aligned_zeros((places,)),
             slopes=aligned_zeros((2, places)),
+            units=UnitWork(
+                np.zeros(n_units + 1, np.int64),
+                np.zeros((q, q)),
+                aligned_zeros((q, length)),
+                aligned_zeros((q, length)),
+                np.zeros((q, n_units)),
+                np.zeros((q, n_units)),
+                np.zeros((n_units, q, q + 1)),
+                np.zeros((q + 1, q)),
+            ),
         ),
         stop,
     )

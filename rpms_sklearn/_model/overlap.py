@@ -1,0 +1,120 @@
+"""What to tell the user about how the treatment was given: who has no counterpart, and by unit."""
+
+import numpy as np
+from scipy.stats import binom
+
+from .._tables.encoding import Encoder
+from .._tables.rows import Rows
+from .._typing import Array
+from .._wording import FEWEST_ROWS, percent, roundest
+from .propensity import by_unit
+
+_MANY = 0.05  # Of the rows: fewer without a counterpart hardly move an average.
+_CHANCE = 0.001  # That a randomised trial gets a notice about some category.
+_LITTLE_OVERLAP_OF_A_DOSE = 0.9  # The share of its variance that the other columns explain.
+_MOST_NAMED = 4
+_FEWEST_UNITS = 4  # With fewer categories, a column more likely just codes the arm.
+_ADVICE = (
+    "Its effect then rests on the model's form more than on like rows. Drop any column that "
+    "follows from the treatment, or keep only rows that could have had either arm."
+)
+
+
+def arms_caution(
+    encoder: Encoder, index: int, values: Array, arm: Array, is_held: Array, labels: list[str]
+) -> str:
+    """Name the rows that lack a counterpart, given some rows' values and held propensities."""
+    found = _empty_categories(encoder, index, values, arm, labels)
+    for own, label in zip(is_held.T, labels, strict=True):
+        if own.mean() > _MANY and own.sum() >= FEWEST_ROWS:
+            who = _describe(encoder, index, values, own)
+            found.append(
+                f"{percent(own.mean())} of the rows have next to no chance of {label!r}{who}"
+            )
+    if not found:
+        return ""
+    listed = "; ".join(found[:_MOST_NAMED] + ["and more"] * (len(found) > _MOST_NAMED))
+    return (
+        f"The arms of treatment {encoder.columns[index].name!r} barely overlap: {listed}. {_ADVICE}"
+    )
+
+
+def dose_caution(name: str, explained: float) -> str:
+    """Say so if the other columns nearly determine a dose."""
+    if explained <= _LITTLE_OVERLAP_OF_A_DOSE:
+        return ""
+    return (
+        f"The doses of treatment {name!r} barely overlap: the other columns explain "
+        f"{explained:.0%} of its variance. {_ADVICE}"
+    )
+
+
+def assignment_caution(encoder: Encoder, index: int, terms: Rows) -> str:
+    """Say so if the treatment is constant within the categories of another column."""
+    values, is_missing = encoder.decode(terms)
+    dose = np.unique(values[~is_missing[:, index], index], return_inverse=True)[1]
+    pure = np.sum((np.bincount(dose) / len(dose)) ** 2)  # The chance that two rows are alike.
+    for other, column in enumerate(encoder.columns):
+        is_known = ~is_missing[~is_missing[:, index], other]
+        own = values[~is_missing[:, index], other][is_known]
+        if other == index or column.kind == "constant" or len(own) < 2 * _FEWEST_UNITS:
+            continue
+        unit = np.unique(own, return_inverse=True)[1]
+        n_units, first = unit.max() + 1, np.unique(unit, return_index=True)[1]
+        # An arm that a number's cut decides is no unit's.
+        n_changes = np.count_nonzero(np.diff(dose[is_known][first]))
+        if (
+            max(_FEWEST_UNITS, int(dose.max()) + 2) <= n_units <= len(own) / 2
+            and (column.kind == "categorical" or n_changes > dose.max() + 1 or not (own % 1).any())
+            and not (by_unit(unit) @ (dose[is_known] != dose[is_known][first][unit])).any()
+            and pure ** (len(own) - n_units) < _CHANCE
+        ):
+            return (
+                f"The treatment {encoder.columns[index].name!r} is constant within each value of "
+                f"column {column.name!r}. If that names the patient or site that was treated as a "
+                f"whole, intervals are too narrow: pass random_intercept={column.name!r}."
+            )
+    return ""
+
+
+def _empty_categories(
+    encoder: Encoder, index: int, values: Array, arm: Array, labels: list[str]
+) -> list[str]:
+    """Name the categories in which an arm is absent, by more than chance explains."""
+    shares = np.bincount(arm[arm >= 0], minlength=len(labels)) / np.sum(arm >= 0)
+    n_tests, found = len(labels) * sum(len(column.counts) for column in encoder.columns), []
+    for other, column in enumerate(encoder.columns):
+        if other != index and len(column.counts) > 1:
+            rows, counts = (
+                (arm >= 0) & ~np.isnan(values[:, other]),
+                np.zeros((len(column.counts), len(labels))),
+            )
+            np.add.at(counts, (values[rows, other].astype(int), arm[rows]), 1.0)
+            sizes = counts.sum(axis=1, keepdims=True)
+            is_rare = (binom.cdf(0, sizes, shares) < _CHANCE / n_tests) & (sizes >= FEWEST_ROWS)
+            found += [
+                f"none of the {sizes[code, 0]:,.0f} rows with {column.name} = "
+                f"{column.labels[code]} had {labels[absent]!r}"
+                for code, absent in np.argwhere((counts == 0) & is_rare)
+            ]
+    return found
+
+
+def _describe(encoder: Encoder, index: int, values: Array, is_held: Array) -> str:
+    """Return the one condition that best marks some rows, if most of them meet it."""
+    best, words, centred = 0.0, "", is_held - is_held.mean()
+    for other, column in enumerate(encoder.columns):
+        x = values[:, other]
+        known = np.unique(x[~np.isnan(x)])
+        if other == index or len(known) < 2:
+            continue
+        tests = {f"= {label}": x == code for code, label in enumerate(column.labels)}
+        if column.kind == "continuous":
+            places = np.searchsorted(known, np.nanquantile(x, np.linspace(0.02, 0.98, 49)))
+            for cut in {roundest(*known[p : p + 2]) for p in places if p + 1 < len(known)}:
+                tests |= {f"≤ {cut:.12g}": x <= cut, f"> {cut:.12g}": x > cut}
+        for test, holds in sorted(tests.items()):
+            score = centred @ holds / (holds.std() or np.inf)
+            if score > best and holds[is_held].mean() > 0.5 and holds.sum() >= FEWEST_ROWS:
+                best, words = score, f", mostly those with {column.name} {test}"
+    return words

@@ -1,0 +1,73 @@
+"""The treatment's effect over all rows, with which a summary opens."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._model.problem import Problem
+from ..._wording import central, number, shorten
+from ..correction import Target, arm_means, tell_correction, tell_misfit, tell_obstacle
+from ..draws import AnyDraws
+from ..measures import MEASURES, Measure, Quantity, check_follow_up, read_quantity, usual_time
+from .changes import Effect
+from .sentences import NAME_WIDTH
+from .terms import Term
+
+
+class Headline(NamedTuple):
+    """Each arm against the reference, in one quantity."""
+
+    title: str
+    effects: list[Effect]
+    notes: list[str]
+
+
+def leading_quantities(problem: Problem, threshold: Any) -> list[tuple[Quantity, Measure]]:
+    """Return what a trial with this outcome would report."""
+    if problem.y.ndim == 2:
+        time = usual_time(problem) if threshold is None else threshold
+        survival = read_quantity(problem, threshold=time)
+        check_follow_up("threshold", survival.time, problem.y)
+        return [
+            (own, MEASURES["difference"])
+            for own in (survival, read_quantity(problem, horizon=time))
+        ]
+    quantity = read_quantity(problem, threshold)
+    return [(quantity, MEASURES["ratio" if quantity.top == np.inf else "difference"])]
+
+
+def find_headline(
+    problem: Problem,
+    draws: AnyDraws,
+    terms: list[Term],
+    compared: tuple[Quantity, Measure],
+    level: float,
+) -> Headline:
+    """Work out the corrected effects of the terms, which compare arms."""
+    (quantity, measure), codes, effects, notes = compared, problem.arms.codes, [], []
+    means = arm_means(
+        problem, draws, quantity, range(len(codes)), Target(np.ones(len(problem.y), bool))
+    )
+
+    def figures(sides: Any) -> tuple[float, float, float]:
+        low, high = central(measure.compare(*sides), level)
+        return float(measure.compare(*sides.mean(axis=1))), low, high
+
+    for term in terms:
+        a, b = (codes.index(float(code or 0.0)) for code in term.values)
+        sides, obstacle = means.pair(a, b)
+        before, after = (number(side.mean(), np.ptp(central(side, level))) for side in sides)
+        own = figures(sides)
+        effects.append(
+            Effect(term, np.ones(1, bool), *own, *measure.words(*own), f"{after} vs {before}")
+        )
+        which = f"{term.label(NAME_WIDTH)}: " * (len(terms) > 1)
+        notes.append(which + tell_obstacle(obstacle) if obstacle else tell_correction(problem))
+        if means.model_differs(a, b):
+            figure = "{} ({})".format(*measure.words(*figures(means.model[[a, b]])))
+            notes.append(
+                tell_misfit(f"{figure} for {quantity.name}" + f" ({which[:-2]})" * bool(which))
+            )
+    joint = "of" if measure.is_ratio else "in"
+    title = f"The treatment, over all rows: {measure.name} {joint} {shorten(quantity.name, 56)}"
+    return Headline(title, effects, notes)

@@ -1,0 +1,210 @@
+"""What is averaged, and how two averages are compared: one small table for each."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from .._arguments import check_choice, check_number
+from .._metrics.censored import event_times, follow_up, has_intervals, pseudo_values, survival_at
+from .._model.outcomes import Classes
+from .._model.problem import Problem
+from .._typing import Array
+from .._wording import estimate, roundest, shorten
+from .predictive.distribution import ByDraw, Predictive
+
+# Up to the summary's time, each arm still has this share of its rows, and this many, under watch.
+_FOLLOWED_SHARE, _FOLLOWED_ROWS = 0.25, 10
+_TINY = 1e-9
+
+
+class Measure(NamedTuple):
+    """How the average under b is compared with that under a."""
+
+    name: str
+    compare: Callable[[Any, Any], Any]
+    is_ratio: bool
+
+    def words(self, mean: float, low: float, high: float) -> tuple[str, str]:
+        """Return an estimate and its interval in print."""
+        return estimate(mean, low, high, is_ratio=self.is_ratio)
+
+
+def _ratio(a: Any, b: Any) -> Any:
+    return np.where((a > 0.0) & (b >= 0.0), b, np.nan) / np.maximum(a, 1e-300)
+
+
+def _odds(p: Any) -> Any:
+    return np.maximum(p, 1e-15) / np.maximum(1.0 - p, 1e-15)
+
+
+MEASURES = {
+    "difference": Measure("difference", lambda a, b: b - a, False),
+    "ratio": Measure("ratio", _ratio, True),
+    "odds_ratio": Measure("odds ratio", lambda a, b: _odds(b) / _odds(a), True),
+}
+
+
+class Quantity(NamedTuple):
+    """What is predicted for each row, and averaged."""
+
+    name: str
+    by_draw: Callable[[Predictive], Iterator[ByDraw]]
+    # From some rows' y: what each shows of it, or None if y does not tell.
+    observed: Callable[[Array], Array | None]
+    top: float = math.nan  # It lies between 0 and this. NaN if it can be negative.
+    is_probability: bool = False
+    time: float = math.nan  # Up to which rows must have been followed.
+
+    def link(self, values: Array) -> Array:
+        """Return values on the scale that has no bounds."""
+        if math.isnan(self.top):
+            return values
+        if self.top == math.inf:
+            return np.asarray(np.log(np.maximum(values, 1e-300)))
+        return np.asarray(logit(np.clip(values / self.top, _TINY, 1.0 - _TINY)))
+
+    def unlink(self, values: Array) -> Array:
+        """Undo ``link``."""
+        if math.isnan(self.top):
+            return values
+        return np.asarray(np.exp(values) if self.top == math.inf else self.top * expit(values))
+
+    def plain(self, y: Array) -> float:
+        """Estimate the average from some rows' y alone."""
+        if y.ndim == 2 and self.time > follow_up(y):
+            return math.nan
+        if (values := self.observed(y)) is not None:
+            return float(values.mean())
+        return survival_at(y, self.time) if self.is_probability else math.nan
+
+
+def read_quantity(problem: Problem, threshold: Any = None, horizon: Any = None) -> Quantity:
+    """Return P(y > threshold), the mean of min(y, horizon), or the outcome's usual quantity."""
+    if threshold is not None and horizon is not None:
+        raise ValueError(
+            "Give threshold, to compare a probability, or horizon, to compare a restricted mean, "
+            "but not both."
+        )
+    if horizon is not None and not math.isfinite(horizon := check_number("horizon", horizon)):
+        raise ValueError(f"horizon must be finite; got {horizon!r}.")
+    return _QUANTITIES[problem.response.kind](problem, threshold, horizon)
+
+
+def read_measure(problem: Problem, quantity: Quantity, measure: Any) -> Measure:
+    """Return the measure of that name, if it can compare the quantity."""
+    check_choice("measure", measure, tuple(MEASURES))
+    if measure == "odds_ratio" and not quantity.is_probability:
+        raise ValueError(
+            f"measure='odds_ratio' compares probabilities, and not {quantity.name}. Give a "
+            "threshold, or use measure='ratio'."
+        )
+    if measure == "ratio" and math.isnan(quantity.top) and problem.y.min() < 0.0:
+        raise ValueError(
+            f"measure='ratio' needs values that cannot be negative, but {problem.outcome_name} goes "
+            f"down to {problem.y.min():g}. Use measure='difference', or give a threshold."
+        )
+    return MEASURES[measure]
+
+
+def usual_time(problem: Problem) -> float:
+    """Return a round time up to which every arm is still well followed."""
+    y, ends = problem.y, []
+    for own in _by_arm(problem):
+        times = np.sort(own[:, 0])[::-1]
+        ends.append(
+            times[max(int(_FOLLOWED_SHARE * len(times)), min(_FOLLOWED_ROWS, len(times) // 2))]
+        )
+    end = float(min(ends)) or float(np.median(event_times(y))) or float(y[:, 0].max())
+    return roundest(0.75 * end, np.nextafter(end, np.inf))
+
+
+def reached_share(problem: Problem) -> float:
+    """Return a round share of the rows, a half at most, that has had the event in every arm.
+
+    It keeps a margin, so that rows with a better outlook than most have reached it too.
+    """
+    reached = min(1.0 - survival_at(y, y[np.isfinite(y)].max()) for y in _by_arm(problem))
+    limit = reached - min(reached / 3, 0.1)
+    return next((share for share in (0.5, 0.25, 0.1, 0.05, 0.02) if share <= limit), 0.01)
+
+
+def _by_arm(problem: Problem) -> list[Array]:
+    if problem.treatment is None or not problem.arms.codes:
+        return [problem.y]
+    return [problem.y[problem.arms.of_row == arm] for arm in range(len(problem.arms.codes))]
+
+
+def check_follow_up(name: str, time: float, bounds: Array, whose: str = "") -> None:
+    """Refuse a time that these rows do not reach."""
+    if time > follow_up(bounds):
+        raise ValueError(
+            f"{name}={time:g} lies past the follow-up{whose}, which ends at {follow_up(bounds):g}. "
+            "The data say nothing of later times."
+        )
+
+
+def _above(name: str, cut: float) -> Quantity:
+    return Quantity(
+        name, lambda rows: rows.exceedance_by_draw(cut), lambda y: 1.0 * (y > cut), 1.0, True
+    )
+
+
+def _of_number(problem: Problem, threshold: Any, horizon: float | None) -> Quantity:
+    name, is_log = problem.outcome_name, problem.response.is_log
+    if threshold is not None:
+        cut = check_number("threshold", threshold)
+        return _above(f"P({name} > {cut:g})", cut)
+    if horizon is not None and is_log and horizon <= 0.0:
+        raise ValueError(f"horizon must be positive under the log link; got {horizon:g}.")
+    end = math.inf if horizon is None else horizon
+    return Quantity(
+        f"the mean of {name}" if horizon is None else f"the mean of min({name}, {end:g})",
+        lambda rows: rows.mean_by_draw(end),
+        lambda y: np.minimum(y, end),
+        math.inf if is_log else math.nan,
+    )
+
+
+def _of_classes(problem: Problem, threshold: Any, horizon: float | None) -> Quantity:
+    outcome, name = problem.response, problem.outcome_name
+    assert isinstance(outcome, Classes)
+    if horizon is not None:
+        raise ValueError("Classes have no mean to restrict, so no horizon. Use threshold.")
+    (position,) = outcome.read([outcome.labels[-2] if threshold is None else threshold], 1)
+    label, *above = (shorten(str(label), None) for label in outcome.labels[int(position) :])
+    if not above:
+        raise ValueError(f"No class lies above threshold={threshold!r}. Choose a lower one.")
+    return _above(
+        f"P({name} = {above[0]})" if len(above) == 1 else f"P({name} > {label})", position
+    )
+
+
+def _of_times(problem: Problem, threshold: Any, horizon: float | None) -> Quantity:
+    if horizon is None:
+        time = np.median(event_times(problem.y)) if threshold is None else threshold
+        end = check_number("threshold", time)
+    elif (end := horizon) <= 0.0:
+        raise ValueError(f"horizon must be a positive time; got {end:g}.")
+    else:
+        check_follow_up("horizon", end, problem.y)
+
+    def observed(y: Array) -> Array | None:
+        time, is_event = y[:, 0], np.isfinite(y[:, 1])
+        value = 1.0 * (y[:, 1] > end) if horizon is None else np.minimum(time, end)
+        return None if has_intervals(y) else pseudo_values(time, is_event, value, end)
+
+    if horizon is None:
+        return _above(f"survival to time {end:g}", end)._replace(observed=observed, time=end)
+    name = f"the restricted mean time to {end:g}"
+    return Quantity(name, lambda rows: rows.mean_by_draw(end), observed, end, time=end)
+
+
+_QUANTITIES = {
+    "identity": _of_number,
+    "log": _of_number,
+    "classes": _of_classes,
+    "times": _of_times,
+}

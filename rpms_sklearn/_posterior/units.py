@@ -1,0 +1,117 @@
+"""What the draws say of the units: each one's effects, and how much they vary."""
+
+from typing import Any
+
+import numpy as np
+
+from .._model.layered_arrays import WIDE_RATIO
+from .._model.problem import Problem
+from .._typing import Array
+from .._wording import central, number, percent, shorten
+from .draws import AnyDraws, LayeredDraws
+from .predictive.mixture import Warps
+
+
+def effect_names(problem: Problem) -> list[str]:
+    """Name the intercept and each random slope."""
+    return [
+        "intercept",
+        *(problem.encoder.term_names[t - 1] for t in problem.layered_prior.units.terms[1:]),
+    ]
+
+
+def to_user_basis(problem: Problem) -> Array:
+    """Return the matrix that turns u into the intercept where z is 0, and slopes per unit of z."""
+    origins, units = (
+        scale[problem.layered_prior.units.terms] for scale in problem.encoder.term_scales
+    )
+    matrix = np.diag(1.0 / units)
+    matrix[0, 1:] = -origins[1:] / units[1:]
+    return matrix
+
+
+def covariance_parts(names: list[str], roots: Array) -> dict[str, Array]:
+    """Return Σ's standard deviations and correlations by name, from roots of shape (..., q, q)."""
+    covariance = roots @ roots.swapaxes(-1, -2)
+    spread = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 1e-300))
+    parts = {f"unit_sd[{name}]": spread[..., k] for k, name in enumerate(names)}
+    for k, m in zip(*np.tril_indices(len(names), -1), strict=True):
+        name = f"unit_correlation[{names[m]}, {names[k]}]"
+        parts[name] = covariance[..., k, m] / (spread[..., k] * spread[..., m])
+    return parts
+
+
+def unit_effects(problem: Problem, draws: AnyDraws, level: float) -> dict[str, Any]:
+    """Return the columns of `random_effects`."""
+    if problem.units is None or not isinstance(draws, LayeredDraws):
+        raise ValueError(
+            "This model has no units. Fit it with random_intercept= naming their column."
+        )
+    names, basis, scale = effect_names(problem), to_user_basis(problem), _scale(problem, draws)
+    parts = []
+    for block in np.array_split(draws.unit_effect, 1 + draws.unit_effect.size // 2**22):
+        effects = basis @ block * scale
+        parts.append(np.stack([effects.mean(axis=-1), *central(effects, level)]).reshape(3, -1))
+    return {
+        "unit": np.repeat(np.array(problem.units.labels, object), len(names)).tolist(),
+        "n_rows": np.repeat(np.bincount(problem.units.codes), len(names)),
+        "term": names * len(problem.units.labels),
+    } | dict(zip(("effect", "lower", "upper"), np.hstack(parts), strict=True))
+
+
+def tell_units(problem: Problem, draws: AnyDraws, level: float) -> list[str]:
+    """Give Σ and the share of the unexplained variance that lies between units."""
+    if problem.units is None or not isinstance(draws, LayeredDraws):
+        return []
+    terms, names = (
+        problem.layered_prior.units.terms,
+        [shorten(n, 24) for n in effect_names(problem)],
+    )
+    roots, z = (
+        np.moveaxis(draws.unit_root, -1, 0),
+        problem.data.terms.matrix(problem.encoder.n_terms)[:, terms],
+    )
+    between = np.einsum("dkm,kl,dlm->d", roots, (z.T @ z).toarray() / z.shape[0], roots)
+    within = _by_draw(draws, 1.0 / draws.precision) * (
+        1.0 + draws.wide_share * (WIDE_RATIO**2 - 1.0)
+    )
+    share = between / (between + within)
+
+    def figure(values: Array) -> str:
+        low, high = central(values, level)
+        return "{} ({} to {})".format(
+            *(number(v, high - low) for v in (np.median(values), low, high))
+        )
+
+    parts = covariance_parts(
+        names, to_user_basis(problem) @ roots * _scale(problem, draws)[:, None, None]
+    )
+    spreads = [f"{name} {figure(parts[f'unit_sd[{name}]'])}" for name in names]
+    pairs = [
+        f"{key[17:-1].replace(', ', ' and ')} {figure(v)}"
+        for key, v in parts.items()
+        if "_corr" in key[:9]
+    ]
+    name = shorten(problem.encoder.columns[problem.units.column].name, 24)
+    low, high = map(percent, central(share, level))
+    return [
+        f"The {len(problem.units.labels):,} units of {name} hold {percent(np.median(share))} ({low} to "
+        f"{high}) of the unexplained variance. Their effects, {problem.response.latent_words}, have the standard "
+        f"deviations: {'; '.join(spreads)}." + f" Correlations: {'; '.join(pairs)}." * bool(pairs)
+    ]
+
+
+def _by_draw(draws: LayeredDraws, values: Array) -> Array:
+    """Average a figure of each component over the rows."""
+    starts = draws.starts[:-1]
+    return np.asarray(
+        np.add.reduceat(draws.sizes * values, starts) / np.add.reduceat(draws.sizes, starts)
+    )
+
+
+def _scale(problem: Problem, draws: LayeredDraws) -> Array:
+    """Return each draw's factor from the regression's scale to that of y, of log y or of probits."""
+    knots = problem.layered_prior.shape.knots
+    counts = np.bincount(np.searchsorted(knots, problem.data.y), minlength=len(knots) + 1)
+    stretch = counts @ (1.0 / Warps.of(knots, draws.turns).slope) / counts.sum()
+    return np.asarray(stretch * problem.response.latent_unit(_by_draw(draws, draws.precision)))

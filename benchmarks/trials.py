@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import chi2
 
 from rpms_sklearn import RPMSClassifier, RPMSRegressor, RPMSSurvival
 
@@ -80,9 +81,25 @@ def run_coarse(outcome: str, table: str, shape: str, seed: int) -> dict[str, Any
         estimator, y = RPMSClassifier, trial.y > np.median(trial.y)
     else:
         estimator, y = RPMSSurvival, censor(trial.y / trial.y.std(), seed)
-    return find_modifiers(
-        watch(estimator(treatment="arm", random_state=seed).fit, trial.X, y)[0], trial
-    )
+    model = watch(estimator(treatment="arm", random_state=seed).fit, trial.X, y)[0]
+    return find_modifiers(model, trial) | (logistic_tests(trial, y) if outcome == "binary" else {})
+
+
+def logistic_tests(trial: Trial, y: np.ndarray) -> dict[str, bool]:
+    """Test each column's interaction with the arm, given all main effects, with Bonferroni's limit."""
+    from statsmodels.api import GLM, families
+
+    def terms(X: pd.DataFrame) -> np.ndarray:
+        numbers = pd.get_dummies(X, drop_first=True).astype(float)
+        return numbers.fillna(numbers.median()).to_numpy()
+
+    main, names = np.c_[np.ones(len(y)), terms(trial.X)], trial.X.columns.drop("arm")
+    base, found = GLM(1.0 * y, main, families.Binomial()).fit().deviance, set()
+    for name in names:
+        products = terms(trial.X[[name]]) * main[:, -1:]
+        gain = base - GLM(1.0 * y, np.c_[main, products], families.Binomial()).fit().deviance
+        found |= {name} if chi2.sf(gain, products.shape[1]) < 0.05 / len(names) else set()
+    return {"peer named": trial.modifier in found, "peer any": bool(found)}
 
 
 def cases(n_seeds: int = N_SEEDS, **more: str) -> list[dict[str, Any]]:
@@ -134,8 +151,15 @@ def coarse() -> None:
     """Cut the same outcomes at their median, or censor them. Either loses information."""
     for outcome in ("binary", "censored"):
         print(f"\nA {outcome} outcome:")
-        named = print_modifiers(run_cases(run_coarse, cases(outcome=outcome)))
+        fits = run_cases(run_coarse, cases(outcome=outcome))
+        named, is_equal = print_modifiers(fits), fits["shape"] == "equal"
         print(f"- The planted modifier is reported in {share(named)}.")
+        if outcome == "binary":
+            theirs, false = fits["peer named"][~is_equal], fits["peer any"][is_equal]
+            figure = f"they name it in {share(theirs)}, and a false one in {share(false)}"
+            print_targets(
+                ("within 5 fits of logistic tests", figure, named.sum() >= theirs.sum() - 5)
+            )
 
 
 def run_confounded(seed: int, gaps: float) -> dict[str, Any]:

@@ -71,7 +71,7 @@ class BaseMixture(EffectsMixin, BaseEstimator):
     regression_features: Sequence[str | int] | None = None
     noise_precision_prior: Pair = (1.0, 1.0)
     concentration_prior: Pair | float = (1.0, 1.0)
-    n_iter: int = 1000
+    n_iter: int | str = "auto"
     max_iter: int | None = None
     burn_in: int | None = None
     n_chains: int = 4
@@ -444,7 +444,9 @@ class BaseMixture(EffectsMixin, BaseEstimator):
 
     def _convergence_warning(self, at_limit: bool = False) -> str | None:
         fit = self._fitted()
-        return structure_of(fit.problem).warning(fit, self.trace_, self.rhat_, at_limit)
+        return structure_of(fit.problem).warning(
+            fit, self.trace_, (self.rhat_, self.ess_), at_limit
+        )
 
     def _fitted(self) -> Fit:
         check_is_fitted(self)

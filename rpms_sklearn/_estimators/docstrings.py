@@ -59,14 +59,16 @@ noise : {"cluster", "shared"}, default="cluster"
 warp : bool, default=True
     Learn an increasing transformation of y together with the regression. Results stay in
     the units of y. A flat model has none.
-n_iter : int, default=1000
-    Sweeps of each chain in one call of `fit`, burn-in included.
+n_iter : "auto" or int, default="auto"
+    Iterations of each chain in one call of `fit`, burn-in included. With "auto", a layered fit runs
+    until every traced prediction and effect has an R-hat of at most 1.05 and an effective sample
+    size of at least 100, and warns if it cannot get there. A flat fit runs 1,000.
 max_iter : int, default=None
-    Go on past `n_iter`, up to this many sweeps, until `fit` would not warn and the main traces
-    have an R-hat of at most 1.1. None never does.
+    The cap for "auto", which is otherwise 5,000. With a whole `n_iter` or a flat fit, go on up to
+    this many, until `fit` would not warn and the main traces have an R-hat of at most 1.1.
 burn_in : int, default=None
-    Sweeps to discard from the start of each chain. None is half of the first `n_iter`, or
-    half of all sweeps once `max_iter` has added some.
+    Iterations to discard from the start of each chain. None is half of all. For a layered "auto"
+    it is 200, or a tenth if that is more.
 n_chains : int, default=4
 max_draws : int, default=1000
     Most states kept for prediction and summaries, over all chains, evenly spaced.

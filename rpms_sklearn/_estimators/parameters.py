@@ -53,9 +53,14 @@ def check_parameters(params: Mapping[str, Any]) -> None:
     for name, choices in _CHOICES.items():
         if name in params:
             check_choice(name, params[name], choices)
-    for name in ("n_iter", "n_chains", "max_draws"):
+    is_automatic = _is_word(params["n_iter"], "auto")
+    for name in ("n_iter", "n_chains", "max_draws")[is_automatic:]:
         check_integer(name, params[name], 1)
-    for name, least in (("burn_in", 0), ("n_aux", 1), ("max_iter", params["n_iter"])):
+    for name, least in (
+        ("burn_in", 0),
+        ("n_aux", 1),
+        ("max_iter", 1 if is_automatic else params["n_iter"]),
+    ):
         if params[name] is not None:
             check_integer(name, params[name], least)
     if not isinstance(params["verbose"], bool):

@@ -22,6 +22,11 @@ class Progress:
             self._bar.total = self._bar.n + n_sweeps
             self._bar.refresh()
 
+    def show(self, text: str) -> None:
+        """Say beside the bar how near the run is to its end."""
+        if self._bar is not None:
+            self._bar.set_postfix_str(text)
+
     def update(self, n_sweeps: int) -> None:
         """Note that so many more are done."""
         if self._bar is not None:
@@ -34,7 +39,7 @@ def progress_bar(total: int, verbose: bool) -> Iterator[Progress]:
     if not verbose or sys.stderr is None:
         yield Progress()
         return
-    with tqdm(total=total, desc="Sampling", unit="sweep") as bar:
+    with tqdm(total=total, desc="Sampling", unit="it") as bar:
         yield Progress(bar)
 
 

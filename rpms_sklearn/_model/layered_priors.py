@@ -57,8 +57,9 @@ _DEVIATION = Slab(density=(1.0, 30.0), scale=(4.0, 4.0), shape=3.0)
 # Most columns do not bend at all, but a sharp curve takes many large bends.
 _BEND = Slab(density=(0.3, 10.0), scale=(2.0, 200.0), shape=1.0)
 # Chains agree on smooth gates more readily than on where a step lies, so steps need more evidence.
+# Gates on a profile need most columns, and those on a rule one, so their density is left open.
 # A treatment may well move rows between components: its odds are even.
-_GATE_DENSITY, _GATE_SCALE = ((1.0, 15.0), (1.0, 300.0), (10.0, 10.0)), 1.0
+_GATE_DENSITY, _GATE_SCALE = ((0.5, 3.0), (1.0, 300.0), (10.0, 10.0)), 1.0
 # Components follow the clusters only on strong evidence, since chains seldom agree on the clusters.
 _LOG_EVENNESS = (5.0, 1.25)
 _EVEN = 1e4  # κ where there is one cluster, whose shares are then the components' weights.
@@ -69,7 +70,7 @@ _PRICE_PER_ROW, _HIGHEST_PRICE = 0.004, 600.0
 # A mixture fits a little better than one regression on many real tables, in unlike ways between
 # which chains hardly move, and the more columns the more ways. So having one at all costs nats:
 # some for each column, up to a limit.
-_FIRST_PRICE, _FIRST_PRICE_PER_COLUMN, _HIGHEST_FIRST_PRICE = 4.0, 3.5, 32.0
+_FIRST_PRICE, _FIRST_PRICE_PER_COLUMN, _HIGHEST_FIRST_PRICE = 4.0, 3.5, 16.0
 # At a knot the warp's slope changes by about a tenth, unless the others show that y is skewed.
 _TURN = (1.0, 0.01)
 # A few columns change the spread, each by about a fifth over one standard deviation.

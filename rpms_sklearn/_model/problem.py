@@ -26,6 +26,9 @@ from .priors import make_prior
 from .profile_strength import strengthen
 from .treatment import Arms, Assignment, treatment_position
 
+# In a layered model each category's count in the "auto" profile prior gains this, which asks more of
+# a new cluster. Clusters that only describe x are then about as few and as sure as the paper's.
+_UNIFORM = 0.55
 _COMMON_SETTINGS = (
     "structure",
     "noise",
@@ -148,7 +151,13 @@ def make_problem(
         return previous
     prior = make_prior(params, encoder, scaled)
     if isinstance(params.get("profile_prior"), str):
-        prior = prior._replace(profile=strengthen(prior.profile, statistics, scaled))
+        profile = strengthen(prior.profile, statistics, scaled)
+        if profile is prior.profile and params["structure"] == "layered":
+            profile = profile._replace(
+                level_counts=profile.level_counts + _UNIFORM,
+                reference_counts=profile.reference_counts + _UNIFORM,
+            )
+        prior = prior._replace(profile=profile)
     data = Data(
         terms, statistics, log_prior_predictive(statistics, prior.profile), scaled, lower, upper
     )

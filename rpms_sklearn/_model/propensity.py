@@ -83,7 +83,8 @@ def arm_chances(scores: Array, arm: Array, n_arms: int) -> Array:
     is_known = arm >= 0
     if not scores.shape[1]:
         return np.tile(np.bincount(arm[is_known], minlength=n_arms) / is_known.sum(), (len(arm), 1))
-    fit = LogisticRegression(C=100.0, max_iter=1000).fit(scores[is_known], arm[is_known])
+    scores = 10.0 * scores  # At this scale the default penalty only keeps separated arms finite.
+    fit = LogisticRegression(max_iter=1000).fit(scores[is_known], arm[is_known])
     return np.asarray(fit.predict_proba(scores))
 
 

@@ -16,7 +16,13 @@ from .._typing import Array
 _FEWEST_SWEEPS = 4
 
 
-def rhat(trace: Array, method: str = "rank") -> float:
+def diagnose(trace: Array) -> tuple[float, float]:
+    """Return R-hat and the effective sample size, which share the ranks."""
+    scores = _normal_scores(halves(trace)) if min(trace.shape[0] - 1, trace.shape[1] // 2) else None
+    return rhat(trace, scores=scores), ess(trace, scores)
+
+
+def rhat(trace: Array, method: str = "rank", scores: Array | None = None) -> float:
     """Return R-hat: 1 if all chains are one constant, infinite if they are different ones."""
     n_chains, n_sweeps = trace.shape
     if n_sweeps < _FEWEST_SWEEPS or (method == "classic" and n_chains < 2):
@@ -30,15 +36,15 @@ def rhat(trace: Array, method: str = "rank") -> float:
     # The larger of the ratios for the values and their spread. With few values one may be NaN.
     parts = halves(trace)
     spread = np.abs(parts - np.median(parts))
-    bulk, tail = (_variance_ratio(_normal_scores(x)) for x in (parts, spread))
-    return float(np.fmax(bulk, tail))
+    bulk = _variance_ratio(_normal_scores(parts) if scores is None else scores)
+    return float(np.fmax(bulk, _variance_ratio(_normal_scores(spread))))
 
 
-def ess(trace: Array) -> float:
+def ess(trace: Array, scores: Array | None = None) -> float:
     """Return the bulk effective sample size, or NaN where no chain ever moved."""
     if trace.shape[1] < _FEWEST_SWEEPS or (trace == trace[:, :1]).all():
         return math.nan
-    scores = _normal_scores(halves(trace))
+    scores = _normal_scores(halves(trace)) if scores is None else scores
     if not np.ptp(scores):
         return float(scores.size)
     length, means = scores.shape[1], scores.mean(axis=1)
@@ -74,9 +80,16 @@ def _variance_ratio(chains: Array) -> float:
 
 def _normal_scores(values: Array) -> Array:
     """Replace values by the Normal quantiles of their ranks. Ties share the mean rank."""
-    _, index, counts = np.unique(values, return_inverse=True, return_counts=True)
+    flat = values.ravel()
+    # A trace often stays where it was, so each run of one value is sorted once.
+    firsts = np.flatnonzero(np.append(True, flat[1:] != flat[:-1]))
+    lengths, index = (
+        np.diff(firsts, append=flat.size),
+        np.unique(flat[firsts], return_inverse=True)[1],
+    )
+    counts = np.bincount(index, lengths).astype(np.intp)
     scores = _quantiles(values.size)[2 * np.cumsum(counts) - counts - 1]
-    return np.asarray(scores[index].reshape(values.shape))
+    return np.repeat(scores[index], lengths).reshape(values.shape)
 
 
 @lru_cache(maxsize=1)

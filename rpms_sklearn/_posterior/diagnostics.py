@@ -11,8 +11,10 @@ from .._sampler.flat.sweep import MAIN_TRACES
 from .._sampler.layered import record
 from .._tables.encoding import Encoder
 from .._typing import Array
-from .convergence import ess, rhat
+from .convergence import diagnose
 from .units import covariance_parts, effect_names, to_user_basis
+
+Judged = tuple[dict[str, float], dict[str, float]]  # R-hats, and effective sample sizes.
 
 
 def named_traces(problem: Problem, trace: Array) -> dict[str, Array]:
@@ -62,13 +64,13 @@ def trace_labels(encoder: Encoder) -> dict[int, str]:
     return labels
 
 
-def judge(traces: Mapping[str, Array]) -> tuple[dict[str, float], dict[str, float]]:
+def judge(traces: Mapping[str, Array]) -> Judged:
     """Return each trace's R-hat and effective sample size. Several names may share one array."""
     distinct = {id(trace): trace for trace in traces.values()}
-    rhats, sizes = ({key: f(trace) for key, trace in distinct.items()} for f in (rhat, ess))
+    figures = {key: diagnose(trace) for key, trace in distinct.items()}
     return (
-        {name: rhats[id(trace)] for name, trace in traces.items()},
-        {name: sizes[id(trace)] for name, trace in traces.items()},
+        {name: figures[id(trace)][0] for name, trace in traces.items()},
+        {name: figures[id(trace)][1] for name, trace in traces.items()},
     )
 
 

@@ -362,7 +362,7 @@ def test_products_and_the_block_stop_at_their_limits():
         components=model.prior.components._replace(fixed_rate=8.0),
     )
     engine.state.components.rate[0], counts, sizes = 8.0, [], []
-    for sweep in range(150):
+    for sweep in range(400):
         trace = engine.run(1, ALL._replace(n_products=20.0), sweep)
         assert np.isfinite(trace).all()
         counts.append(engine.state.products.count[0])

@@ -1,9 +1,11 @@
 """The layered sweep, as the runner of chains sees it."""
 
 import copy
+import itertools
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from ..._compiled import writable
 from ..._model.arrays import Data
@@ -15,9 +17,9 @@ from ..row_order import working_order
 from .design import Design, make_design, private_copy
 from .engine import Engine
 from .moves import choose_moves
-from .search import settle
+from .search import find_starts, settle
 from .start import initial_state
-from .state import take_rows
+from .state import State, take_rows
 
 _PILOT_UNITS = 60  # It has at least this many units, and otherwise whole ones.
 _PILOT_ROWS = 6000  # On a longer table, the start is sought on a sample of this many rows.
@@ -56,64 +58,80 @@ class LayeredSampler:
         self.layout, self.prior = layout, prior
         sizes = len(data.y), len(layout.frequency), np.bincount(self.design.gaps.cells["term"])
         self.moves = choose_moves(*sizes, is_classes=prior.is_scale_free or len(prior.cuts) > 0)
-        self.pilot = None
-        if len(data.y) > _PILOT_ROWS:
-            rows, self.pilot_unit = _pilot_rows(len(data.y), unit)
-            matrices = data.terms.take(rows), data.statistics.take(rows)
-            self.pilot = Data(*matrices, *(vector[rows] for vector in data[2:]))
         self.back = np.argsort(self.order)
         self.n_labels = len(data.y) * (2 if prior.has_profiles else 1)
         self.n_bytes = sum(array.nbytes for matrix in self.design[:3] for array in matrix)
 
     def stepper(self, chain: Chain, stop: Array) -> "_Stepper":
-        """Take up a chain. A new one first finds a good place to start."""
-        is_new = chain.n_sweeps == 0
-        if is_new and self.pilot is not None:
-            chain = self._start_from_pilot(chain, self.pilot, stop)
-        stepper = _Stepper(self, chain, stop)
-        if is_new and self.pilot is None:
-            settle(stepper.engine, self.moves)
-        return stepper
+        """Take up a chain."""
+        return _Stepper(self, chain, stop)
 
     def compile(self, chain: Chain) -> None:
         """Compile or load the kernel."""
         _Stepper(self, chain, np.zeros(1, dtype=bool)).run(0)
 
-    def _start_from_pilot(self, chain: Chain, pilot: Data, stop: Array) -> Chain:
-        """Settle on the sample, and keep all but its rows, which the first sweep deals anew."""
-        rng, old = copy.deepcopy(chain.rng), chain.state
-        gaps = self.prior.gaps._replace(table=self.prior.gaps.table[:0])  # It has other gaps.
-        prior, unit = self.prior._replace(gaps=gaps), None
-        if self.pilot_unit is not None:
-            kept, unit = np.unique(self.pilot_unit, return_inverse=True)
-            prior = prior._replace(
-                units=prior.units._replace(n_units=len(kept)),
-                treatment=prior.treatment._replace(offsets=prior.treatment.offsets[:, kept]),
+    def settled(
+        self, chains: list[Chain], data: Data, unit: Array | None, rng: Generator
+    ) -> list[Chain]:
+        """Search once for good starts, and move new chains to them in turn."""
+        prior, order, design = self.prior, self.order, self.design
+        is_sampled = len(order) > _PILOT_ROWS
+        if is_sampled:
+            data, prior, unit = _pilot(data, prior, unit)
+            order, design = _lay_out(data, self.layout, prior, unit)
+        design, prior = writable(design), writable(prior)
+
+        def engine_for(rng: Generator, old: State) -> Engine:
+            count = int(max(old.clusters.count[0], old.components.count[0]))
+            state = initial_state(rng, data, self.layout, prior, count) if is_sampled else old
+            return Engine(
+                rng, private_copy(design), prior, take_rows(state, order), np.zeros(1, bool)
             )
-        order, design = _lay_out(pilot, self.layout, prior, unit)
-        count = int(max(old.clusters.count[0], old.components.count[0]))
-        state = take_rows(initial_state(rng, pilot, self.layout, prior, count), order)
-        if self.prior.has_profiles:
-            state.components.rate[0] = component_rate(
-                len(order)
-            )  # The sample could not pay the table's.
-        engine = Engine(rng, writable(design), writable(prior), state, stop)
-        settle(engine, self.moves)
-        engine.state.components.rate[0] = old.components.rate[0]
-        state = take_rows(engine.state, np.arange(len(self.order)) % len(order))
-        state.clusters.size[:] = np.bincount(
-            state.clusters.labels, minlength=len(state.clusters.size)
+
+        starts, result = find_starts(engine_for(rng, chains[0].state), self.moves), []
+        for chain, start in zip(chains, itertools.cycle(starts), strict=False):
+            engine = engine_for(copy.deepcopy(chain.rng), chain.state)
+            settle(engine, self.moves, start)
+            state = (
+                _widened(engine.state, chain.state)
+                if is_sampled
+                else take_rows(engine.state, self.back)
+            )
+            result.append(Chain(engine.rng, state, 0))
+        return result
+
+
+def _pilot(
+    data: Data, prior: LayeredPrior, unit: Array | None
+) -> tuple[Data, LayeredPrior, Array | None]:
+    """Return a sample of a long table, with the prior that suits it."""
+    rows, unit = _pilot_rows(len(data.y), unit)
+    pilot = Data(data.terms.take(rows), data.statistics.take(rows), *(v[rows] for v in data[2:]))
+    prior = prior._replace(
+        gaps=prior.gaps._replace(table=prior.gaps.table[:0])
+    )  # It has other gaps.
+    if prior.has_profiles:  # The sample could not pay the table's rate.
+        prior = prior._replace(
+            components=prior.components._replace(fixed_rate=component_rate(len(rows)))
         )
-        return Chain(
-            rng,
-            state._replace(
-                latent=state.latent._replace(
-                    y=old.latent.y, gaps=old.latent.gaps, cuts=old.latent.cuts
-                ),
-                units=state.units._replace(effect=old.units.effect),
-            ),
-            0,
+    if unit is not None:
+        kept, unit = np.unique(unit, return_inverse=True)
+        prior = prior._replace(
+            units=prior.units._replace(n_units=len(kept)),
+            treatment=prior.treatment._replace(offsets=prior.treatment.offsets[:, kept]),
         )
+    return pilot, prior, unit
+
+
+def _widened(found: State, old: State) -> State:
+    """Keep all that a sample gave but its rows, which the first sweep deals anew."""
+    state = take_rows(found, np.arange(len(old.latent.y)) % len(found.latent.y))
+    state.components.rate[0] = old.components.rate[0]
+    state.clusters.size[:] = np.bincount(state.clusters.labels, minlength=len(state.clusters.size))
+    return state._replace(
+        latent=state.latent._replace(y=old.latent.y, gaps=old.latent.gaps, cuts=old.latent.cuts),
+        units=state.units._replace(effect=old.units.effect),
+    )
 
 
 def _pilot_rows(n_rows: int, unit: Array | None) -> tuple[Array, Array | None]:

@@ -1,9 +1,9 @@
-"""The search, before a chain's first sweep, for a good place to start.
+"""The search, once for all chains, for good places to start.
 
 The sweep removes a component more easily than it finds one, and products can imitate a mixture
 well enough to keep it from forming. Components that follow the clusters seldom turn into ones
-that follow gates, or back. So each chain seeks both kinds, with the products, the warp and the
-spread held off, and then sets the better against a single component that has all of those.
+that follow gates, or back. So several kinds of mixture are sought, with the products, the warp and
+the spread held off, and the best are set against a single component that has all of those.
 Nothing here needs to keep the posterior.
 """
 
@@ -12,20 +12,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._model.layered_arrays import LayeredPrior
 from .engine import Engine
 from .moves import Moves
 from .record import SCALARS
-from .splits import Parting, find_hidden_splits, find_splits, make_split, remove_weakest
+from .splits import (
+    Parting,
+    Profiles,
+    find_hidden_splits,
+    find_profile_groups,
+    find_splits,
+    make_components,
+    make_split,
+    remove_weakest,
+)
 from .state import State
 
 # Sweeps: to find clusters; to fit components with their rows held; to let them adjust to a
-# change; to let the last split settle; and to fit a single one. Fewer left planted groups unfound.
+# change; to let the last split settle; and to fit a single one.
 _CLUSTERING, _HELD, _ADJUSTING, _GROWN, _SINGLE = 15, 3, 8, 16, 30
 _GROWN_COMPONENTS = 4
 # An interaction of A and B can be read as groups in A or as groups in B, and the sweep cannot turn
-# one into the other. So the first split is the best of this many. More did not help later ones.
+# one into the other. So the first split is the best of this many.
 _FIRST_SPLITS = 3
-_FIT = SCALARS.index("outcome_log_likelihood")
+_FIT, _FIT_GIVEN_LABELS = SCALARS.index("outcome_log_likelihood"), SCALARS.index("log_likelihood")
 _CLUSTER_TRIES = 18  # Later sweeps may leave the clusters alone for long, so spare ones go now.
 # A κ at which each cluster keeps to one component, and about what it costs in the prior.
 _UNEVEN, _UNEVEN_COST = 0.05, 20.0
@@ -43,10 +53,13 @@ _THOROUGH: dict[str, Any] = {
     "gap_share": 0.5,
 }
 # In nats, when starts are compared: of a coefficient, and of a product, which is one of very many.
-# A faint product costs only what it gains.
-_COST, _PRODUCT_COST = 2.0, 6.0
+# A faint product costs only what it gains. Gates learn to be dense, which makes their terms cheap.
+_COST, _PRODUCT_COST, _GATE_COST = 2.0, 6.0, 0.5
+_THRIFT = 0.2  # The share of a mixture's lower costs that counts towards its lead.
 _EAGERNESS = 3.0  # Times as many tries: of deviations in a mixture, and of products without one.
-_FAINT = 0.5  # A first split is given up if it leaves more than this share of the price unpaid.
+_PROFILE_GROUPS = (2, 3, 4)  # The numbers of groups that are tried as profiles of x.
+_MOST_FOLLOWED = 5  # Of those partitions. After two, only while some look hopeful.
+_CLOSE = 3.0  # Starts whose evidence is this near the best one's are given out too.
 _HOPE = 40.0  # About the most that tidying a mixture adds to its fit.
 
 
@@ -55,51 +68,116 @@ class _Start(NamedTuple):
     evidence: float  # That, less what its coefficients and components cost in the prior.
     state: State
     moves: Moves  # That suit it.
+    optimism: float = 0.0  # What picking it from many has added to both.
 
     def lead(self, single: "_Start", is_tidy: bool = True) -> float:
         """Return by how much this mixture is the better start, or would be without spare parts.
 
-        One that is only thriftier, and fits no better, stands in for the single one's products.
-        Each chain would draw it otherwise.
+        Thrift counts for little: one that fits no better only stands in for the single one's
+        products, and each chain would draw it otherwise.
         """
         components = self.state.components
         n_spare = 0 if is_tidy else max(int(components.count[0]) - 2, 0)
         evidence = self.evidence + n_spare * (_COST - math.log(components.rate[0]))
-        return min(evidence - single.evidence, self.fit - single.fit)
+        evidence, fit = evidence - single.evidence, self.fit - single.fit
+        return min(evidence, fit + _THRIFT * (evidence - fit)) - self.optimism
 
 
-def settle(engine: Engine, moves: Moves) -> None:
-    """Move the engine's state to the start."""
-    prior, whole = engine.prior, moves._replace(**_THOROUGH)
+def find_starts(engine: Engine, moves: Moves) -> list[State | None]:
+    """Return the best start, and then any that is nearly as good. None is a single component."""
+    prior, (plain, eager) = engine.prior, _search_moves(moves)
+    clustered = _cluster(engine, plain)
+    engine.prior = _with_evenness_held(prior)
+    linear = _one_component(engine, plain._replace(cluster_period=0), clustered)
+    gated, hidden = find_splits(engine, _FIRST_SPLITS), find_hidden_splits(engine)
+    profiles = find_profile_groups(engine, _PROFILE_GROUPS)
+    engine.load(linear.state, 1)
+    single = _judge(engine, eager, _SINGLE)
+    mixtures = [
+        _grow(engine, linear, gated, _GROWN_COMPONENTS),
+        _grow(engine, linear, hidden, 2),
+        _prune(engine, plain, clustered, single.evidence),
+        *_follow_profiles(engine, linear, profiles, single),
+    ]
+    found = sorted(filter(None, mixtures), key=lambda start: -start.lead(single, is_tidy=False))
+    hopeful = found[:1] + [start for start in found[1:3] if start.lead(single, False) > -_HOPE]
+    found = [_refine(engine, start, single)._replace(optimism=start.optimism) for start in hopeful]
+    found = [start for start in found if start.state.components.count[0] > 1]
+    # Products are slow to find, so they get more chances for as long as they are catching up.
+    gain = math.inf
+    while gain > _HOPE / 4 and any(start.lead(single) > -_CLOSE for start in found):
+        engine.load(single.state, 1)
+        last, single = single, _judge(engine, eager, 2 * _SINGLE)
+        gain = single.fit - last.fit
+    engine.prior = prior
+    best = max(found, key=lambda start: start.lead(single), default=single)
+    if best is single or best.lead(single) < -_CLOSE:
+        return [None]
+    if best.lead(single) > _CLOSE:
+        return [best.state]
+    return [best.state, None][:: 1 if best.lead(single) > 0.0 else -1]
+
+
+def settle(engine: Engine, moves: Moves, start: State | None) -> None:
+    """Move a new chain to a start. It finds its own clusters and products, so chains stay apart."""
+    plain, eager = _search_moves(moves)
+    own, prior = _cluster(engine, plain), engine.prior
+    if start is not None and start.components.evenness[0] == _UNEVEN:
+        engine.prior = _with_evenness_held(prior)
+        _prune(engine, plain, own, -math.inf)
+        engine.prior = prior
+        return
+    if start is None:
+        _one_component(engine, plain._replace(cluster_period=0), own)
+        engine.run(_SINGLE, eager._replace(cluster_period=0))
+        return
+    engine.load(start._replace(clusters=own.clusters), int(start.components.count[0]))
+    shares = engine.state.components.log_share
+    shares[:] = shares[:, :1]
+
+
+def _search_moves(moves: Moves) -> tuple[Moves, Moves]:
+    """Return those for a mixture without products, and for products without a mixture."""
+    whole = moves._replace(**_THOROUGH)
     plain = whole._replace(
         n_products=0.0, shape_period=0, n_deviations=_EAGERNESS * whole.n_deviations
     )
-    eager = whole._replace(
+    return plain, whole._replace(
         single_factor=0, n_products=_EAGERNESS * whole.n_products, swap_share=1.0
     )
-    if prior.has_profiles:
-        clustering = _held(plain)._replace(cluster_period=1, idle_factor=1, effect_period=0)
+
+
+def _with_evenness_held(prior: LayeredPrior) -> LayeredPrior:
+    """Hold κ, or it would lead the search for one kind of components to the other kind."""
+    return prior._replace(components=prior.components._replace(log_evenness=(0.0, 0.0)))
+
+
+def _cluster(engine: Engine, moves: Moves) -> State:
+    if engine.prior.has_profiles:
+        clustering = _held(moves)._replace(cluster_period=1, idle_factor=1, effect_period=0)
         engine.run(_CLUSTERING, clustering._replace(n_cluster_tries=_CLUSTER_TRIES))
-    clustered = engine.state
-    # κ is held meanwhile, or it would lead either search to the other's kind of components.
-    engine.prior = prior._replace(components=prior.components._replace(log_evenness=(0.0, 0.0)))
-    linear = _one_component(engine, plain._replace(cluster_period=0), clustered)
-    gated, hidden = find_splits(engine, _FIRST_SPLITS), find_hidden_splits(engine)
-    engine.load(linear.state, 1)
-    best = _judge(engine, eager, _SINGLE)
-    mixtures = (
-        _grow(engine, linear, gated, _GROWN_COMPONENTS),
-        _grow(engine, linear, hidden, 2),
-        _prune(engine, plain, clustered, best.evidence),
-    )
-    if found := [start for start in mixtures if start is not None]:
-        mixture = _refine(engine, max(found, key=lambda start: start.lead(best, False)), best)
-        if mixture.lead(best) > 0.0 and mixture.state.components.count[0] > 1:
-            engine.load(best.state, 1)  # Products are slow to find, so they get another chance.
-            best = _judge(engine, eager, 2 * _SINGLE)
-        best = mixture if mixture.lead(best) > 0.0 else best
-    engine.prior = prior
-    engine.load(best.state, int(best.state.components.count[0]))
+    return engine.state
+
+
+def _follow_profiles(
+    engine: Engine, linear: _Start, partitions: list[Profiles], single: _Start
+) -> list[_Start]:
+    """Give each group of like rows a component. In the best, let y shape the gates."""
+    fitted = []
+    held = _held(linear.moves)._replace(n_deviations=2.0 * linear.moves.n_deviations)
+    for groups in partitions:
+        engine.load(linear.state, len(groups.gates))
+        make_components(engine.state, engine.prior.features, groups)
+        fit = engine.run(_ADJUSTING, held)[-1, _FIT_GIVEN_LABELS]
+        fitted.append((fit - _cost(engine.state, 0.0), engine.state))
+    found: list[_Start] = []
+    for _, state in sorted(fitted, key=lambda pair: -pair[0])[:_MOST_FOLLOWED]:
+        if len(found) >= 2 and max(start.lead(single, False) for start in found) < -_HOPE / 2:
+            break
+        engine.load(state, int(state.components.count[0]))
+        engine.run(_ADJUSTING, linear.moves._replace(effect_period=0))
+        found.append(_judge(engine, linear.moves._replace(effect_period=2), 2 * _GROWN))
+    return found
 
 
 def _one_component(engine: Engine, moves: Moves, state: State) -> _Start:
@@ -127,7 +205,7 @@ def _prune(engine: Engine, moves: Moves, state: State, rival: float) -> _Start |
     if engine.prior.has_profiles:
         # Merging takes back the components' prices, but hardly betters the fit.
         prices = -n_components * math.log(engine.state.components.rate[0])
-        if fit - _cost(engine.state) + prices < rival - _HOPE:
+        if fit - _cost(engine.state, 0.0) + prices < rival - _HOPE:
             return None
     engine.run(_ADJUSTING, moves._replace(redraw_shares=False, effect_period=2))
     moves = moves._replace(n_component_tries=_MANY_TRIES, n_bends=Moves().n_bends)
@@ -141,12 +219,14 @@ def _grow(
     if not splits:
         return None
     start = _take_best(engine, linear, splits)
-    if start.fit < linear.fit - _FAINT * engine.prior.components.first_price:
+    if start.fit < linear.fit:  # It does not even pay the price.
         return None
     for _ in range(n_components - 2):
         if splits := find_splits(engine, 1):
             start = _take_best(engine, start, splits)
-    return _judge(engine, start.moves._replace(effect_period=2), _GROWN * (n_components > 2))
+    start = _judge(engine, start.moves._replace(effect_period=2), _GROWN * (n_components > 2))
+    # Unlike a profile, each split was picked by y from very many.
+    return start._replace(optimism=engine.prior.components.first_price * n_components / 2)
 
 
 def _take_best(engine: Engine, before: _Start, splits: list[Parting]) -> _Start:
@@ -167,17 +247,20 @@ def _refine(engine: Engine, mixture: _Start, single: _Start) -> _Start:
     engine.load(mixture.state, int(mixture.state.components.count[0]))
     mixture = _judge(engine, mixture.moves._replace(shape_period=1), _ADJUSTING)
     is_hopeful = mixture.moves.n_gated and mixture.lead(single, is_tidy=False) > -_HOPE
-    return _tidy(engine, mixture) if is_hopeful else mixture
+    if not is_hopeful:
+        return mixture
+    mixture = _tidy(engine, mixture)
+    return _judge(engine, mixture.moves._replace(effect_period=2), 2 * _GROWN)
 
 
 def _tidy(engine: Engine, start: _Start) -> _Start:
-    """Take away the component that is least missed, for as long as that helps."""
+    """Take away the component that is least missed, for as long as that clearly helps."""
     while start.state.components.count[0] > 2:
         fits = engine.work.mixture
         engine.load(start.state, int(start.state.components.count[0]))
         remove_weakest(engine.state, fits)
         smaller = _judge(engine, start.moves, _ADJUSTING)
-        if smaller.evidence < start.evidence:
+        if smaller.evidence < start.evidence + 2 * _PRODUCT_COST:
             break
         start = smaller
     engine.load(start.state, int(start.state.components.count[0]))
@@ -202,15 +285,24 @@ def _judge(engine: Engine, moves: Moves, n_sweeps: int) -> _Start:
     clusters, components, *_ = engine.state
     cost = (_UNEVEN_COST + clusters.count[0] * math.log(components.count[0])) * is_uneven
     fit -= engine.prior.components.first_price * (components.count[0] > 1)
-    return _Start(float(fit), float(fit - cost - _cost(engine.state)), engine.state, moves)
+    return _Start(
+        float(fit), float(fit - cost - _cost(engine.state, _GATE_COST)), engine.state, moves
+    )
 
 
-def _cost(state: State) -> float:
+def _cost(state: State, gate_cost: float) -> float:
     _, components, gates, effects, _, products, shape, _ = state
     n_components = int(components.count[0])
-    parts = gates.coef[: n_components * (n_components > 1)], effects.deviation[:n_components]
-    n_used = sum(map(np.count_nonzero, (*parts, effects.shared, effects.bend, shape.spread)))
+    parts = effects.deviation[:n_components], effects.shared, effects.bend, shape.spread
+    n_used, n_gating = (
+        sum(map(np.count_nonzero, parts)),
+        np.count_nonzero(gates.coef[:n_components]),
+    )
     precision = components.precision[components.labels].sum()
     gains = 0.5 * precision * products.coef[: products.count[0]] ** 2
-    result = _COST * n_used + np.minimum(gains, _PRODUCT_COST).sum()
+    result = (
+        _COST * n_used
+        + gate_cost * n_gating * (n_components > 1)
+        + np.minimum(gains, _PRODUCT_COST).sum()
+    )
     return float(result - n_components * math.log(components.rate[0]))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._model.layered_arrays import Features
+from ..._model.layered_arrays import TREATMENT_GATE, Features
 from ..._typing import Array
 from .engine import Engine
 from .state import State
@@ -13,10 +13,13 @@ from .workspace import Mixture
 
 _MOST_TERMS = 64  # In a wider table, those with effects and a random few are looked at.
 _CHANCE = 4.0  # A squared z-score up to this is taken for noise.
-_DOUBT = 0.15  # Scores are jittered by this share, so that chains try different splits.
+_DOUBT = 0.15  # Scores are jittered by this share, so that seeds try different splits.
 _STEP_PLACES = np.array([0.15, 0.35, 0.5, 0.65, 0.85])  # Among the cuts of a step.
 _MARK_COST = 25.0  # The score that a split along a yes/no term with an effect must pass.
 _LEAST_VARIANCE = 0.05  # Directions in which terms nearly cancel are not magnified further.
+_LEAST_SPREAD, _K_MEANS_STARTS, _K_MEANS_STEPS = 0.4, 6, 12
+_MOST_PARTITIONS, _SAME_PARTITION = 3, 0.9  # For each number of groups; by the rows that agree.
+_TELLING = 0.3  # The share of a gate's largest slope, below which a slope is left out.
 _STEEPNESS = 4.0  # Of the new gate, over the distance between its two sides.
 
 
@@ -27,6 +30,14 @@ class Parting(NamedTuple):
     feature: int
     option: int
     values: Array  # Of the feature, in the component's rows.
+
+
+class Profiles(NamedTuple):
+    """Groups of like rows, with the gates and the log weights that tell them apart."""
+
+    labels: Array
+    gates: Array
+    log_weight: Array
 
 
 def find_splits(engine: Engine, count: int) -> list[Parting]:
@@ -71,6 +82,66 @@ def find_hidden_splits(engine: Engine) -> list[Parting]:
         best = np.argmax(np.abs(residual) @ sizes / np.maximum(np.linalg.norm(sizes, axis=0), 1e-9))
         lines.append(np.sign(residual * table[:, best]))
     return [Parting(0, -1, 0, values) for values in lines if np.ptp(values) > 1e-9]
+
+
+def find_profile_groups(engine: Engine, counts: tuple[int, ...]) -> list[Profiles]:
+    """Return partitions of the rows by k-means, on the terms that gates can read."""
+    features, (terms, table) = engine.prior.features, _some_terms(engine)
+    is_open = np.isin(terms, features.term[features.kind != TREATMENT_GATE])
+    table = table[:, is_open] - table[:, is_open].mean(axis=0)
+    # A rare category would otherwise get a group of its own.
+    spread, found = np.maximum(table.std(axis=0), _LEAST_SPREAD), []
+    whole, linear = (table / spread).astype(np.float32), features.term_starts[terms[is_open]]
+    # Many categories can drown the other columns, so those are also tried alone.
+    column = engine.prior.products.column
+    is_plain = np.bincount(column + 1)[column[terms[is_open]] + 1] == 1
+    tables = [whole, *[whole * is_plain] * bool(0.0 < is_plain.mean() < 1.0)] if whole.size else []
+    for table, labels in (
+        (t, own) for t in tables for k in counts for own in _k_means(engine.rng, t, k)
+    ):
+        sizes = np.bincount(labels)
+        # These gates give the same partition, less what hardly tells a group from the largest.
+        centres = np.array([table[labels == label].mean(axis=0) for label in range(len(sizes))])
+        slopes, gates = (
+            centres - centres[sizes.argmax()],
+            np.zeros((len(sizes), len(features.term))),
+        )
+        slopes *= np.abs(slopes) > _TELLING * np.abs(slopes).max(axis=1, keepdims=True)
+        gates[:, linear] = slopes / spread / features.gain[linear]
+        level = -np.vecdot(slopes, centres + centres[sizes.argmax()]) / 2
+        found += [Profiles(labels, gates, level - level.max())] * (len(sizes) > 1)
+    return found
+
+
+def _k_means(rng: np.random.Generator, table: Array, count: int) -> list[Array]:
+    """Run Lloyd's algorithm from several starts at once. Return the partitions that differ."""
+    centres = table[rng.integers(0, len(table), (count, _K_MEANS_STARTS))]
+    for _ in range(_K_MEANS_STEPS):
+        scores = centres @ table.T - 0.5 * (centres**2).sum(axis=2, keepdims=True)
+        members = (scores == scores.max(axis=0)).astype(np.float32)
+        centres = members @ table / np.maximum(members.sum(axis=2, keepdims=True), 1.0)
+    found: list[Array] = []
+    for labels in scores.argmax(axis=0)[np.argsort(-scores.max(axis=0).sum(axis=1))]:
+        tables = (
+            np.bincount(labels * count + other, minlength=count**2).reshape(count, -1)
+            for other in found
+        )
+        if all(own.max(axis=1).sum() < _SAME_PARTITION * len(labels) for own in tables):
+            found.append(labels)
+    return [np.unique(labels, return_inverse=True)[1] for labels in found[:_MOST_PARTITIONS]]
+
+
+def make_components(state: State, features: Features, groups: Profiles) -> None:
+    """Give each group a copy of a single component, and its gate, in place."""
+    (_, components, gates, effects, *_), count = state, len(groups.gates)
+    log_share = np.maximum(groups.log_weight - np.logaddexp.reduce(groups.log_weight), -_STEEPNESS)
+    components.labels[:], components.count[0] = groups.labels, count
+    components.weight[:count], components.log_share[:count] = (
+        count * np.exp(log_share),
+        log_share[:, None],
+    )
+    components.precision[:], effects.deviation[:] = components.precision[0], effects.deviation[0]
+    gates.coef[:count], gates.option[:count] = groups.gates, features.starts[:-1]
 
 
 def make_split(state: State, features: Features, split: Parting) -> None:

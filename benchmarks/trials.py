@@ -96,7 +96,7 @@ def logistic_tests(trial: Trial, y: np.ndarray) -> dict[str, bool]:
     main, names = np.c_[np.ones(len(y)), terms(trial.X)], trial.X.columns.drop("arm")
     base, found = GLM(1.0 * y, main, families.Binomial()).fit().deviance, set()
     for name in names:
-        products = terms(trial.X[[name]]) * main[:, -1:]
+        products = terms(trial.X[[name]]) * trial.X[["arm"]].to_numpy()
         gain = base - GLM(1.0 * y, np.c_[main, products], families.Binomial()).fit().deviance
         found |= {name} if chi2.sf(gain, products.shape[1]) < 0.05 / len(names) else set()
     return {"peer named": trial.modifier in found, "peer any": bool(found)}

@@ -147,7 +147,7 @@ def make_layered_prior(
         parts["treatment"] = make_treatment(study, scores, shares, factors, curves)
     sloped = [term for term in unit_prior.terms[1:] if may_act[term] and term not in arms]
     parts["treatment"] = with_unshrunk_terms(parts["treatment"], sloped)
-    parts["products"] = make_product_prior(factors, column, stop, roles)
+    parts["products"] = make_product_prior(factors, column, stop, roles, not outcome.has_scale)
     if outcome.has_scale:
         spread_terms = np.flatnonzero(has_value & (params["noise"] != "shared"))
         parts["shape"] = parts["shape"]._replace(

@@ -1,6 +1,6 @@
 """The kinds of product that a model may have, and how many of each to expect."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,9 @@ _KINDS = (
     _Kind(("treatment", "grouping"), (WHOLE, STEP), (1.0, 1.0), 0.004, 0.6),
     _Kind(("treatment", "grouping"), (HINGE, WHOLE), (1.0, 1.0), 0.004, 0.6),
 )
+# Classes show less of everything: a faint modifier cannot be seen in them, and nor can a modifier's
+# own faint effect. So theirs are expected to be larger, and in any column.
+_FOR_CLASSES: dict[str, Any] = {"rate": (2.0, 0.9), "variance": 0.012, "idle_weight": 1.0}
 _SCALE_SHAPE = 1.5  # Over 1, so that a slab cannot shrink into the spike.
 _SLAB_SHAPE = 1.0  # Student's t with two degrees of freedom: now and then one is large.
 # However wide the table, its idle terms together weigh no more than this many in use.
@@ -34,12 +37,14 @@ _MOST_IDLE_WEIGHT = 12.0
 
 
 def make_product_prior(
-    factors: Factors, column: Array, stop: Array, roles: dict[str, Array]
+    factors: Factors, column: Array, stop: Array, roles: dict[str, Array], is_latent: bool = False
 ) -> ProductPrior:
     """Keep the kinds that the table allows, given the terms that may take each role."""
     kinds, partners = [], []
     roles = roles | {"constant": np.arange(len(column)) == 0}
     for kind in _KINDS if len(roles) > 1 else ():
+        if is_latent and kind.roles[0] == "treatment":
+            kind = kind._replace(**_FOR_CLASSES)
         sides = [
             np.flatnonzero(roles.get(role, False) & (np.diff(factors.starts[shape]) > 0))
             for role, shape in zip(kind.roles, kind.shapes, strict=True)

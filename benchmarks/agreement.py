@@ -13,10 +13,16 @@ from .common import print_row, print_targets, run_cases, run_parts, share, watch
 from .scoring import folds, thresholds
 from .tables import REGRESSION, load
 
-LIMIT, FAR = 0.011, 0.025  # Of the difference between two seeds: on average, and to be warned of.
+LIMIT, FAR = 0.006, 0.025  # Of the difference between two seeds: on average, and to be warned of.
 N_SEEDS = 3
 SHORT_RUNS = (30, 120)
 REMEDIES = ({"n_chains": 20}, {"max_iter": 20_000})
+
+
+def meets_rule(model: RPMSRegressor) -> bool:
+    """Say whether R-hat is at most 1.05, and the ESS at least 100, for all that is reported."""
+    names = [name for name in model.rhat_ if name.startswith(("prediction[", "effect["))]
+    return not any(model.rhat_[name] > 1.05 or model.ess_[name] < 100 for name in names)
 
 
 def run_seeds(table: str, n_seeds: int, settings: dict[str, int]) -> dict[str, Any]:
@@ -28,15 +34,15 @@ def run_seeds(table: str, n_seeds: int, settings: dict[str, int]) -> dict[str, A
     cuts = thresholds("regression", y, train)
     forecasts = [model.predict_exceedance(X.iloc[test], cuts) for model in models]
     gaps = np.abs([a - b for a, b in combinations(forecasts, 2)])
-    rhats = [x for m in models for name, x in m.rhat_.items() if name.startswith("prediction[")]
     summaries = [watch(model.summarize_groups)[0] for model in models]
     doubts = ["in doubt" in " ".join(str(summary).split()) for summary in summaries]
     pairs = combinations(zip(summaries, doubts, strict=True), 2)
     return {
         "difference": np.sqrt(np.mean(gaps**2, axis=(1, 2))).mean(),
         "largest": gaps.max(),
-        "rhat": np.median(rhats),
         "warned": warned,
+        "converged": [meets_rule(model) for model in models],
+        "n_iter": ", ".join(f"{model.n_iter_:,}" for model in models),
         "alike": all(rand_score(a.labels, b.labels) >= 0.9 or i or j for (a, i), (b, j) in pairs),
         "hidden": any(summary.hidden for summary in summaries),
         "groups": ", ".join(
@@ -53,17 +59,23 @@ def run_tables(n_seeds: int, settings: dict[str, int]) -> pd.DataFrame:
 
 
 def report(title: str, tables: pd.DataFrame) -> None:
-    columns = ("RMS difference", "Largest", "Median R-hat", "Groups, ? if in doubt")
+    columns = ("RMS difference", "Largest", "Iterations", "Groups, ? if in doubt", "Converged")
     print_row(title, *columns, "Fits that warn", header=True)
     for row in tables.itertuples():
-        figures = f"{row.difference:.4f}", f"{row.largest:.2f}", f"{row.rhat:.2f}", row.groups
+        figures = (
+            f"{row.difference:.4f}",
+            f"{row.largest:.2f}",
+            row.n_iter,
+            row.groups,
+            share(row.converged),
+        )
         print_row(f"`{row.table}`", *figures, share(row.warned))
-    difference, mixed = tables["difference"].mean(), tables["rhat"] <= 1.05
+    difference, mixed = tables["difference"].mean(), tables["converged"].explode().astype(bool)
     warned, alike = tables["warned"].explode().astype(bool), tables["alike"]
     print_targets(
         (f"the mean difference is at most {LIMIT}", f"{difference:.4f}", difference <= LIMIT),
-        ("the median R-hat is at most 1.05 on seven tables", share(mixed), mixed.sum() >= 7),
-        ("at most one fit in nine warns", share(warned), warned.mean() <= 1 / 9),
+        ("four fits in five converge", share(mixed), mixed.mean() >= 0.8),
+        ("the others warn", share(warned[~mixed]), warned[~mixed].all()),
         ("seeds give the same groups, or say that they are in doubt", share(alike), alike.all()),
         ("at most one has hidden groups", share(tables["hidden"]), tables["hidden"].sum() <= 1),
     )

@@ -103,6 +103,28 @@ def hist_boosting(X: pd.DataFrame, y: Array, X_new: pd.DataFrame, cuts: Array) -
     return model.predict_proba(X_new.astype(text)) @ (model.classes_[:, None] > cuts)
 
 
+def boosting_per_threshold(X: Array, y: Array, X_new: Array, cuts: Array) -> Array:
+    model = HistGradientBoostingClassifier(
+        learning_rate=0.05, max_iter=300, max_depth=3, early_stopping=True, random_state=0
+    )
+    return np.column_stack([model.fit(X, y > cut).predict_proba(X_new)[:, 1] for cut in cuts])
+
+
+def fit_bart(X: Array, y: Array, X_new: Array, n_draws: int, seed: int = 0) -> Any:
+    """Fit stochtree's BART with its default priors."""
+    from stochtree import BARTModel
+
+    model, settings = BARTModel(), {"random_seed": seed, "num_threads": 1}
+    model.sample(X_train=X, y_train=y, X_test=X_new, num_mcmc=n_draws, general_params=settings)
+    return model
+
+
+def bart(X: Array, y: Array, X_new: Array, cuts: Array) -> Array:
+    model = fit_bart(X, y, X_new, 300)
+    spread = np.sqrt(model.global_var_samples)
+    return stats.norm.sf(cuts[:, None], model.y_hat_test[:, None], spread).mean(axis=2)
+
+
 def ordered_probit(X: Array, y: Array, X_new: Array, cuts: Array) -> Array:
     from statsmodels.miscmodels.ordinal_model import OrderedModel
 
@@ -137,6 +159,8 @@ PEERS: dict[str, dict[str, Callable[..., Array]]] = {
         "bayesian_ridge": bayesian_ridge,
         "logistic_cv": logistic_per_threshold,
         "quantile_forest": quantile_forest,
+        "boosting": boosting_per_threshold,
+        "bart": bart,
     },
     "binary": {
         "logistic_cv": logistic,

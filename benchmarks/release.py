@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-COMMIT = "5efb2a2"
+COMMIT = "0e2400a"
 ROOT = Path(__file__).parents[1]
 
 

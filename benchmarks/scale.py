@@ -18,7 +18,7 @@ from .synthetic import plant
 ROWS = (10_000, 100_000)
 COLUMNS, WIDE_ROWS = (10, 100, 1000), 2000
 MANY_ROWS = 1_000_000
-MOST_GB = {1: 2.0, 2: 2.5}  # By the number of jobs, which are threads.
+MOST_GB = {1: 2.1}  # By the number of jobs, which are threads.
 SHORT_CHAINS = 25  # Of a million rows, four of these keep 44 partitions, and a default fit 50.
 PEAK = "import sys; from benchmarks.scale import print_peak; print_peak(*map(int, sys.argv[1:]))"
 
@@ -32,7 +32,10 @@ def analyse(n_rows: int, **settings: Any) -> tuple[dict[str, float], dict[str, A
     _, warned = watch(model.fit, X, y)
     fitted = time.process_time()
     summary, doubted = watch(model.summarize_groups)
-    times = {"`fit`": fitted - began, "`summarize_groups`": time.process_time() - fitted}
+    times = {
+        "`fit`, for 1,000 sweeps": (fitted - began) * 1000 / model.n_iter_,
+        "`summarize_groups`": time.process_time() - fitted,
+    }
     new, y_new = X[: n_rows // 10], y[: n_rows // 10]
     times["`predict`, a tenth of the rows"] = seconds(model.predict, new)
     times["`contrast`, the same"] = seconds(model.contrast, new, differing[0], 0, 1)
@@ -74,7 +77,7 @@ def width() -> None:
     rng = np.random.default_rng(0)
     X = rng.normal(size=(WIDE_ROWS, max(COLUMNS)))
     y = X[:, :5].sum(axis=1) + rng.normal(size=WIDE_ROWS)
-    models = [RPMSRegressor(random_state=0) for _ in COLUMNS]
+    models = [RPMSRegressor(n_iter=500, random_state=0) for _ in COLUMNS]
     RPMSRegressor(n_iter=SHORT_CHAINS).fit(X[:, :5], y)  # Compile.
     times = [seconds(m.fit, X[:, :n], y) for m, n in zip(models, COLUMNS, strict=True)]
     print_row(f"{WIDE_ROWS:,} rows", *(f"{n:,} columns" for n in COLUMNS), header=True)

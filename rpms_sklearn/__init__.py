@@ -11,6 +11,7 @@ from ._version import __version__ as __version__
 
 __all__ = [
     "ClusterSummary",
+    "CompetingRisks",
     "Contrast",
     "CredibleBall",
     "GroupSummary",
@@ -228,4 +229,43 @@ class SSPSurvival(_estimators.MixtureSurvival):
     unique_times_ : ndarray of shape (n_unique_times,)
         The distinct finite times in the training y.
     {attributes}
+    """
+
+
+class CompetingRisks(_estimators.CauseSpecificModels):
+    """Cumulative incidences of causes that exclude each other, from a survival model of each.
+
+    Each cause is fitted with the others as censoring, and their hazards are combined draw by draw.
+    That does not assume that the causes are independent.
+
+    Parameters
+    ----------
+    estimator : RPMSSurvival or SSPSurvival
+        It is copied for each cause. The copies' seeds derive from its `random_state`.
+    censored : label, default=0
+        The value of y's first column that means that no event was seen.
+
+    Attributes
+    ----------
+    causes_ : ndarray of shape (n_causes,)
+        The other values, sorted.
+    estimators_ : list of estimators
+        One for each cause. Their summaries are of its hazard, and not of its incidence.
+    unique_times_ : ndarray of shape (n_unique_times,)
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Only if X has column names.
+
+    Examples
+    --------
+    Synthetic times, of which the second cause comes first twice as often:
+
+    >>> import numpy as np
+    >>> from rpms_sklearn import CompetingRisks, RPMSSurvival
+    >>> rng = np.random.default_rng(0)
+    >>> X, times = rng.normal(size=(600, 2)), rng.exponential([4.0, 1.0, 0.5], (600, 3))
+    >>> y = np.column_stack([times.argmin(axis=1), times.min(axis=1)])
+    >>> model = CompetingRisks(RPMSSurvival(random_state=0)).fit(X, y)
+    >>> model.predict_cumulative_incidence(X, [1.0]).mean(axis=0).round(1).tolist()
+    [[0.3], [0.6]]
     """

@@ -1,7 +1,7 @@
 """Scores and out-of-fold values of P(y > t), also through pipelines and other wrappers."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from sklearn.base import clone, is_classifier
@@ -29,8 +29,9 @@ def make_brier_scorer(
 
     It accepts every estimator here, also inside a `Pipeline`, a search or a
     `TransformedTargetRegressor` with a monotone transformation. For survival, thresholds are
-    times, and rows are weighted by the inverse probability of not being censored. For classes,
-    the score is averaged over all cuts between them: the ranked probability score.
+    times, and rows are weighted by the inverse probability of not being censored. For
+    `CompetingRisks` it is that of the cumulative incidences, averaged over the causes. For classes,
+    it is averaged over all cuts between them: the ranked probability score.
 
     Parameters
     ----------
@@ -86,6 +87,7 @@ def cross_val_exceedance(
     Returns
     -------
     ndarray of shape (n_samples, n_thresholds)
+        For `CompetingRisks`, one less the incidences, of shape (n_samples, n_causes, n_thresholds).
 
     See Also
     --------
@@ -136,7 +138,7 @@ class _BrierScorer:
         return f"make_brier_scorer(threshold={self._threshold}, quantiles={self._quantiles})"
 
 
-class _Forecast(NamedTuple):
+class Forecast(NamedTuple):
     """What an estimator says about some rows, in the units of the y that it was given."""
 
     n_rows: int
@@ -152,11 +154,13 @@ class _Forecast(NamedTuple):
         return self.read(np.atleast_1d(thresholds), np.size(thresholds))
 
 
-def _unwrap(estimator: Any, X: Table) -> _Forecast:
+def _unwrap(estimator: Any, X: Table) -> Forecast:
+    if hasattr(type(estimator), "_forecast"):  # Competing risks.
+        return cast(Forecast, estimator._forecast(X))
     if is_ours(estimator):
         predictive = estimator._predictive(X)
         outcome = predictive.problem.response
-        return _Forecast(
+        return Forecast(
             predictive.n_rows,
             predictive.problem.y,
             lambda t, or_equal: predictive.exceedance(np.nextafter(t, -np.inf) if or_equal else t),
@@ -181,7 +185,7 @@ def _unwrap(estimator: Any, X: Table) -> _Forecast:
     )
 
 
-def _untransform(inner: _Forecast, transformer: Any) -> _Forecast:
+def _untransform(inner: Forecast, transformer: Any) -> Forecast:
     def apply(method: Callable[[Array], Table], values: Array) -> Array:
         with np.errstate(all="ignore"):
             return np.asarray(method(values.reshape(-1, 1).copy()), dtype=np.float64).ravel()
@@ -197,7 +201,7 @@ def _untransform(inner: _Forecast, transformer: Any) -> _Forecast:
             return 1.0 - inner.exceedance(cuts, not or_equal)
         return inner.exceedance(cuts, or_equal)
 
-    return _Forecast(inner.n_rows, training_y, exceedance)
+    return Forecast(inner.n_rows, training_y, exceedance)
 
 
 def _snap(thresholds: Array, values: Array) -> Array:

@@ -7,15 +7,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from . import outcomes, regression, tuning
+from . import outcomes, regression, tuning, untouched
 
 DATA = Path(__file__).parents[1] / "data"
 KINDS = {
-    **{build.__name__: "regression" for build in (*regression.BUILDERS, *tuning.BUILDERS)},
+    **{
+        build.__name__: "regression"
+        for build in (*regression.BUILDERS, *tuning.BUILDERS, *untouched.BUILDERS)
+    },
     **{build.__name__: kind for kind, builds in outcomes.BUILDERS.items() for build in builds},
 }
 TUNING = tuple(build.__name__ for build in tuning.BUILDERS)
-REGRESSION = tuple(sorted(n for n in KINDS if KINDS[n] == "regression" and n not in TUNING))
+UNTOUCHED = tuple(build.__name__ for build in untouched.BUILDERS)
+REGRESSION = tuple(
+    sorted(n for n in KINDS if KINDS[n] == "regression" and n not in TUNING + UNTOUCHED)
+)
 OUTCOMES = tuple(name for name in KINDS if KINDS[name] != "regression")
 
 _MAX_ROWS = 3000
@@ -36,7 +42,8 @@ def as_csv(name: str) -> str:
     if hasattr(regression, name):
         table, digits = getattr(regression, name)(), 8
     else:
-        table, digits = getattr(tuning if name in TUNING else outcomes, name)(), 7
+        source = tuning if name in TUNING else untouched if name in UNTOUCHED else outcomes
+        table, digits = getattr(source, name)(), 7
         # Sorted rows would handicap the peers that tune on unshuffled inner folds.
         table = table.sample(min(len(table), _FEWER_ROWS.get(name, _MAX_ROWS)), random_state=0)
     return table.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n")

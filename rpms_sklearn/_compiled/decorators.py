@@ -35,14 +35,17 @@ _RELATIVE_IMPORT = re.compile(r"^ *from (\.\S*) import (\([^)]*\)|.*)", re.MULTI
 
 
 def _load_hooks() -> ModuleType | None:
-    """Return the quicker compiler, unless it is switched off or this Numba cannot load it."""
+    """Return the quicker compiler, unless it is switched off or this Numba cannot run it."""
     if os.environ.get("RPMS_SKLEARN_PLAIN_NUMBA", "") not in ("", "0"):
         return None
     try:
-        from . import pipelines
+        from . import hooks
+        from .hooks import self_check
+
+        version = tuple(map(int, re.findall(r"\d+", numba.__version__)[:2]))
+        return hooks if version <= hooks.NEWEST_TESTED or self_check.passes() else None
     except Exception:
         return None
-    return pipelines
 
 
 _HOOKS = _load_hooks()
@@ -66,6 +69,8 @@ def _make_kernel(function: F, options: dict[str, Any]) -> F:
     hooks = {"pipeline_class": _HOOKS.KernelCompiler} if _HOOKS else {}
     compiled = numba.njit(nogil=True, **hooks, **options)(function)
     turn, compile_or_load = enable_cache(compiled), compiled.compile
+    if _HOOKS:
+        _HOOKS.read_closed_folders(compiled)
 
     def compile_in_turn(signature: Any) -> Any:
         notice = compile_notice(is_watched() and function.__name__ == SAMPLER)
@@ -111,8 +116,7 @@ def unchecked(compiled: F) -> F:
 
     Numba would find their types anew, which for large named tuples takes as long as a sweep.
     """
-    versions = list(getattr(compiled, "overloads", {}).values())
-    return cast(F, versions[0].entry_point) if len(versions) == 1 else compiled
+    return cast(F, _HOOKS.entry_point(compiled)) if _HOOKS else compiled
 
 
 def writable(value: T) -> T:

@@ -29,6 +29,7 @@ def _scaled_tail(x: Array) -> Array:
 
 _EXP_SERIES = _series(np.exp, 8, _LOG_2 / 2)
 _TAIL_SERIES = _series(_scaled_tail, 18, 1.0)
+_TAIL_EVEN, _TAIL_ODD = _TAIL_SERIES[::2], _TAIL_SERIES[1::2]
 _LOG_SERIES = _series(lambda x: np.log(1.5 + x), 4, 0.5)
 
 
@@ -44,7 +45,8 @@ def exp(x: Lanes) -> Lanes:
 def normal_tail(z: Lanes) -> tuple[Lanes, Lanes]:
     """Return P(Z > z), to 11 digits, and the density at z, for a standard Normal Z."""
     t = 4.0 / (4.0 + lanes.maximum(z, 0.0 - z))
-    series = lanes.polynomial(_TAIL_SERIES, 2.0 * t - 1.0)
+    x = 2.0 * t - 1.0  # Two short chains of products overlap, where one long chain would wait.
+    series = lanes.polynomial(_TAIL_EVEN, x * x) + x * lanes.polynomial(_TAIL_ODD, x * x)
     bell = exp(-0.5 * z * z)
     tail = series * t * bell
     return lanes.where_positive(z, tail, 1.0 - tail), bell * (1.0 / math.sqrt(2.0 * math.pi))

@@ -128,7 +128,7 @@ class EffectsMixin:
             threshold = usual_time(problem)
         quantity = read_quantity(problem, threshold, horizon)
         compared = quantity, read_measure(problem, quantity, measure), float(level)
-        target = treatment.read_target(problem, setting, quantity, among)
+        target = treatment.read_target(problem, setting, quantity, among, problem.y)
         comparison = treatment.compare_arms(problem, draws, setting, *compared)
         return treatment.treatment_effect(comparison, target)
 

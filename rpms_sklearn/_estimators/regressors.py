@@ -99,8 +99,8 @@ class MixtureRegressor(FlatSettings, RegressorMixin, NumericMixture):
         std : ndarray of shape (n_samples,)
             Only with `return_std`.
         """
-        mean, std = self._predictive(X).mean_and_std()
-        return (mean, std) if return_std else mean
+        rows = self._predictive(X)
+        return rows.mean_and_std() if return_std else rows.mean()
 
     def predict_proba(self, X: Table, threshold: float | None = None) -> Array:
         """Predict whether y exceeds a threshold.

@@ -1,6 +1,6 @@
 """The estimators of a censored time. They follow the conventions of scikit-survival."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -18,6 +18,8 @@ from .base import LearnedOutcome
 from .numeric import NumericMixture
 from .settings import parameters
 
+_Curves = Callable[[Predictive, Array], Array]
+
 
 class SurvivalFunction:
     """One row's P(T > t). Call it with any times; `y` holds its values at the times `x`.
@@ -28,14 +30,16 @@ class SurvivalFunction:
 
     a, b = 1.0, 0.0
 
-    def __init__(self, rows: Predictive, index: int, x: Array) -> None:
-        self._rows, self._index, self.x = rows, index, x
+    def __init__(
+        self, rows: Predictive, index: int, x: Array, survival: _Curves = Predictive.exceedance
+    ) -> None:
+        self._rows, self._index, self.x, self._survival = rows, index, x, survival
         self.domain = (0.0, float(x[-1]))
 
     def __call__(self, times: Table) -> Array:
         """Return P(T > t), in the shape of ``times``."""
         row = self._rows.take(np.array([self._index]))
-        values = row.exceedance(check_numbers("times", np.ravel(times)))
+        values = self._survival(row, check_numbers("times", np.ravel(times)))
         return values.reshape(np.shape(times))[()]
 
     @cached_property

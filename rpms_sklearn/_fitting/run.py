@@ -55,7 +55,8 @@ def fit_chains(problem: Problem, params: Mapping[str, Any], previous: Fit | None
     with compile_note(bool(params["verbose"])):
         sampler.compile(histories[0].chain)
     with progress_bar(n_iter * len(histories), bool(params["verbose"])) as progress:
-        if not previous:
+        # Without profiles, a given init_clusters counts the components that the search would set.
+        if not previous and (isinstance(params["init_clusters"], str) or "profile_prior" in params):
             chains = structure.settled(problem, sampler, [h.chain for h in histories], entropy)
             histories = [History(chain) for chain in chains]
         while True:

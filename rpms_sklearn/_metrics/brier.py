@@ -11,6 +11,12 @@ _EXPECTED_FOLLOWED = 7.0
 
 def brier_score(training: Array, y: Array, thresholds: Array, above: Array) -> float:
     """Return the mean over rows and thresholds. Only censored times need the training y."""
+    if above.ndim == 3:  # By competing cause, which is y's third column.
+        scores = [
+            censored_brier(training, y, thresholds, above[:, cause], y[:, 2:] != cause)
+            for cause in range(above.shape[1])
+        ]
+        return float(np.mean(scores))
     if y.ndim == 2:
         return censored_brier(training, y, thresholds, above)
     return float(np.mean(squared_errors(y, thresholds, above)))
@@ -21,12 +27,15 @@ def squared_errors(y: Array, thresholds: Array | float, above: Array) -> Array:
     return np.asarray((above - (y[:, None] > thresholds)) ** 2)
 
 
-def censored_brier(training: Array, bounds: Array, times: Array, survival: Array) -> float:
+def censored_brier(
+    training: Array, bounds: Array, times: Array, survival: Array, is_spared: Array | bool = False
+) -> float:
     """Return the Brier score of P(T > t), weighted for censoring (Graf and others, 1999).
 
-    Censoring is taken to be independent of x, and is estimated from the training rows.
+    Censoring is taken to be independent of x, and is estimated from the training rows. A row
+    ``is_spared`` if its event is of a competing cause.
     """
-    lower, upper = bounds[:, :1], bounds[:, 1:]
+    lower, upper = bounds[:, :1], bounds[:, 1:2]
     has_ended = upper <= times
     has_lasted = ~has_ended & (lower >= times)
     if (~has_ended & ~has_lasted & np.isfinite(upper)).any():
@@ -39,7 +48,7 @@ def censored_brier(training: Array, bounds: Array, times: Array, survival: Array
     # A row counts if it was not censored before its event, or before t.
     followed = kaplan_meier(last_seen, is_censored, np.minimum(upper, times), censoring=True)
     is_known = has_ended | has_lasted
-    errors = (survival - has_lasted) ** 2
+    errors = (survival - (has_lasted | is_spared)) ** 2
     return float((errors[is_known] / followed[is_known]).sum() / errors.size)
 
 

@@ -65,6 +65,16 @@ def kaplan_meier(time: Array, is_event: Array, at: Array, *, censoring: bool = F
     return np.asarray(curve[np.searchsorted(steps, at, "left" if censoring else "right")])
 
 
+def aalen_johansen(y: Array, cause: int, at: Array) -> Array:
+    """Estimate a cause's cumulative incidence. Each row's cause follows its bounds in y."""
+    is_event = np.isfinite(y[:, 1])
+    own = np.sort(y[is_event & (y[:, 2] == cause), 0])
+    weights = 1.0 / kaplan_meier(y[:, 0], ~is_event, own, censoring=True)
+    return np.asarray(
+        np.append(0.0, np.cumsum(weights))[np.searchsorted(own, at, "right")] / len(y)
+    )
+
+
 def _weight_below(values: Array, weights: Array, lengths: Array, limits: Array) -> Array:
     """Return for each i the weight of the ``values[: lengths[i]]`` that are below ``limits[i]``.
 

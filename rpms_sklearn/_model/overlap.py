@@ -25,8 +25,8 @@ def arms_caution(
 ) -> str:
     """Name the rows that lack a counterpart, given some rows' values and held propensities."""
     found = _empty_categories(encoder, index, values, arm, labels)
-    for own, label in zip(is_held.T, labels, strict=True):
-        if own.mean() > _MANY and own.sum() >= FEWEST_ROWS:
+    for place, (own, label) in enumerate(zip(is_held.T, labels, strict=True)):
+        if own.mean() > _MANY and min(own.sum(), np.sum(arm == place)) >= FEWEST_ROWS:
             who = _describe(encoder, index, values, own)
             found.append(
                 f"{percent(own.mean())} of the rows have next to no chance of {label!r}{who}"

@@ -78,7 +78,11 @@ class Comparison(NamedTuple):
                 f"For the unshrunk figure, fit the default model with treatment={given}."
             )
         return make_contrast(
-            total, measure, self.words(), lambda: by_row, [*notes, self.setting.caution]
+            total,
+            measure,
+            self.words(),
+            lambda: by_row,
+            [*notes, self.setting.caution, problem.repeats_caution],
         )
 
     def figures(self, sides: Array) -> tuple[float, float, float]:

@@ -7,7 +7,7 @@ With μ a draw's prediction under the arm, π the propensity and w a Bayesian bo
 It is right if μ is, since the last two then agree, or if π is, since the first and the last do.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from .._model.problem import Problem
 from .._typing import Array
 from .draws import AnyDraws
 from .measures import Quantity
-from .predictive.distribution import ByDraw, row_batches
+from .predictive.distribution import Predictive, row_batches
 from .predictive.own_rows import training_rows
 
 # The bootstrap, and not the model, decides the interval. So each of these serves several of those.
@@ -63,31 +63,20 @@ def arm_means(
     """Return the averages under some arms, given by their positions."""
     rows = training_rows(problem, draws.thinned(MOST_DRAWS))
     rows = replace(rows, n_completions=_COMPLETIONS)
-
-    def predict(batch: Array, code: float) -> Iterator[ByDraw]:
-        assert problem.treatment is not None
-        return quantity.by_draw(rows.take(batch).with_value(problem.treatment, code))
-
-    def observe(own: Array) -> Array | None:
-        return quantity.observed(problem.y[own])
-
-    shape = rows.draws.n_draws, draws.n_draws
-    return correct(problem, quantity, predict, observe, arms, target, shape)
+    return correct(rows, quantity, problem.y, arms, target, draws.n_draws)
 
 
 def correct(
-    problem: Problem,
+    training: Predictive,
     quantity: Quantity,
-    predict: Callable[[Array, float], Iterator[ByDraw]],
-    observe: Callable[[Array], Array | None],
+    outcomes: Array,
     arms: Sequence[int],
     target: Target,
-    shape: tuple[int, int],
+    n_draws: int,
 ) -> ArmMeans:
-    """Do as ``arm_means``, given how to predict and to observe rows.
-
-    ``shape`` is the number of draws that are predicted, and of those that are wanted.
-    """
+    """Return so many draws of ``arm_means``, given the training rows' predictions and outcomes."""
+    problem, n_model = training.problem, training.draws.n_draws
+    assert problem.treatment is not None
     assert problem.assignment is not None
     arm, chances, n_rows = problem.arms.of_row, problem.assignment.propensity, len(problem.y)
     unit = np.arange(n_rows) if problem.unit_codes is None else problem.unit_codes
@@ -99,12 +88,11 @@ def correct(
         [],
     )
     for own in inverse > 0.0:
-        values = observe(own)
+        values = quantity.observed(outcomes[own])
         y[own] = 0.0 if values is None else values
-        obstacles.append(_obstacle(quantity, values, unit[own]))
+        obstacles.append(_obstacle(quantity, values, outcomes[own], unit[own]))
 
     # The first of the replicates has equal weights. Sums are of w, wμ, v, vμ and vy.
-    n_model, n_draws = shape
     n_replicates, rng = 1 + -(-n_draws // n_model), np.random.default_rng(0)
     sums = np.zeros((len(arms), 5, n_replicates, n_model))
     order = np.flatnonzero(target.rows)[np.argsort(unit[target.rows], kind="stable")]
@@ -116,7 +104,8 @@ def correct(
         weights, last = np.concatenate([weights[-1:], fresh])[place], unit[rows[-1]]
         for own, v, total in zip(arms, inverse[:, rows], sums, strict=True):
             mu = np.empty((len(rows), n_model))
-            for batch, values in predict(rows, problem.arms.codes[own]):
+            under_arm = training.take(rows).with_value(problem.treatment, problem.arms.codes[own])
+            for batch, values in quantity.by_draw(under_arm):
                 mu[batch] = values
             total[[0, 2, 4]] += np.tensordot([whom[rows], v, v * y[rows]], weights, 1)
             total[[1, 3]] += np.tensordot([whom[rows], v], weights * mu[:, None], 1)
@@ -169,7 +158,7 @@ def _small_sample(inverse: Array, unit: Array, n_draws: int, rng: np.random.Gene
     return np.asarray(np.sqrt(widening * degrees / rng.chisquare(degrees, n_draws)))
 
 
-def _obstacle(quantity: Quantity, values: Array | None, unit: Array) -> str:
+def _obstacle(quantity: Quantity, values: Array | None, y: Array, unit: Array) -> str:
     if values is None:
         return "times that are known only within intervals have no correction"
     if not np.ptp(unit):
@@ -179,5 +168,7 @@ def _obstacle(quantity: Quantity, values: Array | None, unit: Array) -> str:
     # An event is a value off zero, and where there is a top also one off that.
     margin = 0.5 if quantity.is_probability else 1e-9 * min(quantity.top, 1.0)
     sides = values > margin, values < quantity.top - margin
+    if y.ndim == 2 and not quantity.is_probability:  # Censored rows also have values below the top.
+        sides = sides[0], y[:, 1] < quantity.time
     is_few = min(map(np.count_nonzero, sides)) < _FEWEST_EVENTS
     return f"an arm has fewer than {_FEWEST_EVENTS} events, or rows without one" * bool(is_few)

@@ -126,7 +126,9 @@ def reached_share(problem: Problem) -> float:
 
     It keeps a margin, so that rows with a better outlook than most have reached it too.
     """
-    reached = min(1.0 - survival_at(y, y[np.isfinite(y)].max()) for y in _by_arm(problem))
+    # The last few rows can pull a Kaplan-Meier curve down to anywhere.
+    ends = (np.sort(y[:, 0])[-min(_FOLLOWED_ROWS, (len(y) + 3) // 4)] for y in _by_arm(problem))
+    reached = min(1.0 - survival_at(y, end) for y, end in zip(_by_arm(problem), ends, strict=True))
     limit = reached - min(reached / 3, 0.1)
     return next((share for share in (0.5, 0.25, 0.1, 0.05, 0.02) if share <= limit), 0.01)
 

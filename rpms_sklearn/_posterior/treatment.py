@@ -48,7 +48,9 @@ def read_arms(problem: Problem, a: Any, b: Any) -> Setting:
     return setting
 
 
-def read_target(problem: Problem, setting: Setting, quantity: Quantity, among: Any) -> Target:
+def read_target(
+    problem: Problem, setting: Setting, quantity: Quantity, among: Any, y: Array
+) -> Target:
     """Read whom the effect is for. Both arms must have such rows, followed for long enough."""
     n_rows, arms = len(problem.y), problem.arms
     target = Target(np.ones(n_rows, bool))
@@ -77,7 +79,7 @@ def read_target(problem: Problem, setting: Setting, quantity: Quantity, among: A
             raise ValueError(f"among leaves arm {given!r} empty, so there is nothing to compare.")
         if not np.isnan(quantity.time):
             name = "the time" if quantity.is_probability else "horizon"
-            check_follow_up(name, quantity.time, problem.y[own], f" of arm {given!r}")
+            check_follow_up(name, quantity.time, y[own], f" of arm {given!r}")
     return target
 
 
@@ -102,7 +104,11 @@ def corrected_means(comparison: Comparison, target: Target) -> ArmMeans:
     return arm_means(problem, draws, comparison.quantity, arms, target)
 
 
-def treatment_effect(comparison: Comparison, target: Target) -> Contrast:
+def treatment_effect(
+    comparison: Comparison,
+    target: Target,
+    correction: Callable[[Comparison, Target], ArmMeans] = corrected_means,
+) -> Contrast:
     """Compare two values of the treatment among the target's rows."""
     problem = comparison.problem
     rows = np.flatnonzero(target.rows & (target.arm is None or problem.arms.of_row == target.arm))
@@ -111,10 +117,10 @@ def treatment_effect(comparison: Comparison, target: Target) -> Contrast:
     )
     everyone = np.ones((1, len(rows)), bool)
     if problem.arms.codes:
-        means = corrected_means(comparison, target)
+        means = correction(comparison, target)
         return corrected_contrast(own, means, lambda: own.averages(everyone)[0])
     by_row, (sides,) = own.averages(everyone)
-    notes = [tell_obstacle(CONTINUOUS_DOSE), comparison.setting.caution]
+    notes = [tell_obstacle(CONTINUOUS_DOSE), comparison.setting.caution, problem.repeats_caution]
     return make_contrast(sides, own.measure, own.words(), lambda: by_row, notes)
 
 
@@ -127,5 +133,6 @@ def corrected_contrast(
     if means.model_differs(0, 1):
         figure = "{} ({})".format(*comparison.measure.words(*comparison.figures(means.model)))
         notes.append(tell_misfit(figure))
+    notes.append(comparison.problem.repeats_caution)
     words = comparison.words(estimator="model" if obstacle else "doubly robust")
     return make_contrast(sides, comparison.measure, words, by_row, notes)

@@ -10,6 +10,9 @@ from .._typing import Array
 from .._wording import central, number, percent, shorten
 from .draws import AnyDraws, LayeredDraws
 from .predictive.mixture import Warps
+from .predictive.own_rows import training_rows
+
+_SPREAD_ROWS = 200  # Over which the residual variance is averaged, where it follows x.
 
 
 def effect_names(problem: Problem) -> list[str]:
@@ -75,7 +78,9 @@ def tell_units(problem: Problem, draws: AnyDraws, level: float) -> list[str]:
     within = _by_draw(draws, 1.0 / draws.precision) * (
         1.0 + draws.wide_share * (WIDE_RATIO**2 - 1.0)
     )
-    share = between / (between + within)
+    rows = training_rows(problem, draws)
+    rows = rows.take(np.arange(0, rows.n_rows, max(rows.n_rows // _SPREAD_ROWS, 1)))
+    share = between / (between + within * rows.variance_factor())
 
     def figure(values: Array) -> str:
         low, high = central(values, level)

@@ -149,7 +149,7 @@ def _brier(name: str, rows: Predictive, y: Array, cuts: Array) -> _Scorer:
 
 def _number_scores(rows: Predictive, y: Array, cut: float) -> list[_Scorer]:
     training, levels = rows.problem.y, np.array([0.05, 0.95])
-    squares, plain = (y - rows.mean_and_std()[0]) ** 2, np.sqrt(np.mean((y - training.mean()) ** 2))
+    squares, plain = (y - rows.mean()) ** 2, np.sqrt(np.mean((y - training.mean()) ** 2))
     covered, plain_covered = (
         (ends[..., 0] <= y) & (y <= ends[..., 1])
         for ends in (rows.quantiles(levels), np.quantile(training, levels))

@@ -35,7 +35,7 @@ _FOR_A_BLANK = {
 
 def read_times(y: Table, n_rows: int) -> Array:
     """Return each time's bounds, in two columns. The upper is inf after right censoring."""
-    names, columns = _two_columns(y)
+    names, columns = two_columns(y)
     first, second = (_as_numbers(column, n_rows) for column in columns)
     is_boolean = _is_boolean(columns[0])
     if is_boolean or not _are_bounds(names, first, second):
@@ -102,7 +102,8 @@ def _doubt_flag(name: str, flags: Array) -> None:
         )
 
 
-def _two_columns(y: Table) -> tuple[list[str], list[Array]]:
+def two_columns(y: Table, advice: str = _FORMS) -> tuple[list[str], list[Array]]:
+    """Return the names and the values of y's two columns."""
     if y is None:
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
     if (frame := as_frame(y, "y")) is not None:
@@ -113,7 +114,7 @@ def _two_columns(y: Table) -> tuple[list[str], list[Array]]:
         columns = list(array.T) if array.ndim == 2 else [array]
         names = [""] * len(columns)
     if len(columns) != 2:
-        raise ValueError(f"y has {len(columns)} column(s). {_FORMS}")
+        raise ValueError(f"y has {len(columns)} column(s). {advice}")
     return list(map(str, names)), columns
 
 

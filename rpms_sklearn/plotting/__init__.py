@@ -10,6 +10,7 @@ from ._clusters import plot_inclusion, plot_similarity, plot_symptoms
 from ._contrasts import plot_contrast
 from ._effects import plot_curve, plot_effects
 from ._groups import plot_groups
+from ._incidence import plot_cumulative_incidence
 from ._overlap import plot_overlap
 from ._predictions import plot_coefficients, plot_predictive
 from ._scores import plot_brier, plot_calibration
@@ -22,6 +23,7 @@ __all__ = [
     "plot_cluster_count",
     "plot_coefficients",
     "plot_contrast",
+    "plot_cumulative_incidence",
     "plot_curve",
     "plot_effects",
     "plot_groups",

@@ -55,12 +55,15 @@ def draw_overlap(problem: Problem, ax: Axes) -> Axes:
         ax.set_ylabel(f"{name}: mean and SD", parse_math=False)
         return ax
     edges = np.linspace(0.0, 1.0, _N_BINS + 2)
-    for (arm, label), color in zip(enumerate(arms.labels), colors(), strict=False):
-        counts = np.histogram(1.0 - chances[arms.of_row == arm, 0], edges)[0]
+    shown = [arm for arm in range(len(arms.labels)) if np.sum(arms.of_row == arm) >= FEWEST_ROWS]
+    first = next(iter(shown), 0)
+    for arm, color in zip(shown, colors(), strict=False):
+        counts = np.histogram(1.0 - chances[arms.of_row == arm, first], edges)[0]
         shares = counts * (counts >= FEWEST_ROWS) / counts.sum()
-        label = f"{name} = {shorten(label, 24)} ({counts.sum():,} rows)"
+        label = f"{name} = {shorten(arms.labels[arm], 24)} ({counts.sum():,} rows)"
         entries[label] = ax.stairs(shares, edges, color=color, fill=True, alpha=0.4)
-    other = f"= {arms.labels[1]}" if len(arms.labels) == 2 else f"≠ {arms.labels[0]}"
+    is_pair = len(shown) == len(arms.labels) == 2
+    other = f"= {arms.labels[1]}" if is_pair else f"≠ {arms.labels[first]}"
     ax.set_xlabel(f"Propensity: P({name} {shorten(other, 26)})", parse_math=False)
     ax.set(ylabel="Share of the arm's rows", xlim=(0, 1))
     add_legend(ax, entries)

@@ -21,7 +21,8 @@ import pytest
 
 import rpms_sklearn
 from rpms_sklearn import RPMSRegressor, datasets
-from rpms_sklearn._compiled import kernel, pipelines, step
+from rpms_sklearn._compiled import kernel, step
+from rpms_sklearn._compiled.hooks import pipelines
 from rpms_sklearn._sampler.flat import sampler as flat_sampler
 from rpms_sklearn._sampler.layered import engine
 from rpms_sklearn._sampler.updates.rows import fill
@@ -293,10 +294,30 @@ def test_kernels_compile_if_a_private_name_of_numba_goes(tmp_path):
 )
 def test_kernels_compile_if_a_hook_fails(hook, tmp_path):
     code = f"""
-    from rpms_sklearn._compiled import libraries, passes
+    from rpms_sklearn._compiled.hooks import libraries, passes
     {hook} = None
     """
     assert run(code + TAIL, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "0.025 True 1 0\n"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("are_on", [True, False])
+def test_a_newer_numba_gets_the_hooks_only_after_a_self_check(are_on, tmp_path):
+    code = f"""
+    import numba
+    numba.__version__ = "0.99.0"
+    if {not are_on}:
+        from numba.core import analysis
+        import numba.core.lowering
+        analysis.must_use_alloca = None
+    """
+    result = run(code + TAIL, tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
+    assert result.stdout == f"0.025 {are_on} 0 0\n"
+
+
+def test_the_switch_imports_no_hook(tmp_path):
+    code = "import sys, rpms_sklearn; print([name for name in sys.modules if '_compiled.hooks' in name])"
+    assert run(code, tmp_path, RPMS_SKLEARN_PLAIN_NUMBA="1").stdout == "[]\n"
 
 
 @pytest.mark.slow

@@ -6,7 +6,8 @@ import numba
 import numpy as np
 import pytest
 
-from rpms_sklearn._compiled import kernel, pipelines, refer, references, step
+from rpms_sklearn._compiled import kernel, refer, step
+from rpms_sklearn._compiled.hooks import pipelines, references
 
 
 class Inner(NamedTuple):

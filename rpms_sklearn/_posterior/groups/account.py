@@ -159,7 +159,8 @@ class Account:
             return []
         strongest = max(self.treated, key=lambda e: abs(self.findings.latent[e.term.key].mean()))
         shares = tell_shares(self.findings, strongest.term)
-        return tell_modifiers(self.findings, self._main_modifiers, self.level) + shares
+        modifiers = tell_modifiers(self.findings, self._main_modifiers, self.level)
+        return modifiers + shares + self._growth
 
     @cached_property
     def headlines(self) -> list[Headline]:
@@ -198,7 +199,9 @@ class Account:
     @cached_property
     def details(self) -> list[str]:
         """Sentences for the report alone: on the baseline risk, the spread and the zeros."""
-        return self._growth + tell_shapes(self.findings, self.terms, self.level)
+        return self._growth * (not self.treated) + tell_shapes(
+            self.findings, self.terms, self.level
+        )
 
     @cached_property
     def bends(self) -> dict[Key, tuple[float, str]]:

@@ -15,7 +15,7 @@ from .changes import Change, GroupMembers, find_changes
 from .hidden import FIRMNESS, HiddenGroups, find_hidden_groups
 from .modifiers import SIDE_ROWS, Modifier, as_matrix, find_modifiers
 from .probe import Probe
-from .rule import Rule, make_rule
+from .rule import SURE, Rule, make_rule
 from .terms import Key, Term, list_terms, shape_terms
 
 _SAME_GROUPS = 0.9  # The adjusted Rand index at which a rule gives the mixture's groups.
@@ -135,8 +135,10 @@ def find(
         return ruled
     own = mixture.chances.argmax(axis=1)
     # The rule gives them if each leaf belongs to one, though several may belong to the same.
-    likeliest = np.array([np.bincount(own[labels == leaf]).argmax() for leaf in range(len(order))])
-    if adjusted_rand_score(own, likeliest[labels]) >= _SAME_GROUPS:
+    counts = [np.bincount(own[labels == leaf]) for leaf in range(len(order))]
+    is_pure = all(count.max() >= SURE * count.sum() for count in counts)
+    matched = np.array([count.argmax() for count in counts])[labels] if is_pure else labels
+    if adjusted_rand_score(own, matched) >= _SAME_GROUPS:
         return ruled
     members = GroupMembers(
         probe.with_draws(mixture.draws), own, mixture.source * (mixture.source > _TRACE)

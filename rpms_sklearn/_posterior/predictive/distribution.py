@@ -28,7 +28,7 @@ from .layered import LayeredComponents
 from .mixture import Completed, Components, RowMixtures
 from .observed import Observed
 from .pairing import GapRows, mixtures
-from .segments import plain_segments, segment_moments
+from .segments import Breaks, break_moments, plain_segments
 
 _BATCH_CELLS = 2**21
 # The positions of a batch of rows, and their values, of shape (len(rows), n_draws).
@@ -76,9 +76,19 @@ class Predictive:
         vars(result)["components"] = self.components
         return result
 
+    def with_draws(self, draws: AnyDraws) -> "Predictive":
+        """Return that of the same rows under other draws."""
+        return replace(self, draws=draws)
+
     def with_value(self, feature: int, code: float) -> "Predictive":
         """Return that of the same rows with one column set. That changes no belief about gaps."""
         return replace(self, setting=(feature, code))
+
+    def mean(self) -> Array:
+        """Return the mean."""
+        observed = Observed(self.problem, self.components)
+        means = self._collect(lambda b: np.vecdot(b.weight, observed.by_component(b, False)[0]))
+        return observed.in_user_units(means)[0]
 
     def mean_and_std(self) -> tuple[Array, Array]:
         """Return the mean and the standard deviation."""
@@ -93,6 +103,16 @@ class Predictive:
 
         mean, variance = self._collect(pool).T
         return observed.in_user_units(mean, np.sqrt(variance))
+
+    def variance_factor(self) -> Array:
+        """Return each draw's average factor on the noise's variance, for rows of known units."""
+        first, precision = self.draws.starts[:-1], self.components.precision
+
+        def factors(batch: RowMixtures) -> Array:
+            own = 1.0 / (batch.root_precision[:, first] ** 2 / precision[first])
+            return np.broadcast_to(own, (len(batch.rows), len(first)))
+
+        return np.asarray(self._collect(factors).mean(axis=0))
 
     def latent_mean(self) -> Array:
         """Return the mean of y, or of log y, before ties are rounded."""
@@ -114,7 +134,7 @@ class Predictive:
         """Yield each draw's mean of min(y, horizon), for batches of rows in no set order."""
         observed = Observed(self.problem, self.components, horizon)
         for batch in self.batches(by_draw=True):
-            means = self.average(batch, observed.by_component(batch)[0])
+            means = self.average(batch, observed.by_component(batch, has_variance=False)[0])
             yield batch.rows, observed.in_user_units(means)[0]
 
     def exceedance_by_draw(self, threshold: float) -> Iterator[ByDraw]:
@@ -333,8 +353,8 @@ def unrounded_means(batch: RowMixtures) -> Array:
     """Return each row's mean in each component, on the model's scale, before ties are rounded."""
     if not len(batch.warps.knots):
         return batch.mean
-    caps = np.full(len(batch.rows), np.inf)
-    return segment_moments(batch, plain_segments(batch.warps.knots), caps)[0]
+    breaks = Breaks.of(plain_segments(batch.warps.knots), batch.warps)
+    return break_moments(batch, breaks, has_variance=False)[0]
 
 
 def _draw_components(rng: Generator, weight: Array, n_samples: int) -> Array:

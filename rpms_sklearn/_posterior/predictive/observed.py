@@ -9,7 +9,7 @@ from ..._model.problem import Problem
 from ..._typing import Array
 from . import moments, normal_mixture
 from .mixture import Components, RowMixtures
-from .segments import Segments, make_segments, segment_moments
+from .segments import Breaks, break_moments, make_segments
 
 # exp(z) has no finite posterior mean: a rare draw of wide noise outweighs all others. So moments
 # are of y held below a multiple of the largest training value or, if that is higher, of the row's
@@ -33,21 +33,19 @@ class Observed:
         if horizon < math.inf and response.is_log:
             self._cap, self._is_ceiling = float(response.to_model(np.array(2.0 * horizon))), True
         self._atoms: dict[int, moments.Atoms] = {}
-        self._segments: dict[float, Segments] = {}
+        self._breaks: dict[tuple[float, int], Breaks] = {}
 
-    def by_component(self, batch: RowMixtures) -> tuple[Array, Array]:
-        """Return the mean and the variance for each row and column of the batch."""
+    def by_component(self, batch: RowMixtures, has_variance: bool = True) -> tuple[Array, Array]:
+        """Return the mean, and if asked the variance, for each row and column of the batch."""
         problem, components, caps = self._problem, self._components, self._row_caps(batch)
         is_plain = not (
             components.has_spread or components.has_units or components.wide_share.any()
         )
         if len(batch.warps.knots) or self._horizon < math.inf or not is_plain:
-            if (highest := float(caps.max())) not in self._segments:
-                reach = float(problem.data.y.min()), highest
-                self._segments[highest] = make_segments(
-                    problem.response, components.warps, components.precision, *reach, self._horizon
-                )
-            return segment_moments(batch, self._segments[highest], caps)
+            if not np.ptp(np.minimum(caps, 1e300)):
+                return break_moments(batch, self._breaks_under(batch, caps[0]), has_variance)
+            parts = [self.by_component(batch.take(np.array([row]))) for row in range(len(caps))]
+            return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
         root = batch.root_precision[0]
         if batch.n_rounds not in self._atoms:
             self._atoms[batch.n_rounds] = moments.make_atoms(problem.response, root, self._cap)
@@ -60,6 +58,15 @@ class Observed:
             return response.origin + response.unit * mean, response.unit * np.asarray(std)
         unit = math.exp(response.origin)
         return np.maximum(unit * mean - response.shift, 0.0), unit * np.asarray(std)
+
+    def _breaks_under(self, batch: RowMixtures, cap: float) -> Breaks:
+        if (key := (cap, batch.n_rounds)) in self._breaks:
+            return self._breaks[key]
+        problem, components = self._problem, self._components
+        reach = float(problem.data.y.min()), cap, self._horizon
+        segments = make_segments(problem.response, components.warps, components.precision, *reach)
+        breaks = Breaks.of(segments, batch.warps, cap)
+        return self._breaks.setdefault(key, breaks) if cap == self._cap else breaks
 
     @property
     def _highest_cap(self) -> float:

@@ -77,53 +77,67 @@ def make_segments(
     return Segments(end, intercept, slope, np.searchsorted(warps.knots, inner))
 
 
-def segment_moments(batch: RowMixtures, segments: Segments, caps: Array) -> tuple[Array, Array]:
-    """Return the mean and the variance for each row and component. y is level past a row's cap."""
-    first, variance = np.empty((2, *batch.mean.shape))
-    parts = batch.mean, batch.root_precision, batch.warps, 1.0 / batch.warps.slope
-    _integrate(*parts, segments, caps, first, variance)
-    return first, variance
+class Breaks(NamedTuple):
+    """In each component, y is a sum of lines in its Normal variable z, each from a break onwards."""
+
+    start: Array  # (n_breaks, n_components). The first is minus infinity.
+    intercept: Array
+    slope: Array
+
+    @classmethod
+    def of(cls, segments: Segments, warps: Warps, cap: float = math.inf) -> "Breaks":
+        """Return those of some segments, with y level past the cap."""
+        count = int(np.searchsorted(segments.end, cap)) + 1
+        end, intercept, slope, piece = (part[:count] for part in segments)
+        offset, steepness, end = warps.intercept[piece], warps.slope[piece], np.minimum(end, cap)
+        rise = slope[:, None] / steepness
+        lines = np.array([intercept[:, None] - rise * offset, rise])
+        if cap < math.inf:
+            level = np.zeros_like(lines[:, :1])
+            level[0] = intercept[-1] + slope[-1] * cap
+            lines = np.concatenate([lines, level], axis=1)
+        start = np.insert(offset + steepness * end[:, None], 0, -np.inf, axis=0)[: lines.shape[1]]
+        return cls(*map(np.ascontiguousarray, (start, *np.diff(lines, axis=1, prepend=0.0))))
+
+
+def break_moments(batch: RowMixtures, breaks: Breaks, has_variance: bool) -> tuple[Array, Array]:
+    """Return the mean for each row and component, and the variance or else an empty array."""
+    means = np.zeros_like(batch.mean)
+    squares = np.zeros((len(means) * has_variance, means.shape[1]))
+    _integrate(batch.mean, batch.root_precision, breaks, means, squares)
+    return means, np.maximum(squares - means[: len(squares)] ** 2, 0.0)
 
 
 @lane_kernel
-def _integrate(
-    mean: Array,
-    roots: Array,
-    warps: Warps,
-    stretch: Array,
-    segments: Segments,
-    caps: Array,
-    means: Array,
-    variances: Array,
-) -> None:
+def _integrate(mean: Array, roots: Array, breaks: Breaks, means: Array, squares: Array) -> None:
     zero = lanes.full(0.0)
-    for row in range(len(mean)):
-        for start in range(0, mean.shape[1], WIDTH):
-            centre, root = lanes.load(mean[row], start), lanes.load(roots[row % len(roots)], start)
-            spread, first, second = 1.0 / root, zero, zero
-            tail, height, moment = lanes.full(1.0), zero, zero  # At the segment's start.
-            for b in range(len(segments.end)):
-                piece, end = segments.piece[b], min(segments.end[b], caps[row])
-                offset = centre - lanes.load(warps.intercept[piece], start)
-                u = (lanes.load(warps.slope[piece], start) * end - offset) * root
-                if lanes.largest(u) < _BELOW and end < caps[row]:
+    for start in range(0, mean.shape[1], WIDTH):
+        held, held_rise = zero, zero  # The sum of the lines so far.
+        for b in range(len(breaks.start)):
+            at = lanes.load(breaks.start[b], start)
+            intercept, rise = (
+                lanes.load(breaks.intercept[b], start),
+                lanes.load(breaks.slope[b], start),
+            )
+            # The square of y gains (line) × (twice the lines so far, and this one).
+            other, other_rise = 2.0 * held + intercept, 2.0 * held_rise + rise
+            held, held_rise = held + intercept, held_rise + rise
+            if lanes.largest(intercept * intercept + rise * rise) == 0.0:
+                continue
+            for row in range(len(mean)):
+                centre = lanes.load(mean[row], start)
+                root = lanes.load(roots[min(row, len(roots) - 1)], start)
+                u, tail, height = (at - centre) * root, lanes.full(1.0), zero
+                if lanes.largest(0.0 - u) < -_ABOVE:
                     continue
-                is_last, u = lanes.largest(0.0 - u) < -_ABOVE, lanes.minimum(u, lanes.full(40.0))
-                next_tail, next_height = zero, zero
-                if not is_last:
-                    next_tail, next_height = special.normal_tail(u)
-                slope = lanes.load(stretch[piece], start) * segments.slope[b]
-                value, rise = slope * offset + segments.intercept[b], slope * spread
-                mass, lean = tail - next_tail, height - next_height
-                part = value * mass + rise * lean
-                first, second = first + part, second + value * (part + rise * lean)
-                second = second + rise * rise * (mass + moment - u * next_height)
-                tail, height, moment = next_tail, next_height, u * next_height
-                if is_last:
-                    break
-                if end == caps[row]:
-                    top = segments.intercept[b] + segments.slope[b] * end
-                    first, second = first + top * tail, second + top * top * tail
-                    break
-            lanes.store(means[row], start, first)
-            lanes.store(variances[row], start, lanes.maximum(second - first * first, zero))
+                if lanes.largest(u) > _BELOW:
+                    u = lanes.maximum(lanes.minimum(u, lanes.full(40.0)), lanes.full(-40.0))
+                    tail, height = special.normal_tail(u)
+                value, spread = intercept + rise * centre, 1.0 / root
+                part = value * tail + rise * spread * height
+                lanes.store(means[row], start, lanes.load(means[row], start) + part)
+                if len(squares):
+                    moment = tail + lanes.maximum(u, lanes.full(-40.0)) * height
+                    part = part * (other + other_rise * centre)
+                    part = part + other_rise * spread * (value * height + rise * spread * moment)
+                    lanes.store(squares[row], start, lanes.load(squares[row], start) + part)

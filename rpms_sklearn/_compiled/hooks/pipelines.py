@@ -2,9 +2,6 @@
 
 Left alone, it optimises every step and turns it into machine code, and does both again in each
 caller, and in that one's callers. Only a kernel's machine code ever runs.
-
-This module, ``libraries``, ``passes`` and ``references`` lean on private parts of Numba. Nothing
-else needs them.
 """
 
 import warnings

@@ -1,0 +1,279 @@
+"""Competing risks: one survival estimator for each cause."""
+
+import copy
+import warnings
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._arguments import check_level, check_number, check_numbers, draw_entropy
+from .._posterior import treatment
+from .._posterior.comparison import Comparison
+from .._posterior.contrast import Contrast
+from .._posterior.correction import correct
+from .._posterior.incidence import Causes
+from .._posterior.measures import Quantity, read_measure, usual_time
+from .._posterior.predictive.distribution import Predictive
+from .._scoring import Forecast, make_brier_scorer
+from .._tables.causes import cause_key, one_cause, read_causes
+from .._tables.reader import TableReader
+from .._typing import Array, Table
+from .survival import MixtureSurvival, SurvivalFunction
+
+
+class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
+    """The methods of `CompetingRisks`."""
+
+    def __init__(self, estimator: MixtureSurvival, *, censored: Any = 0) -> None:
+        self.estimator = estimator
+        self.censored = censored
+
+    def fit(self, X: Table, y: Table) -> Self:
+        """Fit a copy of the estimator to each cause, with the others as censoring.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+        y : table of shape (n_samples, 2), or structured array
+            (cause, time), by position.
+
+        Returns
+        -------
+        self
+        """
+        if not isinstance(self.estimator, MixtureSurvival):
+            raise TypeError(
+                "estimator must be an RPMSSurvival or an SSPSurvival; got "
+                f"{type(self.estimator).__name__}. Put a Pipeline around CompetingRisks, not in it."
+            )
+        causes, read = read_causes(y, TableReader(X).n_rows, self.censored)
+        self._check_causes(causes, read[:, 2])
+        models, heard = self._copies(causes), set()
+        for place, (label, model) in enumerate(zip(causes.tolist(), models, strict=True)):
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                model.fit(X, one_cause(read, place))
+            for warning in caught or ():
+                text, kind = str(warning.message), warning.category
+                if text not in heard:  # A notice about the table is the same for every cause.
+                    warnings.warn(f"In the fit of cause {label!r}: {text}", kind, stacklevel=2)
+                heard.add(text)
+        shared = ("n_features_in_", "feature_names_in_")
+        self.__dict__ = {k: v for k, v in vars(self).items() if k not in (*shared, "_causes")}
+        self.__dict__ |= {k: v for k, v in vars(models[0]).items() if k in shared}
+        self.causes_, self.estimators_, self._y = causes, models, read
+        self.unique_times_ = np.unique(read[:, 0])
+        return self
+
+    def predict_cumulative_incidence(self, X: Table, times: Table) -> Array:
+        """Predict the probability that the first event is of each cause, and comes by each time.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+        times : array-like of shape (n_times,)
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_causes, n_times)
+        """
+        return self._causes.incidence(self._rows(X), check_numbers("times", times, 0.0))
+
+    def predict_survival_function(
+        self, X: Table, times: Table = None, *, return_array: bool = False
+    ) -> Array:
+        """Predict the probability of no event of any cause: one less the sum of the incidences.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+        times : array-like of shape (n_times,), default=None
+        return_array : bool, default=False
+            Without `times`, return the values at `unique_times_`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_times) or (n_samples,)
+            With neither `times` nor `return_array`, a callable for each row.
+        """
+        rows, seen = self._rows(X), self.unique_times_
+        if isinstance(times, bool):
+            raise TypeError("times must be numbers. Give return_array by its name.")
+        survival = partial(_survival, self._causes)
+        if times is None and not return_array:
+            return np.array([SurvivalFunction(rows, i, seen, survival) for i in range(rows.n_rows)])
+        return survival(rows, seen if times is None else check_numbers("times", times, 0.0))
+
+    def contrast(
+        self,
+        X: Table,
+        feature: str | int,
+        a: Any,
+        b: Any,
+        *,
+        cause: Any,
+        time: float | None = None,
+        measure: str = "difference",
+        level: float = 0.95,
+    ) -> Contrast:
+        """Compare a cause's incidence with a feature set to b in every row, and set to a.
+
+        The feature acts on every cause, so lowering one's hazard raises the others' incidences.
+
+        Parameters
+        ----------
+        X, feature, a, b, measure, level
+            As in `RPMSSurvival.contrast`.
+        cause : label
+            One of `causes_`.
+        time : float, default=None
+            None is a round time up to which the rows are still well followed.
+
+        Returns
+        -------
+        Contrast
+        """
+        place, quantity = self._quantity(cause, time)
+        own = self.estimators_[place]._comparison(
+            X, feature, a, b, quantity.time, None, measure, level
+        )
+        draws = self._causes.draws[place]
+        before, after = own.before.with_draws(draws), own.after.with_draws(draws)
+        return own._replace(before=before, after=after, quantity=quantity).contrast()
+
+    def treatment_effect(
+        self,
+        a: Any,
+        b: Any,
+        *,
+        cause: Any,
+        time: float | None = None,
+        measure: str = "difference",
+        among: Table = None,
+        level: float = 0.95,
+    ) -> Contrast:
+        """Return the doubly robust effect of arm b against arm a on a cause's incidence.
+
+        The residuals that correct it are those of Aalen-Johansen pseudo-values.
+
+        Parameters
+        ----------
+        a, b, measure, among, level
+            As in `RPMSSurvival.treatment_effect`.
+        cause, time
+            As in `contrast`.
+
+        Returns
+        -------
+        Contrast
+        """
+        (place, quantity), causes = self._quantity(cause, time), self._causes
+        problem = causes.problems[place]
+        check_level(level)
+        setting = treatment.read_arms(problem, a, b)
+        compared = quantity, read_measure(problem, quantity, measure), float(level)
+        target = treatment.read_target(problem, setting, quantity, among, causes.y)
+        own = treatment.compare_arms(problem, causes.draws[place], setting, *compared)
+        n_draws = self.estimators_[place]._fitted().draws.n_draws
+
+        def correction(comparison: Comparison, whom: treatment.Target) -> treatment.ArmMeans:
+            arms = [problem.arms.codes.index(code) for code in setting.codes]
+            return correct(comparison.before, quantity, causes.y, arms, whom, n_draws)
+
+        return treatment.treatment_effect(own, target, correction)
+
+    def score(self, X: Table, y: Table) -> float:
+        """Return minus the Brier score of the incidences, as `make_brier_scorer` does by default.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+        y : table of shape (n_samples, 2), or structured array
+
+        Returns
+        -------
+        float
+            The mean over the causes, and over the quartiles of the training events' times.
+        """
+        return make_brier_scorer()(self, X, y)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = tags.target_tags.required = True
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_causes"}
+
+    @cached_property
+    def _causes(self) -> Causes:
+        check_is_fitted(self)
+        fits = [model._fitted() for model in self.estimators_]
+        return Causes([fit.problem for fit in fits], [fit.draws for fit in fits], self._y)
+
+    def _rows(self, X: Table) -> Predictive:
+        check_is_fitted(self)
+        return self.estimators_[0]._predictive(X)
+
+    def _check_causes(self, causes: Array, of_row: Array) -> None:
+        listed = ", ".join(map(repr, causes.tolist()))
+        if len(causes) < 2:
+            raise ValueError(
+                f"Competing risks need two causes besides censored={self.censored!r}, but y has "
+                f"{listed or 'none'}. For one cause, use the survival estimator itself."
+            )
+        if (of_row >= 0).all():
+            warnings.warn(
+                f"No row of y has the cause censored={self.censored!r}, so all of {listed} are "
+                "read as events. If one of them means that no event was seen, pass it as censored.",
+                UserWarning,
+                stacklevel=3,
+            )
+
+    def _copies(self, causes: Array) -> list[MixtureSurvival]:
+        """Return an estimator for each cause, with a seed of its own."""
+        models = [clone(self.estimator) for _ in causes]
+        if self.estimator.warm_start and hasattr(self, "estimators_"):
+            if not np.array_equal(causes, self.causes_):
+                raise ValueError("A warm start needs the same causes as the fit that it continues.")
+            params = self.estimator.get_params()
+            models = [copy.copy(model).set_params(**params) for model in self.estimators_]
+        seeds = np.random.SeedSequence(draw_entropy(self.estimator.random_state))
+        for model, seed in zip(models, seeds.generate_state(len(models)).tolist(), strict=True):
+            model.set_params(random_state=seed)
+        return models
+
+    def _place(self, cause: Any) -> int:
+        check_is_fitted(self)
+        labels = self.causes_.tolist()
+        keys = list(map(cause_key, labels))
+        if np.ndim(cause) or cause_key(cause) not in keys:
+            raise ValueError(f"cause {cause!r} is not one of those seen in fit: {labels}.")
+        return keys.index(cause_key(cause))
+
+    def _quantity(self, cause: Any, time: float | None) -> tuple[int, Quantity]:
+        place = self._place(cause)
+        end = (
+            usual_time(self._causes.problems[place]) if time is None else check_number("time", time)
+        )
+        if not 0.0 < end < np.inf:
+            raise ValueError(f"time must be positive and finite; got {time!r}.")
+        return place, self._causes.quantity(place, str(self.causes_[place]), end)
+
+    def _forecast(self, X: Table) -> Forecast:
+        """Return, for scoring, each cause's probability of not having come first by a time."""
+        rows, causes = self._rows(X), self._causes
+
+        def read(y: Table, n_rows: int) -> Array:
+            labels, own = read_causes(y, n_rows, self.censored)
+            own[:, 2] = np.array([*map(self._place, labels.tolist()), -1])[own[:, 2].astype(int)]
+            return own
+
+        return Forecast(rows.n_rows, causes.y, lambda t, _: 1.0 - causes.incidence(rows, t), read)
+
+
+def _survival(causes: Causes, rows: Predictive, times: Array) -> Array:
+    return np.asarray(np.maximum(1.0 - causes.incidence(rows, times).sum(axis=1), 0.0))

@@ -113,10 +113,8 @@ def coverage(tables: list[str]) -> None:
 
 def run_effect(model: str, gaps: float, seed: int) -> dict[str, Any]:
     """Plant a slope of 1 in a real column, beside two others, and blank some of it at random."""
-    rng, X = (
-        np.random.default_rng(seed),
-        load("ames_price")[0].select_dtypes("number").dropna(axis=1),
-    )
+    rng = np.random.default_rng(seed)
+    X = load("ames_price")[0].select_dtypes("number").dropna(axis=1)
     X = X.loc[:, X.nunique() > 20].iloc[rng.permutation(len(X))[:TABLE_ROWS]]
     X = X.iloc[:, rng.permutation(X.shape[1])[:3]].to_numpy(float)
     X = (X - X.mean(axis=0)) / X.std(axis=0)

@@ -161,10 +161,8 @@ def run_acic(instance: int) -> dict[str, Any]:
     data, forest = load_acic16(instance, raw=True), BCFModel()
     arm, y, truth = data.a.to_numpy(), data.y.to_numpy(), np.diff(data.mu.to_numpy())[:, 0]
     model = watch(RPMSRegressor(treatment="arm", random_state=0).fit, data.X.assign(arm=arm), y)[0]
-    ends, on_treated = (
-        model.treatment_effect(0, 1, among="treated").interval,
-        truth[arm == 1].mean(),
-    )
+    ends = model.treatment_effect(0, 1, among="treated").interval
+    on_treated = truth[arm == 1].mean()
     forest.sample(
         X_train=matrix(data.X).to_numpy(),
         Z_train=arm.astype(float),
@@ -218,10 +216,8 @@ def cost() -> None:
         model = RPMSRegressor(treatment="arm", n_iter=8, random_state=0)
         watch(lambda m=model, X=blank, y=y: m.fit(X, y).contrast(X[:50], "arm", 0, 1))  # Compile.
         fit = seconds(watch, model.set_params(n_iter="auto").fit, X, y)
-        effect, rows = (
-            seconds(model.treatment_effect, 0, 1),
-            seconds(lambda m=model: m.treatment_effect(0, 1).per_row),
-        )
+        effect = seconds(model.treatment_effect, 0, 1)
+        rows = seconds(lambda m=model: m.treatment_effect(0, 1).per_row)
         whole, gappy = (seconds(model.contrast, own, "arm", 0, 1) for own in (X, blank))
         ratios.append((effect / fit, rows / fit, gappy / whole))
         print_row(f"`{table}`", *map("{:.2f}".format, ratios[-1]))

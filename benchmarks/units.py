@@ -53,10 +53,8 @@ def run_try(n_units: int, outcome: str, design: str, seed: int) -> dict[str, Any
     model = watch(estimator(treatment="arm", random_intercept="unit", random_state=seed).fit, X, y)[
         0
     ]
-    ends, lines = (
-        {"ours": model.treatment_effect(0, 1).interval},
-        np.c_[np.ones(len(y)), X.iloc[:, :-1]],
-    )
+    ends = {"ours": model.treatment_effect(0, 1).interval}
+    lines = np.c_[np.ones(len(y)), X.iloc[:, :-1]]
     with warnings.catch_warnings(action="ignore"):
         ends["MixedLM"] = MixedLM(1.0 * y, lines, X["unit"]).fit().conf_int()[4]
         ends["GEE"] = (
@@ -139,18 +137,13 @@ def run_panel(panel: tuple[str, ...]) -> dict[str, float]:
     from statsmodels.api import MixedLM
 
     table, (outcome, unit, names) = from_r(*panel[:2]), panel[2:]
-    X, y, is_new = (
-        table[[*names.split(), unit]],
-        table[outcome].to_numpy(),
-        np.random.default_rng(0).random(len(table)) < 0.25,
-    )
+    X, y = table[[*names.split(), unit]], table[outcome].to_numpy()
+    is_new = np.random.default_rng(0).random(len(table)) < 0.25
     model = watch(RPMSRegressor(random_intercept=unit, random_state=0).fit, X[~is_new], y[~is_new])[
         0
     ]
-    x, units = (
-        pd.get_dummies(X.drop(columns=unit), drop_first=True).to_numpy(float),
-        X[unit].to_numpy(),
-    )
+    x = pd.get_dummies(X.drop(columns=unit), drop_first=True).to_numpy(float)
+    units = X[unit].to_numpy()
     lines = np.c_[np.ones(len(y)), x]
     mixed = MixedLM(y[~is_new], lines[~is_new], units[~is_new]).fit()
     own = np.array([np.sum(mixed.random_effects.get(label, 0.0)) for label in units[is_new]])

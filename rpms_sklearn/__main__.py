@@ -1,4 +1,4 @@
-"""Fit RPMS and SSP to the NHANES table, or with --paper the published models to synthetic data."""
+"""Run the paper's analysis on the NHANES checklist, or with --paper on synthetic patients."""
 
 import argparse
 import importlib.util
@@ -11,20 +11,28 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.recfunctions import unstructured_to_structured
-from scipy.special import ndtr
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import BayesianRidge
 from sklearn.model_selection import train_test_split
 
-from . import GroupSummary, RPMSRegressor, SSPRegressor, datasets, plotting
+from . import ClusterSummary, RPMSRegressor, SSPRegressor, datasets, plotting
 from ._metrics.brier import squared_errors
+from ._posterior.agreement import RHAT_LIMIT
+from ._posterior.convergence import rhat
 from ._typing import Array
 
 _Models = dict[str, RPMSRegressor | SSPRegressor]
 _Figures = Iterator[tuple[str, Any]]  # A file's name, and the axes of its figure.
 
 _QUARTILES = (0.25, 0.5, 0.75)
-_MAIN_TRACES = ("n_clusters", "concentration", "noise_precision", "log_likelihood")
+_MAIN_TRACES = {
+    "n_clusters": "clusters",
+    "concentration": "alpha",
+    "noise_precision": "noise",
+    "log_likelihood": "log lik.",
+}
+_JUDGED_ROWS, _SHOWN_CLUSTERS = 8, 3
+_RAISED = 6.45  # HbA1c, in percent. It is recorded to one decimal, and 6.5 diagnoses diabetes.
+_PEOPLE = {"person A": [], "person B": ["diabetes", "takes_insulin"]}
 _NEW_PATIENTS = 4000
 # The paper's two example patients, by the positions of their symptoms.
 _PATIENTS = {
@@ -44,53 +52,94 @@ def _main() -> None:
 
 
 def _analyse_nhanes(options: argparse.Namespace) -> None:
-    """Run the default model on real data: held-out scores, groups, figures and a report."""
+    """Run the published models on real data, beside the default."""
     nhanes = datasets.load_nhanes()
+    names = nhanes.feature_names
+    centre, scale = nhanes.target.mean(), nhanes.target.std()
+    standardised = (nhanes.target - centre) / scale
     plain, plain_test, y, y_test = train_test_split(
-        nhanes.data, nhanes.target, test_size=0.25, random_state=options.seed
+        nhanes.data, standardised, test_size=0.25, random_state=options.seed
     )
     # Structured arrays carry the column names without pandas.
-    X, X_test = (
-        unstructured_to_structured(a, names=nhanes.feature_names) for a in (plain, plain_test)
-    )
-    print(f"NHANES 2017-2018 (NCHS, CDC): log HbA1c from {plain.shape[1]} yes/no items.")
+    X, X_test = (unstructured_to_structured(a, names=names) for a in (plain, plain_test))
+    print(f"NHANES 2017-2018 (NCHS, CDC): standardised log HbA1c from {len(names)} yes/no items.")
     print(f"Fitting on {len(y):,} adults and scoring on {len(y_test):,} others.", flush=True)
 
-    settings = _settings(options)
-    models: _Models = {"RPMS": RPMSRegressor(**settings), "SSP": SSPRegressor(**settings)}
-    for name, model in models.items():
-        with _printed_warnings():
-            _print_diagnostics(name, model.fit(X, y))
-
+    models = _published(options) | {"Default": RPMSRegressor(**_settings(options))}
+    _fit_and_judge(models, X, y)
     thresholds = np.quantile(y, _QUARTILES)
-    forecasts = {
-        name: model.predict_exceedance(X_test, thresholds) for name, model in models.items()
-    }
-    mean, std = BayesianRidge().fit(plain, y).predict(plain_test, return_std=True)
-    forecasts["BayesianRidge"] = ndtr((mean[:, None] - thresholds) / std[:, None])
+    forecasts = {name: m.predict_exceedance(X_test, thresholds) for name, m in models.items()}
     forecasts["Base rate"] = (y[:, None] > thresholds).mean(axis=0)
     _print_table(
         "Held-out Brier score of P(HbA1c > quartile); lower is better",
-        [*(f"{np.exp(t):.1f}%" for t in thresholds), "mean"],
+        [*(f"{np.exp(centre + scale * t):.1f}%" for t in thresholds), "mean"],
         {name: _brier_scores(above, y_test, thresholds) for name, above in forecasts.items()},
     )
-
-    with _printed_warnings():
-        groups = models["RPMS"].summarize_groups()
-        print(f"\nGroups found by RPMS, where y is log HbA1c\n{groups}")
-    if not importlib.util.find_spec("matplotlib"):
-        print("\nInstall matplotlib and jinja2 to get the figures and the report too.")
-        return
-    with warnings.catch_warnings(record=True, action="always", category=ConvergenceWarning) as seen:
-        _save(_nhanes_figures(models, groups, X_test, y_test), options.out)
-    print(f"\nFigures, of the groups and of the clusters of items, are in {options.out}")
-    if any(warning.category is ConvergenceWarning for warning in seen or ()):
-        print("The clusters of items in them are one of many that fit, and change with the seed.")
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # Told above.
+        clusters = models["RPMS"].summarize_clusters()
+        _print_clusters(clusters, np.exp(centre + scale * y))
+        has = [[name in items for name in names] for items in _PEOPLE.values()]
+        people = unstructured_to_structured(np.array(has, np.float64), names=names)
+        cut = (np.log(_RAISED) - centre) / scale
+        _print_table(
+            f"P(HbA1c of 6.5% or more). A has no item; B has {' and '.join(_PEOPLE['person B'])}",
+            list(_PEOPLE),
+            {name: list(m.predict_exceedance(people, [cut])[:, 0]) for name, m in models.items()},
+        )
+        if not importlib.util.find_spec("matplotlib"):
+            print("\nInstall matplotlib and jinja2 to get the figures and the report too.")
+            return
+        _save(_nhanes_figures(models, clusters, people, X_test, y_test), options.out)
+    print(f"\nThe figures are in {options.out}")
     if importlib.util.find_spec("jinja2"):
-        models["RPMS"].report(X_test, y_test).to_html(options.out / "report.html")
-        print(f"The report is {options.out / 'report.html'}")
+        models["Default"].report(X_test, y_test).to_html(options.out / "report.html")
+        print(f"The default model's report is {options.out / 'report.html'}")
     else:
         print("Install jinja2 to get the report too.")
+
+
+def _published(options: argparse.Namespace) -> _Models:
+    settings = _settings(options)
+    return {"RPMS": RPMSRegressor.paper(**settings), "SSP": SSPRegressor.paper(**settings)}
+
+
+def _fit_and_judge(models: _Models, X: Array, y: Array) -> None:
+    """Fit the models, and say what has converged in each."""
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        fitted = {name: model.fit(X, y).gelman_rubin() for name, model in models.items()}
+    table = {}
+    for name, own in fitted.items():
+        chances = models[name]._predictive(X[:_JUDGED_ROWS]).exceedances_by_draw(np.median(y)[None])
+        n_each = chances.shape[-1] // models[name].n_chains
+        chains = chances[..., : n_each * models[name].n_chains].reshape(len(chances), -1, n_each)
+        table[name] = [
+            *(own[trace] for trace in _MAIN_TRACES),
+            max(rhat(c, "classic") for c in chains),
+        ]
+    columns = [*_MAIN_TRACES.values(), "P(y > t)"]
+    _print_table(f"Gelman-Rubin statistics; up to {RHAT_LIMIT} the chains agree", columns, table)
+    for name, values in table.items():
+        late = [c for c, value in zip(columns, values, strict=True) if not value <= RHAT_LIMIT]
+        agreed = ", ".join(column for column in columns if column not in late) or "nothing"
+        print(
+            f"{name} has converged in {agreed}" + f"; not in {', '.join(late)}" * bool(late) + "."
+        )
+
+
+def _print_clusters(summary: ClusterSummary, hba1c: Array) -> None:
+    print(f"\nThe largest of the published RPMS's {summary.n_clusters} clusters")
+    for cluster in range(min(summary.n_clusters, _SHOWN_CLUSTERS)):
+        shares, chances = summary.profiles[cluster], summary.term_inclusion[cluster]
+        common = [f"{summary.profile_names[i]} {shares[i]:.0%}" for i in np.argsort(-shares)[:4]]
+        selected = [
+            f"{summary.term_names[i]} {summary.coef[cluster, i]:+.2f}"
+            for i in np.flatnonzero((chances > 0.5) & summary.informed[cluster])
+        ]
+        median = np.median(hba1c[summary.labels == cluster])
+        print(f"  Cluster {cluster}: {summary.sizes[cluster]} adults, median HbA1c {median:.1f}%")
+        for title, items in (("Commonest items", common), ("Selected", selected or ["none"])):
+            text = f"{title}: {', '.join(items)}"
+            print(textwrap.fill(text, 100, initial_indent=" " * 4, subsequent_indent=" " * 6))
 
 
 def _analyse_symptoms(options: argparse.Namespace) -> None:
@@ -108,22 +157,8 @@ def _analyse_symptoms(options: argparse.Namespace) -> None:
     )
     print("The clinic's data are not public. Nothing here is a clinical finding.", flush=True)
 
-    settings = _settings(options)
-    models: _Models = {
-        "RPMS": RPMSRegressor.paper(**settings),
-        "SSP": SSPRegressor.paper(**settings),
-    }
-    for name, model in models.items():
-        with _printed_warnings():
-            print(f"\n{name}: {model.n_chains} chains of {model.n_iter:,} sweeps.", flush=True)
-            model.fit(X, y)
-    statistics = {name: model.gelman_rubin() for name, model in models.items()}
-    _print_table(
-        "Gelman-Rubin statistics; near 1, the chains agree",
-        ["clusters", "alpha", "noise", "log lik."],
-        {name: [own[trace] for trace in _MAIN_TRACES] for name, own in statistics.items()},
-    )
-
+    models = _published(options)
+    _fit_and_judge(models, X, y)
     thresholds = np.quantile(y, _QUARTILES)
     columns = [*(f"{t:.2f}" for t in thresholds), "mean"]
     by_draw = {name: m.brier_posterior(X, y, thresholds) for name, m in models.items()}
@@ -191,7 +226,7 @@ def _parse_options() -> argparse.Namespace:
         "--paper", action="store_true", help="fit the published models to synthetic symptoms"
     )
     parser.add_argument(
-        "--n-iter", type=int, help="sweeps of each chain; by default 1,000, or the paper's 10,000"
+        "--n-iter", type=int, help="iterations of each chain, in place of each model's own"
     )
     parser.add_argument("--seed", type=int, default=0, help="seed of the rows and the chains")
     parser.add_argument("--compile", action="store_true", help="only compile the kernels, and exit")
@@ -215,16 +250,6 @@ def _settings(options: argparse.Namespace) -> dict[str, Any]:
     return length | {"n_jobs": -1, "random_state": options.seed, "verbose": 1}
 
 
-def _print_diagnostics(name: str, model: RPMSRegressor | SSPRegressor) -> None:
-    traces = [trace for trace in model.rhat_ if trace.startswith("prediction[")]
-    rhats = [model.rhat_[trace] for trace in traces]
-    ess = np.fmin.reduce([model.ess_[trace] for trace in traces])
-    print(
-        f"\n{name} diagnostics, of {len(traces)} traced predictions: R-hat has a median of "
-        f"{np.median(rhats):.3f} and a maximum of {np.max(rhats):.3f}; the least ESS is {ess:.0f}."
-    )
-
-
 def _brier_scores(above: Array, y: Array, thresholds: Array) -> list[float]:
     """Return the score at each threshold, and then their mean."""
     scores = squared_errors(y, thresholds, above).mean(axis=0)
@@ -238,16 +263,17 @@ def _print_table(title: str, columns: list[str], rows: dict[str, list[float]]) -
         print(f"  {name:<14}" + "".join(f"{value:>9.4f}" for value in values))
 
 
-def _nhanes_figures(models: _Models, groups: GroupSummary, X: Array, y: Array) -> _Figures:
-    rpms, rows = models["RPMS"], X[[X["diabetes"].argmax(), X["diabetes"].argmin()]]
-    summary = rpms.summarize_clusters(loss="vi")
+def _nhanes_figures(
+    models: _Models, summary: ClusterSummary, rows: Array, X: Array, y: Array
+) -> _Figures:
+    rpms, groups = models["RPMS"], models["Default"].summarize_groups()
     yield "effects", plotting.plot_effects(groups)
     yield "groups", plotting.plot_groups(groups)
     yield "cluster_count", plotting.plot_cluster_count(models)
     yield "symptoms", plotting.plot_symptoms(summary)
     yield "inclusion", plotting.plot_inclusion(summary)
-    yield "coefficients", plotting.plot_coefficients(models, rows[:1])
-    yield "predictive", plotting.plot_predictive(models, rows, labels=["diabetes", "no diabetes"])
+    yield "coefficients", plotting.plot_coefficients(models, rows[1:])
+    yield "predictive", plotting.plot_predictive(models, rows, labels=list(_PEOPLE))
     yield "brier", plotting.plot_brier(models, X, y)
     yield "traces", plotting.plot_traces(rpms)
     yield "similarity", plotting.plot_similarity(rpms, summary)

@@ -31,6 +31,9 @@ MODELS = {
         RPMSRegressor, grouping_features=["age", "fever"], regression_features=["dose", "cough"]
     ),
     "RPMSRegressor_treatment": partial(RPMSRegressor, treatment="cough"),
+    "RPMSRegressor_units": partial(
+        RPMSRegressor, treatment="cough", random_intercept="site", random_slopes=["dose"]
+    ),
     "SSPRegressor_default": SSPRegressor,
     "SSPRegressor_flat_log": partial(SSPRegressor, structure="flat", link="log"),
     "RPMSClassifier_binary": RPMSClassifier,

@@ -28,7 +28,7 @@ def words(text):
 PARAMETERS = {
     "": """covariate_types rules curves interactions treatment grouping_features regression_features
         noise_precision_prior concentration_prior n_iter max_iter burn_in n_chains max_draws
-        init_clusters warm_start n_jobs random_state verbose""",
+        init_clusters warm_start n_jobs random_state verbose random_intercept random_slopes""",
     "Regressor": """link ties threshold structure noise warp fit_intercept standardize slab_mean
         slab_precision_prior sparsity_prior spike_weight_prior sampler n_aux cluster_moves""",
     "Classifier": "ordinal",
@@ -36,15 +36,17 @@ PARAMETERS = {
 }
 METHODS = {
     "": """fit score predict predict_log_density predict_inclusion sample_coef summarize_groups
-        contrast report summarize_clusters posterior_similarity gelman_rubin to_arviz""",
+        contrast report summarize_clusters posterior_similarity gelman_rubin to_arviz
+        treatment_effect balance random_effects predict_exceedance_interval""",
     "Regressor": """paper predict_proba predict_exceedance predict_quantiles sample_y
         brier_posterior""",
     "Classifier": "predict_proba",
-    "Survival": "predict_survival_function predict_exceedance predict_quantiles sample_y",
+    "Survival": """predict_survival_function predict_exceedance predict_quantiles sample_y
+        predict_cumulative_hazard_function""",
 }
 ATTRIBUTES = {
     "": """trace_ rhat_ ess_ inclusion_probabilities_ feature_importances_ term_names_ n_iter_
-        n_features_in_ feature_names_in_""",
+        n_features_in_ feature_names_in_ arms_ propensity_""",
     "Regressor": "",
     "Classifier": "classes_",
     "Survival": "unique_times_",
@@ -52,7 +54,7 @@ ATTRIBUTES = {
 RESULTS = {
     "GroupSummary": """labels certainty n_groups sizes descriptions feature_names term_names coef
         coef_interval inclusion differs modifiers hidden predict_membership to_frame""",
-    "Contrast": "mean interval per_row per_row_interval",
+    "Contrast": "mean interval per_row per_row_interval draws values value_intervals to_frame",
     "Report": "to_html",
     "ClusterSummary": """labels certainty n_clusters sizes loss expected_loss credible_ball
         feature_names term_names profile_names inclusion coef coef_interval term_inclusion informed
@@ -86,7 +88,11 @@ def own_functions():
         for thing in (getattr(module, name) for name in module.__all__):
             members = [getattr(thing, n) for n in public(dir(thing))] * inspect.isclass(thing)
             for member in (thing, *members):
-                if inspect.isroutine(member) and member.__module__.startswith("rpms_sklearn"):
+                if (
+                    callable(member)
+                    and inspect.isroutine(member)
+                    and member.__module__.startswith("rpms_sklearn")
+                ):
                     yield member
 
 

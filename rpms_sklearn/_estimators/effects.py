@@ -184,10 +184,8 @@ class EffectsMixin:
     ) -> Comparison:
         problem = self._fitted().problem
         check_level(level)
-        setting, quantity = (
-            read_setting(problem, feature, a, b),
-            read_quantity(problem, threshold, horizon),
-        )
+        setting = read_setting(problem, feature, a, b)
+        quantity = read_quantity(problem, threshold, horizon)
         compared, index = read_measure(problem, quantity, measure), setting.feature
         if np.isnan(setting.codes).any():
             before, after = (self._predictive(X, (index, code)) for code in setting.codes)

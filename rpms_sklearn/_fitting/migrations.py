@@ -52,11 +52,8 @@ def complete_problem(problem: Problem, params: Mapping[str, Any]) -> Problem:
 def _from_2(plain: Plain) -> Plain:
     """Add the products, the treatment, the warp, the spread, the tails and the gaps' own prior."""
     prior, n_draws = _renamed(plain["problem"]["prior"]), len(plain["draws"]["chain"])
-    n_terms, none, places = (
-        len(prior["regression"]["term_gain"]),
-        np.zeros(0),
-        np.zeros(0, np.int64),
-    )
+    n_terms, none = len(prior["regression"]["term_gain"]), np.zeros(0)
+    places = np.zeros(0, np.int64)
     table, lines = np.zeros((0, 2)), np.tile([np.inf, 0.0, 1.0, 0.0, 0.0], (n_terms, 1))
     lines[0, 1:3] = 1.0, 0.0
     starts = np.vstack([np.arange(n_terms + 1), np.full((2, n_terms + 1), n_terms)])

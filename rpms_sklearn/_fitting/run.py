@@ -31,10 +31,8 @@ _GROWTH = (1.3, 2.0)  # The least and the most by which a run grows at a time.
 
 def fit_chains(problem: Problem, params: Mapping[str, Any], previous: Fit | None) -> Fit:
     """Run new chains, or continue a previous fit's, for as long as the parameters say."""
-    structure, (n_iter, is_automatic) = (
-        structure_of(problem),
-        _first_length(problem, params, previous),
-    )
+    structure = structure_of(problem)
+    (n_iter, is_automatic) = _first_length(problem, params, previous)
     done, burn_in = 0, min(_FIRST_BURN_IN, n_iter // 2) if is_automatic else n_iter // 2
     if previous:
         done, burn_in = previous.chains[0].n_sweeps, previous.burn_in

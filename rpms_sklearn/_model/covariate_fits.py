@@ -25,10 +25,8 @@ def value_columns(layout: Layout) -> Array:
 def dense_samples(terms: Rows, layout: Layout) -> Iterator[tuple[Array, Array]]:
     """Yield the rows' terms and positions, in random batches. The first is the one to fit."""
     n_rows, n_terms = len(terms.starts) - 1, len(layout.frequency)
-    order, size = (
-        np.random.RandomState(0).permutation(n_rows),
-        max(_MOST_CELLS // n_terms, _FEWEST_ROWS),
-    )
+    order = np.random.RandomState(0).permutation(n_rows)
+    size = max(_MOST_CELLS // n_terms, _FEWEST_ROWS)
     for rows in np.split(order, range(size, n_rows, size)):
         yield terms.take(rows).dense(n_terms), rows
 

@@ -184,10 +184,8 @@ def _try_forest(fit: _Regression, known: Array, lacking: Array) -> tuple[Array, 
     """Return tables of quantiles and each gap's own, unless the regression does better."""
     if not fit.slopes[1:].any():
         return None
-    values, n_used = (
-        known[:, fit.term],
-        min(int(np.count_nonzero(fit.predictors)), _FOREST_PREDICTORS),
-    )
+    values = known[:, fit.term]
+    n_used = min(int(np.count_nonzero(fit.predictors)), _FOREST_PREDICTORS)
     sides = [
         np.column_stack([x @ fit.slopes, x[:, 1 : 1 + n_used]])
         for x in (known[:, fit.predictors], lacking)

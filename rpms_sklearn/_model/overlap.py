@@ -85,10 +85,8 @@ def _empty_categories(
     n_tests, found = len(labels) * sum(len(column.counts) for column in encoder.columns), []
     for other, column in enumerate(encoder.columns):
         if other != index and len(column.counts) > 1:
-            rows, counts = (
-                (arm >= 0) & ~np.isnan(values[:, other]),
-                np.zeros((len(column.counts), len(labels))),
-            )
+            rows = (arm >= 0) & ~np.isnan(values[:, other])
+            counts = np.zeros((len(column.counts), len(labels)))
             np.add.at(counts, (values[rows, other].astype(int), arm[rows]), 1.0)
             sizes = counts.sum(axis=1, keepdims=True)
             is_rare = (binom.cdf(0, sizes, shares) < _CHANCE / n_tests) & (sizes >= FEWEST_ROWS)

@@ -150,10 +150,8 @@ def make_treatment(
     own = treatment_terms(study.layout, study.column)
     bends, smooth = _smooth_terms(study, own.start, factors, curves)
     ends = np.cumsum([len(scores.slopes), len(smooth), shares.shape[1]])
-    slopes, offsets = (
-        np.zeros((ends[2], study.encoder.n_terms)),
-        np.zeros((ends[2], len(shares), 1)),
-    )
+    slopes = np.zeros((ends[2], study.encoder.n_terms))
+    offsets = np.zeros((ends[2], len(shares), 1))
     pairs = np.hstack([scores.pairs, [bends, 0 * bends]])
     weights = np.zeros((ends[2], pairs.shape[1]))
     slopes[: ends[0]], weights[: ends[0], : scores.pairs.shape[1]] = scores.slopes, scores.weights

@@ -92,11 +92,8 @@ class Comparison(NamedTuple):
 
     def averages(self, sets: Array) -> tuple[Array, Array]:
         """Return each row's ``figures``, and the two averages over each set, by draw."""
-        n_rows, n_draws, compare = (
-            self.before.n_rows,
-            self.before.draws.n_draws,
-            self.measure.compare,
-        )
+        n_rows, n_draws = self.before.n_rows, self.before.draws.n_draws
+        compare = self.measure.compare
         totals, by_row = np.zeros((len(sets), 2, n_draws)), np.empty((n_rows, 3))
         for batch in row_batches(n_rows, 2 * n_draws):
             sides = np.empty((2, len(batch), n_draws))

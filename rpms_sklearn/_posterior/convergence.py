@@ -83,10 +83,8 @@ def _normal_scores(values: Array) -> Array:
     flat = values.ravel()
     # A trace often stays where it was, so each run of one value is sorted once.
     firsts = np.flatnonzero(np.append(True, flat[1:] != flat[:-1]))
-    lengths, index = (
-        np.diff(firsts, append=flat.size),
-        np.unique(flat[firsts], return_inverse=True)[1],
-    )
+    lengths = np.diff(firsts, append=flat.size)
+    index = np.unique(flat[firsts], return_inverse=True)[1]
     counts = np.bincount(index, lengths).astype(np.intp)
     scores = _quantiles(values.size)[2 * np.cumsum(counts) - counts - 1]
     return np.repeat(scores[index], lengths).reshape(values.shape)

@@ -82,11 +82,8 @@ def correct(
     unit = np.arange(n_rows) if problem.unit_codes is None else problem.unit_codes
     whom = target.rows & (target.arm is None or arm == target.arm)
     odds = target.rows * (1.0 if target.arm is None else chances[:, target.arm])
-    inverse, y, obstacles = (
-        np.array([odds * (arm == a) / chances[:, a] for a in arms]),
-        np.zeros(n_rows),
-        [],
-    )
+    inverse, y = np.array([odds * (arm == a) / chances[:, a] for a in arms]), np.zeros(n_rows)
+    obstacles = []
     for own in inverse > 0.0:
         values = quantity.observed(outcomes[own])
         y[own] = 0.0 if values is None else values

@@ -66,14 +66,10 @@ def tell_units(problem: Problem, draws: AnyDraws, level: float) -> list[str]:
     """Give Σ and the share of the unexplained variance that lies between units."""
     if problem.units is None or not isinstance(draws, LayeredDraws):
         return []
-    terms, names = (
-        problem.layered_prior.units.terms,
-        [shorten(n, 24) for n in effect_names(problem)],
-    )
-    roots, z = (
-        np.moveaxis(draws.unit_root, -1, 0),
-        problem.data.terms.matrix(problem.encoder.n_terms)[:, terms],
-    )
+    terms = problem.layered_prior.units.terms
+    names = [shorten(n, 24) for n in effect_names(problem)]
+    roots = np.moveaxis(draws.unit_root, -1, 0)
+    z = problem.data.terms.matrix(problem.encoder.n_terms)[:, terms]
     between = np.einsum("dkm,kl,dlm->d", roots, (z.T @ z).toarray() / z.shape[0], roots)
     within = _by_draw(draws, 1.0 / draws.precision) * (
         1.0 + draws.wide_share * (WIDE_RATIO**2 - 1.0)

@@ -180,10 +180,8 @@ def _checks(model: FittedModel) -> list[_Check]:
     for name in agreement.watched(model.rhat_):
         kind = name.partition("[")[0]
         by_subject.setdefault(_TRACES.get(kind, kind), []).append(name)
-    checks, disputed = (
-        [],
-        set(agreement.disputed(model._fitted().problem, model.trace_, model.rhat_)),
-    )
+    checks = []
+    disputed = set(agreement.disputed(model._fitted().problem, model.trace_, model.rhat_))
     for subject, names in by_subject.items():
         rhat = np.max([model.rhat_[name] for name in names])
         ess = np.fmin.reduce([model.ess_[name] for name in names])

@@ -35,10 +35,8 @@ def draw_overlap(problem: Problem, ax: Axes) -> Axes:
     if problem.treatment is None or problem.assignment is None:
         raise ValueError("This model has no treatment. Fit it with treatment= naming that column.")
     arms, chances, entries = problem.arms, problem.assignment.propensity, {}
-    name, ax = (
-        shorten(problem.encoder.columns[problem.treatment].name, 24),
-        get_axes(ax, (6.0, 3.4)),
-    )
+    name = shorten(problem.encoder.columns[problem.treatment].name, 24)
+    ax = get_axes(ax, (6.0, 3.4))
     if not arms.codes:
         dose = problem.encoder.values_of(problem.data.terms, problem.treatment)
         rows = np.flatnonzero(~np.isnan(dose))

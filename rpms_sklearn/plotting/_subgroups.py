@@ -54,10 +54,8 @@ def plot_subgroups(
     matplotlib Axes
     """
     (model,) = labelled(model).values()
-    comparison, features = (
-        model._comparison(X, feature, a, b, threshold, horizon, measure, level),
-        None,
-    )
+    comparison = model._comparison(X, feature, a, b, threshold, horizon, measure, level)
+    features = None
     if by is not None:
         names = [column.name for column in comparison.before.problem.encoder.columns]
         listed = np.ravel(np.array(by, dtype=object))

@@ -15,6 +15,7 @@ from sklearn.model_selection import TunedThresholdClassifierCV, cross_val_predic
 from sklearn.multiclass import OneVsRestClassifier
 
 from rpms_sklearn import RPMSClassifier, SSPClassifier, make_brier_scorer, plotting
+from rpms_sklearn._posterior.measures import read_quantity
 
 from ..helpers import SHORT_CHAINS, assert_same_traces, quick
 
@@ -44,7 +45,7 @@ def test_a_probit_is_recovered(estimator, y, cuts):
 
     own = model.predict_proba(X)[np.arange(600), np.searchsorted(model.classes_, y)]
     np.testing.assert_allclose(np.exp(model.predict_log_density(X, y)), own, atol=1e-6)
-    ((_, by_draw),) = model._values_by_draw(model._predictive(NEW))
+    ((_, by_draw),) = read_quantity(model._fit.problem).by_draw(model._predictive(NEW))
     np.testing.assert_allclose(by_draw.mean(axis=1), probability[:, -1], atol=1e-6)
 
 

@@ -205,7 +205,7 @@ def test_the_methods_agree(model):
     times = np.linspace(7.9505, 8.0495, 100)  # The density may jump at a knot among them.
     density = np.exp(model.predict_log_density(NEW[[0] * 100], [(True, t) for t in times])).mean()
     np.testing.assert_allclose(density, -np.diff(curves[0]([7.95, 8.05])) / 0.1, rtol=1e-3)
-    ((_, by_draw),) = model._values_by_draw(model._predictive(NEW), 8)
+    ((_, by_draw),) = model._predictive(NEW).exceedance_by_draw(8)
     np.testing.assert_allclose(by_draw.mean(axis=1), expected[:, 1], atol=1e-6)
 
 
@@ -276,7 +276,7 @@ def test_survival_is_estimated_from_intervals():
 
 def test_a_right_model_is_calibrated_under_interval_censoring():
     y = between_visits(TRUE, 8, np.random.default_rng(3))
-    forecast, seen = assess(quick(SSPSurvival).fit(X, y), X, y).calibration.mean(axis=0)
+    forecast, seen = assess(quick(SSPSurvival).fit(X, y), X, y, None).calibration.mean(axis=0)
     assert seen == pytest.approx(forecast, abs=0.05)
 
 

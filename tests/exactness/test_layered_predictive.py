@@ -135,7 +135,7 @@ def fitted(estimator, kind):
     new.loc[0, ["age", "dose"]] = 110.0, 15.0  # Out where a new cluster counts and factors stop.
     options = {"link": "log" if kind in ("log", "counts", "zeros") else "identity"}
     options |= {"treatment": "cough", "rules": True, "warp": kind != "unwarped"}
-    with mock.patch.multiple(layered_priors, _GATE_DENSITY=((2.0, 4.0),) * 2, _FIRST_PRICE=-40.0):
+    with mock.patch.multiple(layered_priors, _GATE_DENSITY=((2.0, 4.0),) * 3, _FIRST_PRICE=-40.0):
         model = quick(estimator, max_draws=N_DRAWS, **options).fit(X, y)
     return model, new, new_y, Naive(model._predictive(new))
 
@@ -153,7 +153,7 @@ def test_the_draws_have_every_part():
         is_step = np.isfinite(prior.features.cut[draws.option[draws.rule != 0]])
         assert 0 < is_step.mean() < 1, "Both kinds of rule are tried."
         assert len(draws.sizes) > N_DRAWS
-        for part in ("bend", "product_coef", "turns", "spread", "wide_share", "propensity"):
+        for part in ("bend", "product_coef", "turns", "spread", "wide_share", "unshrunk"):
             assert getattr(draws, part).any(), part
 
 

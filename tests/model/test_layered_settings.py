@@ -45,6 +45,8 @@ def test_every_argument_has_a_case():
     elsewhere = {
         "structure",
         *dataclasses.asdict(FlatSettings()),
+        "random_intercept",  # These two are in test_units.
+        "random_slopes",
         "warm_start",
         "n_jobs",
         "verbose",

@@ -80,7 +80,7 @@ def test_a_wide_range_merges_values_only_for_stored_models():
 
 
 def messages(y, kind=Response):
-    return " ".join(advice.about_response(y, learn(y, kind)))
+    return " ".join(advice.about_response(y, learn(y, kind), has_intercept=True))
 
 
 @pytest.mark.parametrize("code", [999, -99])
@@ -155,7 +155,7 @@ def test_log_link_answers_in_the_units_of_y(y, structure):
     shares = (draws[:, :, None] > cuts).mean(axis=1)
     np.testing.assert_allclose(model.predict_exceedance(new, cuts), shares, atol=0.012)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(model)).predict(X), model.predict(X))
-    ((_, by_draw),) = model._values_by_draw(model._predictive(new))
+    ((_, by_draw),) = model._predictive(new).mean_by_draw()
     np.testing.assert_allclose(by_draw.mean(axis=1), model.predict(new))
 
 

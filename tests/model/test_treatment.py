@@ -56,8 +56,9 @@ def test_a_dose():
     table = X.assign(treated=np.random.default_rng(1).uniform(0, 10, len(X)))
     model = quick(treatment=3, **SETTLED).fit(table, 0.3 * table.treated + NOISE)
     low, high = model.contrast(table, "treated", 2, 8).interval
-    assert 1.2 < low < 1.8 < high < 2.4
-    assert "treated, per unit" in str(model.summarize_groups()).partition("For everyone")[0]
+    least_squares = 6 * np.polyfit(table.treated, 0.3 * table.treated + NOISE, 1)[0]
+    assert 1.2 < low < least_squares < high < 2.4
+    assert "treated: " in str(model.summarize_groups()).partition("For everyone")[0]
 
 
 def test_a_small_effect_is_not_shrunk():

@@ -37,7 +37,7 @@ def noise(n_rows, n_columns, frequency):
 def test_sparse_columns_leave_few_clusters(structure):
     X, error = noise(500, 200, 0.03)
     model = quick(structure=structure, n_iter=300).fit(X, 2 * X[:, 0] + error / 2)
-    assert model.trace_["n_clusters"].mean() < 15
+    assert model.summarize_clusters().n_clusters < 15  # A fit leaves idle clusters as they are.
 
 
 @pytest.mark.parametrize(

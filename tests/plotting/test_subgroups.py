@@ -23,13 +23,14 @@ def test_the_lines_are_contrasts_beside_plain_differences(trial, threshold):
     settings = {"threshold": threshold, "level": 0.8}
     ax, labels = plot(model, X, "treated", 0, 1, by="sex", **settings)
     sets = {
-        "All": X.index >= 0,
+        "All, doubly robust": X.index >= 0,
         "sex: female": X.sex == "female",
         "sex: male": X.sex == "male",
         "sex: missing": X.sex.isna(),
     }
     assert labels == [f"{name} ({rows.sum()})" for name, rows in sets.items()]
     contrasts = [model.contrast(X[rows], "treated", 0, 1, **settings) for rows in sets.values()]
+    contrasts[0] = model.treatment_effect(0, 1, **settings)
     means, plain = (line.get_xdata() for line in ax.lines[2:])
     np.testing.assert_allclose(means, [c.mean for c in contrasts], rtol=1e-5)
     intervals = [segment[:, 0] for segment in ax.collections[0].get_segments()]
@@ -57,7 +58,7 @@ def test_odd_columns():
     ax, labels = plot(model, X, odd, 0, 1, by=["site", "same", "empty", 2])
     assert odd in ax.get_xlabel()
     assert sum(odd in label for label in labels) == 3
-    assert plot(model, X, odd, 0, 1, by=[])[1] == ["All (100)"]
+    assert plot(model, X, odd, 0, 1, by=[])[1] == ["All, doubly robust (100)"]
     assert all(label.endswith("(1)") for label in plot(model, X[:1], "age", 50, 60)[1])
 
 

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from rpms_sklearn import RPMSClassifier, RPMSRegressor, SSPSurvival
 from rpms_sklearn._posterior import contrast
+from rpms_sklearn._posterior.predictive import distribution
 
 from ..helpers import SHORT_CHAINS, binary_table, quick
 
@@ -54,12 +55,12 @@ def test_it_is_the_difference_of_predictions(model, y, threshold, predict, subje
 
 def test_intervals_are_those_of_the_draws(mixed, monkeypatch):
     model, table, _ = mixed
-    table = table[:40]  # Some rows lack their age or their site.
+    table = table.dropna(subset="age")[:40]  # Some rows lack their site.
     by_draw = np.zeros((40, 200))
     for sign, site in ((-1, "north"), (1, "west")):
         for rows, values in model._predictive(table.assign(site=site)).mean_by_draw():
             by_draw[rows] += sign * values
-    monkeypatch.setattr(contrast, "_BATCH_CELLS", 7 * 200)
+    monkeypatch.setattr(distribution, "_BATCH_CELLS", 7 * 200)
     for frame in (
         table,
         polars.DataFrame(table.astype(object).where(table.notna(), None).to_dict("list")),
@@ -103,7 +104,7 @@ def test_rows_by_draws_are_never_held(mixed, monkeypatch):
         (("site", "north", "east"), "b='east' is not a level of column 'site': 'south', "),
         (("cough", 2, 1), "a=2 is not a level"),
         (("dose", "low", 1), "must hold numbers"),
-        (("dose", None, 1), "had no gaps"),
+        (("dose", None, 1), "had no missing values"),
         (("dose", [1, 2], 1), "a must be one value"),
         (("dose", 1, np.inf), "infinity"),
     ],

@@ -87,7 +87,8 @@ def test_chains_that_predict_differently_are_warned_of(monkeypatch):
     groups = chains[1].state.components
     groups.count[0], groups.labels[:], groups.log_share[0] = 1, 0, 0.0
     monkeypatch.setattr(
-        "rpms_sklearn._sampler.layered.moves.choose_moves", lambda *_: Moves(n_component_tries=0)
+        "rpms_sklearn._sampler.layered.sampler.choose_moves",
+        lambda *_, **__: Moves(n_component_tries=0),
     )
     with pytest.warns(ConvergenceWarning, match="chains disagree.*max_iter") as caught:
         model.set_params(burn_in=250).fit(table, response)
@@ -194,3 +195,18 @@ def test_max_iter_goes_on_while_a_layered_fit_would_warn(monkeypatch):
     monkeypatch.setattr(agreement, "LIMIT", 0.0)
     with pytest.warns(ConvergenceWarning, match="max_iter was reached"):
         assert quick(n_iter=20, max_iter=50).fit(X, y).n_iter_ == 50
+
+
+def test_the_default_runs_until_the_rule_holds_or_warns_at_its_cap(monkeypatch):
+    data = binary_table()
+    model = quick(n_iter="auto", n_chains=4).fit(*data)
+    names = [name for name in model.rhat_ if name.startswith(("prediction[", "effect["))]
+    assert not [n for n in names if model.rhat_[n] > 1.05 or model.ess_[n] < 100]
+    assert model.n_iter_ < 5000
+    assert_same_traces(model, quick(n_iter="auto", n_chains=4, n_jobs=2).fit(*data))
+    done = model.n_iter_
+    assert model.set_params(warm_start=True).fit(*data).n_iter_ > done
+    monkeypatch.setattr("rpms_sklearn._posterior.stopping.LEAST_ESS", 1e9)
+    with pytest.warns(ConvergenceWarning, match="after 1,300 iterations"):
+        capped = quick(n_iter="auto", max_iter=1300, burn_in=50).fit(*data)
+    assert capped.trace_["n_clusters"].shape == (2, 1250)

@@ -99,10 +99,10 @@ def test_two_groups_in_print(mixed):
         assert f"{summary.sizes[group]} rows" in text
         assert summary.descriptions[group] in text
         figures = re.search(rf"{term}.* ([-+][\d.]+) \((\S+) to (\S+)\)", text).groups()
-        index = summary.term_names.index(term)
-        expected = summary.coef[group, index], *summary.coef_interval[group, index]
+        row = summary.to_frame().set_index(["group", "term"]).loc[group, term]
+        expected = row[["effect", "effect_lower", "effect_upper"]].to_numpy(float)
         np.testing.assert_allclose(np.array(figures, float), expected, atol=0.051)
-        assert float(figures[0]) == pytest.approx(truth, abs=0.5)
+        assert row["coef"] == pytest.approx(truth, abs=0.5)
     assert summary.descriptions[1].startswith("age > ")
     assert "max_groups" in str(mixed[0].summarize_groups(max_groups=1))
     assert "no evidence" not in str(mixed[0].summarize_groups(max_groups=1))
@@ -113,12 +113,16 @@ def test_one_group_with_a_bend():
     y = 0.2 * np.abs(PEOPLE.age - 55) + 1000 * PEOPLE.dose + rng.normal(size=900)
     summary = quick(n_iter=200).fit(PEOPLE, y).summarize_groups()
     text = str(summary)
+    assert "not linear for age" in text or "age: " in text
     assert summary.descriptions == ["everyone"]
     assert "no evidence that effects differ" in text
-    bend = np.array(re.search(r"age.* bends: (\S+) up to (\S+), then (\S+)", text).groups(), float)
+    told = " ".join(f"{e.term.label()} {e.remark}" for e in summary._account.shared)
+    bend = np.array(
+        re.search(r"age.* not linear: (\S+) per unit up to (\S+), then (\S+)", told).groups(), float
+    )
     np.testing.assert_allclose(bend, [-0.2, 55, 0.2], rtol=0.15)
-    step, dose = re.search(r"dose, per (\S+) +(\S+) \([^)]*\)$", text, re.MULTILINE).groups()
-    assert float(dose) / float(step) == pytest.approx(1000, rel=0.15)
+    high, low, dose = re.search(r"dose: (\S+) vs (\S+) +(\S+) \([^)]*\)$", text, re.M).groups()
+    assert float(dose) / (float(high) - float(low)) == pytest.approx(1000, rel=0.15)
     assert "site" not in text
 
 

@@ -165,7 +165,7 @@ def test_a_failed_refit_keeps_the_previous_fit(error, warm_start, monkeypatch):
     def fail(*_):
         raise error
 
-    monkeypatch.setattr(diagnostics, "ess", fail)  # After the chains have run.
+    monkeypatch.setattr(diagnostics, "judge", fail)  # After the chains have run.
     with pytest.raises(error):
         model.fit(*((X, y) if warm_start else binary_table()))
     assert pickle.dumps(model) == before

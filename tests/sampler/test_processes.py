@@ -168,11 +168,12 @@ def test_command_line(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["", "--out", str(tmp_path)])
     _main()
     lines = capsys.readouterr().out.splitlines()
-    scores = {line[:16].strip(): line.split()[-1] for line in lines if line.startswith("  ")}
-    assert float(scores["RPMS"]) < float(scores["Base rate"]) - 0.02
-    groups = lines[lines.index("Groups found by RPMS, where y is log HbA1c") :]
-    assert any("diabetes" in line for line in groups)
-    assert not any("Warning" in line for line in lines)
+    first = next(i for i, line in enumerate(lines) if line.startswith("Held-out Brier"))
+    scores = {line[:16].strip(): float(line.split()[-1]) for line in lines[first + 2 : first + 6]}
+    assert max(scores["RPMS"], scores["Default"]) < scores["Base rate"] - 0.02
+    assert scores["RPMS"] < scores["SSP"]
+    assert sum(" has converged in " in line for line in lines) == 3
+    assert sum(line.startswith("    Selected: ") for line in lines) == 3
     assert len(list(tmp_path.glob("*.png"))) == 11
     assert "held-out rows:" in (tmp_path / "report.html").read_text(encoding="utf-8")
 

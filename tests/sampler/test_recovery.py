@@ -52,7 +52,6 @@ def test_with_the_papers_settings_rpms_beats_ssp():
     assert (rpms < ssp).all()
 
 
-# Layered chains differ on which of the small clusters share a regression, and say so.
 # Layered chains often disagree on the smallest of these 14 clusters, and rightly say so.
 MAY_WARN = pytest.mark.filterwarnings("ignore:The chains disagree")
 

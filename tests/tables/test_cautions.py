@@ -194,7 +194,7 @@ def test_an_arm_that_was_read_as_gaps(arms):
     X = pd.read_csv(io.StringIO(typed.to_csv(index=False)))
     y = 3.0 * (typed.arm == arms[1]) + np.random.default_rng(0).normal(size=len(X))
     model = quick(SSPRegressor).fit(X, y)
-    with pytest.raises(ValueError, match=r"had gaps in fit.*fillna"):
+    with pytest.raises(ValueError, match=r"had missing values in fit.*fillna"):
         model.contrast(X, "arm", arms[0], arms[1])
     X = X.fillna(arms[0])
     assert model.fit(X, y).contrast(X, "arm", *arms[:2]).mean == pytest.approx(3, abs=0.6)

@@ -167,11 +167,8 @@ class Account:
         """The treatment's effects over all rows, corrected where they can be."""
         if not self.treated:
             return []
-        problem, draws, terms = (
-            self.findings.problem,
-            self.findings.draws,
-            [e.term for e in self.treated],
-        )
+        problem, draws = self.findings.problem, self.findings.draws
+        terms = [e.term for e in self.treated]
         if not problem.arms.codes:
             return [
                 Headline(

@@ -35,11 +35,8 @@ def curve(members: GroupMembers, term: Term, x: Array, start: int, n_rows: int) 
 
 def find_bends(findings: Findings, terms: list[Term], level: float) -> dict[Key, tuple[float, str]]:
     """Return ``bend_remark`` over all rows, by key, for the likeliest terms that have one."""
-    problem, draws, everyone = (
-        findings.problem,
-        findings.members.probe.draws,
-        np.ones(len(findings.sizes), bool),
-    )
+    problem, draws = findings.problem, findings.members.probe.draws
+    everyone = np.ones(len(findings.sizes), bool)
     is_arms = problem.treatment is not None and bool(problem.arms.codes)
     numbers = [t for t in terms if t.code is None and t.key in findings.changes]
     numbers = [t for t in numbers if not (is_arms and t.feature == problem.treatment)]
@@ -71,10 +68,8 @@ def bend_remark(members: GroupMembers, term: Term, among: Array, level: float) -
     if len(known) < len(_GRID) or len(distinct := np.unique(x := np.quantile(known, _GRID))) < 3:
         return 0.0, ""
     changes = curve(members.thinned(_DRAWS), term, x, len(x) // 2, _ROWS)
-    latent, z = (
-        np.array([c.latent(among).mean() for c in changes]),
-        (x - x.mean()) / term.column.scale,
-    )
+    latent = np.array([c.latent(among).mean() for c in changes])
+    z = (x - x.mean()) / term.column.scale
 
     def misfit(design: Array) -> float:
         return float(np.mean((latent - design @ np.linalg.lstsq(design, latent)[0]) ** 2))

@@ -124,10 +124,8 @@ class _Links:
 
     def in_products(self, feature: int) -> Array:
         """Say, by column and draw, whether it is in a product with this one."""
-        result, own = (
-            np.zeros((len(self._is_weighing), self._n_draws), bool),
-            self._pairs[0] == feature,
-        )
+        result = np.zeros((len(self._is_weighing), self._n_draws), bool)
+        own = self._pairs[0] == feature
         result[self._pairs[1, own], self._draw[own]] = True
         return result
 
@@ -177,10 +175,8 @@ def _printed_difference(
     side. That product is then no evidence of a modifier, and the printed difference must stand
     clear of its own uncertainty.
     """
-    outcome, parts = (
-        probe.problem.response,
-        [probe.spaced(rows[s], SIDE_ROWS) for s in (~inside, inside)],
-    )
+    outcome = probe.problem.response
+    parts = [probe.spaced(rows[s], SIDE_ROWS) for s in (~inside, inside)]
     few = np.concatenate(parts)
     settings = {term.feature: np.repeat(np.array(term.values), len(few))}
     latent, shown = (np.split(v, 2) for v in probe.predict(np.tile(few, 2), settings)[:2])

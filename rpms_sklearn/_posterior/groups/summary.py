@@ -173,9 +173,7 @@ def _figures(findings: Findings, level: float, *, printed: bool) -> Array:
                 change.shown(own) if printed else change.coef(own) / term.span
                 for own in findings.each
             ]
-            draws, place = (
-                as_read(outcome, np.array(changes)),
-                term.positions[0] - int(encoder.intercept),
-            )
+            draws = as_read(outcome, np.array(changes))
+            place = term.positions[0] - int(encoder.intercept)
             figures[:, :, place] = outcome.mean_effect(draws), *central(draws, level)
     return figures

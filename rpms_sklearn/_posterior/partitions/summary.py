@@ -186,10 +186,8 @@ def cluster_figures(
     encoder, response, sizes = problem.encoder, problem.response, np.bincount(labels)
     totals = cluster_data.term_totals(problem, labels)
     profile_names, profiles = cluster_data.profile_means(problem, totals, sizes)
-    lines, inclusion = (
-        Lines(draws.coef, draws.precision),
-        Inclusion(problem, draws, term_spreads(problem)),
-    )
+    lines = Lines(draws.coef, draws.precision)
+    inclusion = Inclusion(problem, draws, term_spreads(problem))
     is_selected = draws.coef != 0.0
     if members is not None:  # In a layered fit, each component stands for one member.
         x = problem.data.terms.take(members).dense(encoder.n_terms)

@@ -25,7 +25,7 @@ from ..local_effects import Inclusion, local_lines, owners
 from . import normal_mixture
 from .flat import FlatComponents
 from .layered import LayeredComponents
-from .mixture import Completed, Components, RowMixtures
+from .mixture import Completed, DrawnComponents, RowMixtures
 from .observed import Observed
 from .pairing import GapRows, mixtures
 from .segments import Breaks, break_moments, plain_segments
@@ -177,9 +177,9 @@ class Predictive:
     def latent_density(self, grid: Array) -> Array:
         """Return the density before ties are rounded, of shape (n_rows, len(grid))."""
         response = self.problem.response
-        cuts, slope = (
-            response.to_model(grid),
-            response.unit * (np.maximum(grid + response.shift, 1e-300) if response.is_log else 1.0),
+        cuts = response.to_model(grid)
+        slope = response.unit * (
+            np.maximum(grid + response.shift, 1e-300) if response.is_log else 1.0
         )
         return self._collect(lambda b: normal_mixture.tails(*b.normals, cuts)[1]) / slope
 
@@ -248,7 +248,7 @@ class Predictive:
         return np.asarray(totals / totals.sum(axis=1, keepdims=True))
 
     @cached_property
-    def components(self) -> Components:
+    def components(self) -> DrawnComponents:
         """The draws, ready to be asked about these rows."""
         if isinstance(self.draws, LayeredDraws):
             return LayeredComponents(self.draws, self.problem.layered_prior)
@@ -258,10 +258,8 @@ class Predictive:
         """Yield the rows' mixtures. With ``by_draw``, each draw averages over gaps by itself."""
         gaps = None
         if self.unknown is not None and len(self.unknown.indices):
-            rows, complete = (
-                np.flatnonzero(np.diff(self.unknown.starts)),
-                partial(self._completions, self.unknown),
-            )
+            rows = np.flatnonzero(np.diff(self.unknown.starts))
+            complete = partial(self._completions, self.unknown)
             gaps = GapRows(
                 rows, complete, self.problem.encoder.n_terms, self.n_completions if by_draw else 1
             )

@@ -27,7 +27,7 @@ class FlatComponents:
         self._missing = _missing_parameters(draws, prior, statistics)
 
     def fill(self, rows: Completed, draws: range, out: Filled) -> None:
-        """Write those draws' columns; see ``Components``."""
+        """Write those draws' columns; see ``DrawnComponents``."""
         (terms, statistics, _), weight, mean = rows, out.weight, out.mean
         starts = self.starts[draws.start : draws.stop + 1]
         low, high = starts[0], starts[-1]

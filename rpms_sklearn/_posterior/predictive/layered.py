@@ -57,10 +57,8 @@ class LayeredComponents:
     """
 
     def __init__(self, draws: LayeredDraws, prior: LayeredPrior) -> None:
-        self._draws, self._profile = (
-            writable(draws._replace(coef=linear_coef(prior, draws))),
-            prior.profile,
-        )
+        self._draws = writable(draws._replace(coef=linear_coef(prior, draws)))
+        self._profile = prior.profile
         summands = summands_of(prior, draws)
         bases = _Bases(prior.products.factors, summands, prior.features, prior.shape.spread_terms)
         self._bases, draw = writable(bases), owners(draws.starts)
@@ -70,13 +68,10 @@ class LayeredComponents:
         self.warps = Warps.of(writable(prior.shape.knots), draws.turns[:, draw])
 
     def fill(self, rows: Completed, draws: range, out: Filled) -> None:
-        """Write those draws' columns; see ``Components``."""
+        """Write those draws' columns; see ``DrawnComponents``."""
         terms, statistics, unit = rows
-        n_terms, n_statistics, n_rows = (
-            len(self._draws.coef),
-            len(self._draws.natural),
-            len(out.mean),
-        )
+        n_terms, n_statistics = len(self._draws.coef), len(self._draws.natural)
+        n_rows = len(out.mean)
         n_slots = padded(len(self._draws.log_share)) + WIDTH  # Clusters go two lanes at a time.
         if len(statistics.indices) and statistics.indices.max() >= n_statistics:
             raise ValueError("Rows with gaps must be completed before they meet a layered fit.")
@@ -103,11 +98,8 @@ class LayeredComponents:
     def _add_units(self, z: Array, unit: Array, draws: range, out: Filled) -> None:
         """Give a known unit's rows its effects, and a new one's their variance z'Σz."""
         own, starts = slice(draws.start, draws.stop), self.starts[draws.start : draws.stop + 1]
-        components, draw, is_known = (
-            slice(starts[0], starts[-1]),
-            owners(starts),
-            unit[:, None] >= 0,
-        )
+        components, draw = slice(starts[0], starts[-1]), owners(starts)
+        is_known = unit[:, None] >= 0
         effects = self._draws.unit_effect[np.maximum(unit, 0), :, own]
         out.mean[:, components] += np.einsum("rk,rkd->rd", z * is_known, effects)[:, draw]
         parts = np.einsum("rk,kmd->rmd", z * ~is_known, self._draws.unit_root[..., own])
@@ -194,10 +186,8 @@ def _fill_weights(
         for slot in range(0, shares.shape[1], WIDTH):
             logs = lanes.maximum(lanes.load(shares[own], slot), lanes.full(LEAST_LOG_SHARE))
             lanes.store(shares[own], slot, special.exp(logs))
-    count, factor = (
-        draws.cluster_starts[draw + 1] - draws.cluster_starts[draw],
-        1.0 / len(draws.chain),
-    )
+    count = draws.cluster_starts[draw + 1] - draws.cluster_starts[draw]
+    factor = 1.0 / len(draws.chain)
     for row in range(len(weight)):
         _weigh_components(
             batch.chances[row], shares, count, batch.tilts[:, row], factor, weight[row, low:high]

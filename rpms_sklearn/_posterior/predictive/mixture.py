@@ -95,7 +95,7 @@ class Filled(NamedTuple):
     added: Array  # The variance that a new unit adds. It has no rows in a model without units.
 
 
-class Components(Protocol):
+class DrawnComponents(Protocol):
     """What a structure says about rows whose values are given."""
 
     starts: Array  # Draw s has components ``starts[s]:starts[s + 1]``.

@@ -8,7 +8,7 @@ from ..._model.outcomes import LogResponse
 from ..._model.problem import Problem
 from ..._typing import Array
 from . import moments, normal_mixture
-from .mixture import Components, RowMixtures
+from .mixture import DrawnComponents, RowMixtures
 from .segments import Breaks, break_moments, make_segments
 
 # exp(z) has no finite posterior mean: a rare draw of wide noise outweighs all others. So moments
@@ -21,7 +21,9 @@ _LARGEST_LOG_CAP = 150.0  # Beyond it the second moment could overflow.
 class Observed:
     """Works them out for batches of rows. They are of y on the model's scale, or of exp(unit z)."""
 
-    def __init__(self, problem: Problem, components: Components, horizon: float = math.inf) -> None:
+    def __init__(
+        self, problem: Problem, components: DrawnComponents, horizon: float = math.inf
+    ) -> None:
         """Prepare for y, or for the lesser of y and a horizon."""
         self._problem, self._components, response = problem, components, problem.response
         self._cap, self._is_ceiling = math.inf, True

@@ -13,7 +13,7 @@ import numpy as np
 from ..._compiled import lanes
 from ..._model.layered_arrays import WIDE_RATIO
 from ..._typing import Array
-from .mixture import Completed, Components, Filled, RowMixtures
+from .mixture import Completed, DrawnComponents, Filled, RowMixtures
 
 _BATCH_CELLS = 2**18  # Rows × components held at once.
 _FEWEST_ROWS = 32  # Fewer would not repay loading a draw.
@@ -32,7 +32,7 @@ class GapRows(NamedTuple):
 
 
 def mixtures(
-    components: Components, table: Completed, gaps: GapRows | None
+    components: DrawnComponents, table: Completed, gaps: GapRows | None
 ) -> Iterator[RowMixtures]:
     """Yield the mixtures in batches, in no set order."""
     rows = np.arange(len(table.unit))
@@ -68,7 +68,7 @@ def pair(n_draws: int, n_rounds: int) -> list[tuple[int, int, range]]:
     return result
 
 
-def _with_gaps(components: Components, gaps: GapRows) -> Iterator[RowMixtures]:
+def _with_gaps(components: DrawnComponents, gaps: GapRows) -> Iterator[RowMixtures]:
     pairs = pair(len(components.starts) - 1, gaps.n_rounds)
     layout = _MixtureColumns(components, pairs[-1][1] + 1)
     size = max(_GAP_BATCH_CELLS // max(layout.width, len(pairs) * gaps.row_cells), 1)
@@ -84,7 +84,7 @@ def _with_gaps(components: Components, gaps: GapRows) -> Iterator[RowMixtures]:
 class _MixtureColumns:
     """The columns of a mixture whose rows have so many completions."""
 
-    def __init__(self, components: Components, n_completions: int) -> None:
+    def __init__(self, components: DrawnComponents, n_completions: int) -> None:
         self._components, self._n_completions = components, n_completions
         wide, root = components.wide_share, np.sqrt(components.precision)
         self._normals = [((1.0 - wide) / n_completions, root)]

@@ -115,10 +115,8 @@ def _integrate(mean: Array, roots: Array, breaks: Breaks, means: Array, squares:
         held, held_rise = zero, zero  # The sum of the lines so far.
         for b in range(len(breaks.start)):
             at = lanes.load(breaks.start[b], start)
-            intercept, rise = (
-                lanes.load(breaks.intercept[b], start),
-                lanes.load(breaks.slope[b], start),
-            )
+            intercept = lanes.load(breaks.intercept[b], start)
+            rise = lanes.load(breaks.slope[b], start)
             # The square of y gains (line) × (twice the lines so far, and this one).
             other, other_rise = 2.0 * held + intercept, 2.0 * held_rise + rise
             held, held_rise = held + intercept, held_rise + rise

@@ -10,6 +10,10 @@ from ..chain import Chain
 from .state import initial_state
 
 _MANY_TERMS = 200
+# A spare cluster soon goes, but a missing one of middling size may never come. So the first and the
+# last chain start with plenty, unless the table is so long that merging them would be dear.
+_FEWEST_CLUSTERS, _MOST_CLUSTERS = (16, 4), (80, 40)
+_ROWS_PER_CLUSTER, _LONG_ROWS = 20, 10_000
 
 
 def start_chains(
@@ -20,8 +24,11 @@ def start_chains(
     if isinstance(setting, str):
         # Without profiles, many clusters would explain y by its level and be slow to go. With
         # very many terms, spare clusters are slow to merge.
-        first = 16 if len(prior.profile.continuous) and len(prior.slab.shape) <= _MANY_TERMS else 1
-        counts = np.minimum(np.linspace(first, 4, n_chains).astype(int), n_rows)
+        span = np.array([1, 4])
+        if len(prior.profile.continuous) and len(prior.slab.shape) <= _MANY_TERMS:
+            spare = n_rows // _ROWS_PER_CLUSTER * (n_rows <= _LONG_ROWS)
+            span = np.clip([spare, spare // 2], _FEWEST_CLUSTERS, _MOST_CLUSTERS)
+        counts = np.minimum(np.linspace(*span, n_chains).astype(int), n_rows)
     else:
         counts = np.broadcast_to(setting, n_chains)
     return [

@@ -85,10 +85,8 @@ def fill_tile(
             a, b = lanes.load(clusters.offset, slot), lanes.load(clusters.offset, slot + WIDTH)
             for entry in range(statistics.starts[row], statistics.starts[row + 1]):
                 value, line = statistics.values[entry], clusters.natural[statistics.indices[entry]]
-                a, b = (
-                    a + value * lanes.load(line, slot),
-                    b + value * lanes.load(line, slot + WIDTH),
-                )
+                a = a + value * lanes.load(line, slot)
+                b = b + value * lanes.load(line, slot + WIDTH)
             lanes.store(result, slot, a)
             lanes.store(result, slot + WIDTH, b)
             top = lanes.maximum(top, lanes.maximum(a, b))

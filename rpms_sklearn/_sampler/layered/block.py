@@ -14,7 +14,7 @@ from ..._compiled.lanes import WIDTH
 from ..._typing import Array
 from ..updates.normal_equations import JITTER
 from ..updates.variates import draw_normal
-from .workspace import Block
+from .workspace import JointBlock
 
 _TILE = 2048  # Rows whose lines stay in the cache together.
 
@@ -48,7 +48,7 @@ def _add_totals(sums: Any, target: Array, first: int) -> None:
 
 
 @step
-def load_matrix(block: Block, size: int, n_lines: int) -> None:
+def load_matrix(block: JointBlock, size: int, n_lines: int) -> None:
     """Form the equations of the first ``n_lines`` lines, and sweep places ``1:size``."""
     lines, matrix, n_rows = block.lines, block.matrix, len(block.root)
     for a in range(n_lines + 4):
@@ -78,7 +78,7 @@ def load_matrix(block: Block, size: int, n_lines: int) -> None:
 
 
 @step
-def _sweep(block: Block, n_lines: int, place: int) -> None:
+def _sweep(block: JointBlock, n_lines: int, place: int) -> None:
     """Sweep a place in. On one that is in, this takes it out of all the others."""
     matrix, own = block.matrix, block.matrix[place]
     inverse = 1.0 / own[place]
@@ -93,7 +93,7 @@ def _sweep(block: Block, n_lines: int, place: int) -> None:
 
 
 @step
-def load_left(block: Block, mean: Array) -> None:
+def load_left(block: JointBlock, mean: Array) -> None:
     """Set ``block.left`` to the response less the fit of some coefficients, by place."""
     size, lines = block.size[0], block.lines
     for row in range(0, len(block.left), WIDTH):
@@ -111,7 +111,7 @@ def load_left(block: Block, mean: Array) -> None:
 
 
 @step
-def relate(block: Block) -> tuple[float, float]:
+def relate(block: JointBlock) -> tuple[float, float]:
     """Fill the matrix's next line for the candidate there. Return its pivot and response."""
     size, lines, matrix, products = block.size[0], block.lines, block.matrix, block.products
     new, candidate = matrix[size], lines[size]
@@ -141,14 +141,14 @@ def log_evidence(pivot: float, response: float, slab: float) -> float:
 
 
 @inline
-def as_if_out(block: Block, place: int) -> tuple[float, float]:
+def as_if_out(block: JointBlock, place: int) -> tuple[float, float]:
     """Return the pivot and the response that a coefficient would have as a candidate."""
     pivot = 1.0 / (abs(block.matrix[place, place]) + 1e-300)
     return pivot, block.matrix[place, 0] * pivot
 
 
 @step
-def admit(block: Block) -> None:
+def admit(block: JointBlock) -> None:
     """Take in the candidate that ``relate`` has seen."""
     size = block.size[0]
     for a in range(size):
@@ -158,7 +158,7 @@ def admit(block: Block) -> None:
 
 
 @step
-def dismiss(block: Block, place: int) -> None:
+def dismiss(block: JointBlock, place: int) -> None:
     """Take a coefficient out. The last one moves to its place."""
     matrix, last = block.matrix, block.size[0] - 1
     _sweep(block, last + 1, place)
@@ -175,7 +175,7 @@ def dismiss(block: Block, place: int) -> None:
 
 
 @step
-def draw_coefficients(rng: Generator, block: Block, coef: Array) -> None:
+def draw_coefficients(rng: Generator, block: JointBlock, coef: Array) -> None:
     """Draw them jointly, by place: each in turn, given those after it. This spoils the matrix."""
     matrix = block.matrix
     for a in range(block.size[0] - 1, 0, -1):

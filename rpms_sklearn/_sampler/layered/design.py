@@ -89,10 +89,8 @@ def make_design(
         cells["statistic_place"][profiled] = _places(
             matrix, cells["row"][profiled], cells["statistic"][profiled]
         )
-    expected, linked = (
-        _expected(table, cells, starts, prior.gaps),
-        _link(cells, np.diff(starts), prior.gaps),
-    )
+    expected = _expected(table, cells, starts, prior.gaps)
+    linked = _link(cells, np.diff(starts), prior.gaps)
     unit = np.zeros(len(order), np.int64) if unit is None else unit[order]
     cells["unit"] = unit[cells["row"]]
     if len(order) * n_terms <= _DENSE_CELLS:
@@ -171,10 +169,8 @@ def _link(cells: Array, widths: Array, prior: GapPrior) -> Array:
     is_linked = np.append(0, np.cumsum(prior.linked.any(axis=1)))
     is_read = np.append(0, np.cumsum(np.isin(prior.term, prior.predictors[prior.linked != 0.0])))
     first, stop = np.maximum(cells["fit"], 0), (cells["fit"] + widths) * (cells["fit"] >= 0)
-    linked, is_read = (
-        np.flatnonzero(is_linked[stop] > is_linked[first]),
-        is_read[stop] > is_read[first],
-    )
+    linked = np.flatnonzero(is_linked[stop] > is_linked[first])
+    is_read = is_read[stop] > is_read[first]
     linked = linked[np.argsort(cells["row"][linked], kind="stable")]
     for field, step in (("first_linked", 0), ("stop_linked", 1)):
         cells[field] = np.searchsorted(cells["row"][linked], cells["row"] + step) * is_read

@@ -33,7 +33,7 @@ from .slabs import BEND, DEVIATION, SHARED
 from .state import Components, Products, State
 from .units import integrate_units, update_units, whiten
 from .warp import load_pieces, update_warp
-from .workspace import Block, Workspace
+from .workspace import JointBlock, Workspace
 
 
 @step
@@ -113,7 +113,7 @@ def _choose(
     rng: Generator,
     prior: LayeredPrior,
     state: State,
-    block: Block,
+    block: JointBlock,
     coef: Array,
     keep: float,
     room: int,
@@ -122,12 +122,8 @@ def _choose(
 
     Return the place of the first that may be selected out, or 0 if those are more than ``room``.
     """
-    effects, products, curves, n_components = (
-        state.effects,
-        state.products,
-        prior.curves,
-        state.components.count[0],
-    )
+    effects, products = state.effects, state.products
+    curves, n_components = prior.curves, state.components.count[0]
     treatment, block.size[0] = prior.treatment, 1
     for component in range(-1, n_components):
         _list(
@@ -181,7 +177,7 @@ def _choose(
 
 
 @step
-def _list(prior: LayeredPrior, state: State, block: Block, coef: Array, entry: Entry) -> int:
+def _list(prior: LayeredPrior, state: State, block: JointBlock, coef: Array, entry: Entry) -> int:
     place, block.size[0] = block.size[0], block.size[0] + 1
     block.entries[place, 0], block.entries[place, 1], block.entries[place, 2] = entry
     coef[place] = stored_value(state.effects, entry)
@@ -201,7 +197,7 @@ def _append(products: Products, entry: Entry, coef: float, precision: float) -> 
 
 
 @step
-def _load_roots(components: Components, weight: Array, block: Block, members: Array) -> None:
+def _load_roots(components: Components, weight: Array, block: JointBlock, members: Array) -> None:
     """Set the roots of the rows' precisions: for all rows, and for each component's alone."""
     for component in range(components.count[0]):
         clear(members[component])

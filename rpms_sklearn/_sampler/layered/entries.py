@@ -27,7 +27,7 @@ from ..._typing import Array
 from .slabs import BEND, DEVIATION, SHARED, deviation_precision, shared_precision
 from .state import Effects
 from .units import add_by_unit, whiten
-from .workspace import Block
+from .workspace import JointBlock
 
 UNSHRUNK, PRODUCT = 3, 4
 
@@ -41,7 +41,7 @@ def entry_of(family: int, a: int, b: int) -> Entry:
 
 
 @inline
-def entry_at(block: Block, place: int) -> Entry:
+def entry_at(block: JointBlock, place: int) -> Entry:
     """Return the entry in a place of the block."""
     return block.entries[place, 0], block.entries[place, 1], block.entries[place, 2]
 
@@ -86,7 +86,7 @@ def slab_of(prior: LayeredPrior, effects: Effects, entry: Entry) -> float:
 
 @step
 def load_entry(
-    columns: Rows, prior: LayeredPrior, members: Array, block: Block, entry: Entry, place: int
+    columns: Rows, prior: LayeredPrior, members: Array, block: JointBlock, entry: Entry, place: int
 ) -> float:
     """Put an entry and its line in a place. Return the line's product with ``block.left``.
 
@@ -126,7 +126,7 @@ def load_entry(
 
 
 @step
-def _load_function(columns: Rows, prior: LayeredPrior, function: int, block: Block) -> None:
+def _load_function(columns: Rows, prior: LayeredPrior, function: int, block: JointBlock) -> None:
     """Put an unshrunk function in the last line of ``block.dense``."""
     treatment, factors, dense = prior.treatment, prior.products.factors, block.dense
     result, offsets = dense[2], treatment.offsets[function]

@@ -70,12 +70,8 @@ def update_gates(
     moves: Moves,
 ) -> None:
     """For some components, redraw w with each feature in use, and with a random few others."""
-    features, clusters, components, gates = (
-        prior.features,
-        state.clusters,
-        state.components,
-        state.gates,
-    )
+    features, clusters = prior.features, state.clusters
+    components, gates = state.components, state.gates
     n_components, n_rows, n_features = components.count[0], len(clusters.labels), len(features.term)
     visit, share = min(moves.n_features / max(n_features, 1), 1.0), work.by_cluster[0]
     share, is_stale = share[: clusters.count[0]], False

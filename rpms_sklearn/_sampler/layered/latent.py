@@ -97,12 +97,8 @@ def rescale(rng: Generator, prior: LayeredPrior, state: State) -> None:
     Two classes parted at 0 say nothing of that scale, which would otherwise only creep. This is
     for shared noise, whose precision has the prior Gamma(a_λ, b_λ).
     """
-    components, effects, products, treatment = (
-        state.components,
-        state.effects,
-        state.products,
-        prior.treatment,
-    )
+    components, effects = state.components, state.effects
+    products, treatment = state.products, prior.treatment
     n_components, regression, curves = components.count[0], prior.regression, prior.curves
     count, squares = 0.0, 0.0
     for term in range(len(effects.shared)):
@@ -121,17 +117,13 @@ def rescale(rng: Generator, prior: LayeredPrior, state: State) -> None:
             count += effects.bend[knot] != 0.0
             squares += effects.bend_precision[curve] * effects.bend[knot] ** 2
     for index in range(products.count[0]):
-        count, squares = (
-            count + 1.0,
-            squares + products.precision[index] * products.coef[index] ** 2,
-        )
+        count = count + 1.0
+        squares = squares + products.precision[index] * products.coef[index] ** 2
     for coef in effects.unshrunk:
         count, squares = count + 1.0, squares + treatment.precision * coef**2
     for k in range(len(prior.units.terms)):  # u's density and its Jacobian cancel.
-        count, squares = (
-            count + 1.0,
-            squares + (state.units.deviation[k] / prior.units.scale[k]) ** 2,
-        )
+        count = count + 1.0
+        squares = squares + (state.units.deviation[k] / prior.units.scale[k]) ** 2
     stride, (shape, rate) = 0.5 * draw_stride(rng), prior.noise
     gain = (count - 2.0 * shape) * stride - 0.5 * squares * math.expm1(2.0 * stride)
     if gain - rate * components.noise_precision[0] * math.expm1(-2.0 * stride) > -draw_exponential(

@@ -43,16 +43,10 @@ def noise_parts(z: Lanes, sign: Lanes, root: Lanes, wide_share: float) -> tuple[
 @step
 def load_fit(design: Design, state: State, work: Mixture, component: int) -> None:
     """Set one component's ``error`` and ``fit``. A value in an open interval is integrated out."""
-    deviation, root = (
-        state.effects.deviation[component],
-        math.sqrt(state.components.precision[component]),
-    )
-    target, error, fit, side = (
-        work.target,
-        work.error[component],
-        work.fit[component],
-        design.outcome.side,
-    )
+    deviation = state.effects.deviation[component]
+    root = math.sqrt(state.components.precision[component])
+    target, error = work.target, work.error[component]
+    fit, side = work.fit[component], design.outcome.side
     for row in range(0, len(target), WIDTH):
         lanes.store(error, row, lanes.load(target, row) - deviation[0])
     for term in range(1, len(deviation)):

@@ -59,11 +59,8 @@ def update_spread(
     if len(terms) == 0:
         return
     components, weight, n_used = state.components, work.regression.weight, 0
-    squares, line, factor = (
-        work.regression.squares,
-        work.regression.line,
-        work.regression.new_weight,
-    )
+    squares, line = work.regression.squares, work.regression.line
+    factor = work.regression.new_weight
     fill(squares[len(components.labels) :], 0.0)
     for row in range(len(components.labels)):
         squares[row] = (

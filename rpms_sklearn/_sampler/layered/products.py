@@ -49,11 +49,8 @@ def is_allowed(prior: ProductPrior, a: int, b: int) -> bool:
 @step
 def partner_weights(prior: ProductPrior, shared: Array, kind: int) -> tuple[float, float]:
     """Return the weight of all pairs of a kind's partners, and the share that is allowed."""
-    first, middle, stop = (
-        prior.partner_starts[2 * kind],
-        prior.partner_starts[2 * kind + 1],
-        prior.partner_starts[2 * kind + 2],
-    )
+    first, middle = prior.partner_starts[2 * kind], prior.partner_starts[2 * kind + 1]
+    stop = prior.partner_starts[2 * kind + 2]
     partners, idle = prior.partners, prior.idle_weight[kind]
     left, right, barred, alike, column, next_right = 0.0, 0.0, 0.0, 0.0, -2, middle
     for place in range(middle, stop):
@@ -84,20 +81,20 @@ def log_partner_prior(
         for index in range(products.count[0]):
             if products.kind[index] == kind:
                 a, b = products.factors[index, 0], products.factors[index, 1]
-                count, n_idle = (
-                    count + 1,
+                count = count + 1
+                n_idle = (
                     n_idle
                     + int(is_idle(prior, shared, term[a]))
-                    + int(is_idle(prior, shared, term[b])),
+                    + int(is_idle(prior, shared, term[b]))
                 )
         for index in range(len(entries)):
             if entries[index, 0] == first_family + kind:
                 a, b = entries[index, 1], entries[index, 2]
-                count, n_idle = (
-                    count + 1,
+                count = count + 1
+                n_idle = (
                     n_idle
                     + int(is_idle(prior, shared, term[a]))
-                    + int(is_idle(prior, shared, term[b])),
+                    + int(is_idle(prior, shared, term[b]))
                 )
         total, allowed = partner_weights(prior, shared, kind)
         result -= products.rate[kind] * allowed

@@ -156,10 +156,8 @@ def _lay_out(
 
 class _Stepper:
     def __init__(self, sampler: LayeredSampler, chain: Chain, stop: Array) -> None:
-        design, state = (
-            private_copy(writable(sampler.design)),
-            take_rows(chain.state, sampler.order),
-        )
+        design = private_copy(writable(sampler.design))
+        state = take_rows(chain.state, sampler.order)
         self.engine = Engine(copy.deepcopy(chain.rng), design, writable(sampler.prior), state, stop)
         self.moves, self.back, self.n_sweeps = sampler.moves, sampler.back, chain.n_sweeps
 

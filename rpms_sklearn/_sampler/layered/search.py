@@ -59,6 +59,7 @@ _THRIFT = 0.2  # The share of a mixture's lower costs that counts towards its le
 _EAGERNESS = 3.0  # Times as many tries: of deviations in a mixture, and of products without one.
 _PROFILE_GROUPS = (2, 3, 4)  # The numbers of groups that are tried as profiles of x.
 _MOST_FOLLOWED = 5  # Of those partitions. After two, only while some look hopeful.
+_MOST_CHANCES = 4  # For a single component to catch up with a mixture.
 _CLOSE = 3.0  # Starts whose evidence is this near the best one's are given out too.
 _HOPE = 40.0  # About the most that tidying a mixture adds to its fit.
 
@@ -103,12 +104,15 @@ def find_starts(engine: Engine, moves: Moves) -> list[State | None]:
     hopeful = found[:1] + [start for start in found[1:3] if start.lead(single, False) > -_HOPE]
     found = [_refine(engine, start, single)._replace(optimism=start.optimism) for start in hopeful]
     found = [start for start in found if start.state.components.count[0] > 1]
-    # Products are slow to find, so they get more chances for as long as they are catching up.
-    gain = math.inf
-    while gain > _HOPE / 4 and any(start.lead(single) > -_CLOSE for start in found):
-        engine.load(single.state, 1)
-        last, single = single, _judge(engine, eager, 2 * _SINGLE)
-        gain = single.fit - last.fit
+    # Products are slow to find, so they get more chances unless they are far behind.
+    last = single
+    for _ in range(_MOST_CHANCES):
+        lead = max((start.lead(single) for start in found), default=-math.inf)
+        if not -_CLOSE < lead < 4 * _HOPE:
+            break
+        engine.load(last.state, 1)
+        last = _judge(engine, eager, 2 * _SINGLE)
+        single = max(single, last, key=lambda start: start.fit)
     engine.prior = prior
     best = max(found, key=lambda start: start.lead(single), default=single)
     if best is single or best.lead(single) < -_CLOSE:
@@ -294,10 +298,8 @@ def _cost(state: State, gate_cost: float) -> float:
     _, components, gates, effects, _, products, shape, _ = state
     n_components = int(components.count[0])
     parts = effects.deviation[:n_components], effects.shared, effects.bend, shape.spread
-    n_used, n_gating = (
-        sum(map(np.count_nonzero, parts)),
-        np.count_nonzero(gates.coef[:n_components]),
-    )
+    n_used = sum(map(np.count_nonzero, parts))
+    n_gating = np.count_nonzero(gates.coef[:n_components])
     precision = components.precision[components.labels].sum()
     gains = 0.5 * precision * products.coef[: products.count[0]] ** 2
     result = (

@@ -30,7 +30,7 @@ from .moves import Moves
 from .products import draw_factor, draw_factor_of, is_allowed, log_partner_prior
 from .slabs import BEND, DEVIATION, SHARED
 from .state import State
-from .workspace import Block
+from .workspace import JointBlock
 
 _IN_USE = 1.0  # Stands for a coefficient until it is drawn.
 # The screen takes the others to leave this share of a candidate's squares. Where they leave far
@@ -65,7 +65,7 @@ def _log_odds(prior: LayeredPrior, state: State, moves: Moves, entry: Entry) -> 
 
 
 @inline
-def _log_chance(block: Block, place: int, response: float, log_odds: float) -> float:
+def _log_chance(block: JointBlock, place: int, response: float, log_odds: float) -> float:
     """Return the log of the chance that a birth passes the screen."""
     slab = block.slab[place]
     rough = log_evidence(_TYPICAL_SHARE * block.squares[place] + slab, response, slab) + log_odds
@@ -103,7 +103,7 @@ def _propose(
 
 @step
 def _switch(
-    rng: Generator, prior: LayeredPrior, state: State, block: Block, entry: Entry, value: float
+    rng: Generator, prior: LayeredPrior, state: State, block: JointBlock, entry: Entry, value: float
 ) -> bool:
     """Set an entry on or off, unless a second test, on the products' prior, refuses."""
     effects, products, entries = state.effects, state.products, block.entries[1 : block.size[0]]
@@ -127,7 +127,7 @@ def add_and_remove(
     prior: LayeredPrior,
     state: State,
     members: Array,
-    block: Block,
+    block: JointBlock,
     moves: Moves,
     n_forced: int,
     keep: float,
@@ -174,7 +174,7 @@ def swap(
     prior: LayeredPrior,
     state: State,
     members: Array,
-    block: Block,
+    block: JointBlock,
     n_forced: int,
     share: float,
 ) -> None:

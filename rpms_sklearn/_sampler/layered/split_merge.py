@@ -210,14 +210,10 @@ def _log_fit_ratio(
         if sides[position]:
             row, own_gate_sum, own_fits, gate_sum, fits = rows[position], 0.0, 0.0, 0.0, 0.0
             for component in range(n_components):
-                own, kept = (
-                    work.gate[component, row] * factors[0, component],
-                    work.gate[component, row] * factors[1, component],
-                )
-                own_gate_sum, own_fits = (
-                    own_gate_sum + own,
-                    own_fits + own * work.fit[component, row],
-                )
+                own = work.gate[component, row] * factors[0, component]
+                kept = work.gate[component, row] * factors[1, component]
+                own_gate_sum = own_gate_sum + own
+                own_fits = own_fits + own * work.fit[component, row]
                 gate_sum, fits = gate_sum + kept, fits + kept * work.fit[component, row]
             product *= own_fits / own_gate_sum * (gate_sum / fits)
             if not 1e-50 < product < 1e50:

@@ -102,10 +102,8 @@ def find_profile_groups(engine: Engine, counts: tuple[int, ...]) -> list[Profile
         sizes = np.bincount(labels)
         # These gates give the same partition, less what hardly tells a group from the largest.
         centres = np.array([table[labels == label].mean(axis=0) for label in range(len(sizes))])
-        slopes, gates = (
-            centres - centres[sizes.argmax()],
-            np.zeros((len(sizes), len(features.term))),
-        )
+        slopes = centres - centres[sizes.argmax()]
+        gates = np.zeros((len(sizes), len(features.term)))
         slopes *= np.abs(slopes) > _TELLING * np.abs(slopes).max(axis=1, keepdims=True)
         gates[:, linear] = slopes / spread / features.gain[linear]
         level = -np.vecdot(slopes, centres + centres[sizes.argmax()]) / 2

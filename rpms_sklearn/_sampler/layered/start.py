@@ -20,7 +20,7 @@ from .state import (
     Products,
     Shape,
     State,
-    Units,
+    UnitEffects,
 )
 
 _ROWS_PER_CLUSTER = 20  # At least, at the start.
@@ -135,7 +135,7 @@ def _plain_parts(prior: LayeredPrior) -> tuple[Products, Shape]:
     )
 
 
-def _initial_units(prior: UnitPrior) -> Units:
+def _initial_units(prior: UnitPrior) -> UnitEffects:
     """Return units without effects, whose Σ is diagonal and of a typical size."""
     size = len(prior.terms)
-    return Units(np.zeros((prior.n_units, size)), prior.scale / 2, np.eye(size))
+    return UnitEffects(np.zeros((prior.n_units, size)), prior.scale / 2, np.eye(size))

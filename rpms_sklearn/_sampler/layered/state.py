@@ -82,7 +82,7 @@ class Shape(NamedTuple):
     wide_share: Array
 
 
-class Units(NamedTuple):
+class UnitEffects(NamedTuple):
     """The units' effects, and their covariance Σ."""
 
     effect: Array  # (n_units, q): u
@@ -115,7 +115,7 @@ class State(NamedTuple):
     latent: Latent
     products: Products
     shape: Shape
-    units: Units
+    units: UnitEffects
 
 
 def with_slots(state: State, n_slots: int) -> State:

@@ -108,12 +108,8 @@ def _update_mixture(
     record: Array,
 ) -> None:
     """Move c, θ, a, w and K with the rows' components g summed out, and then draw g."""
-    clusters, components, gates, mixture = (
-        state.clusters,
-        state.components,
-        state.gates,
-        work.mixture,
-    )
+    clusters, components = state.clusters, state.components
+    gates, mixture = state.gates, work.mixture
     is_single = components.count[0] == 1  # No schedule may read what its own update changes.
     is_idle = are_idle(components)
     is_clustered = _is_due(clock, moves.cluster_period * (moves.idle_factor if is_idle else 1))
@@ -146,12 +142,8 @@ def _update_rows(
     clock: int,
 ) -> None:
     """Given g, draw the tails, the latent y, the cut points and the gaps, and then κ, w and θ."""
-    clusters, components, latent, outcome = (
-        state.clusters,
-        state.components,
-        state.latent,
-        design.outcome,
-    )
+    clusters, components = state.clusters, state.components
+    latent, outcome = state.latent, design.outcome
     mixture, regression = work.mixture, work.regression
     load_errors(components.labels, mixture, regression)
     is_shaped = _is_due(clock, moves.shape_period)

@@ -19,8 +19,8 @@ from ..._typing import Array
 from ..updates.rows import copy
 from ..updates.variates import draw_exponential, draw_normal, draw_stride
 from .design import Design
-from .state import Units
-from .workspace import Block, UnitWork
+from .state import UnitEffects
+from .workspace import JointBlock, UnitWork
 
 _PLACES = np.arange(float(WIDTH))
 _TRIES = 3  # For each parameter of Σ. Each is a pass over the units, and not over the rows.
@@ -73,7 +73,7 @@ def whiten(work: UnitWork, line: Array) -> None:
 
 
 @step
-def load_root(units: Units, root: Array) -> None:
+def load_root(units: UnitEffects, root: Array) -> None:
     """Set L: each standard deviation, times its row of Bartlett's triangle at unit length."""
     for k in range(len(root)):
         squares = 0.0
@@ -84,7 +84,9 @@ def load_root(units: Units, root: Array) -> None:
 
 
 @step
-def integrate_units(design: Design, prior: UnitPrior, units: Units, block: Block) -> None:
+def integrate_units(
+    design: Design, prior: UnitPrior, units: UnitEffects, block: JointBlock
+) -> None:
     """Prepare ``whiten``. Give ``block.left``, the weighted residual, its z · u back, and whiten it."""
     work, columns, starts, line = block.units, design.columns, design.unit_starts, block.lines[0]
     copy(starts, work.starts)
@@ -115,7 +117,7 @@ def integrate_units(design: Design, prior: UnitPrior, units: Units, block: Block
 
 
 @step
-def update_units(rng: Generator, prior: UnitPrior, units: Units, block: Block) -> None:
+def update_units(rng: Generator, prior: UnitPrior, units: UnitEffects, block: JointBlock) -> None:
     """Given the whitened residual in ``block.left``, move Σ with u integrated out, and draw u.
 
     With A = z'Wz and h = z'We in a unit, L⁻¹u ~ Normal(P⁻¹L'h, P⁻¹), where P = I + L'AL.
@@ -148,7 +150,9 @@ def update_units(rng: Generator, prior: UnitPrior, units: Units, block: Block) -
 
 
 @step
-def _update_covariance(rng: Generator, prior: UnitPrior, units: Units, work: UnitWork) -> None:
+def _update_covariance(
+    rng: Generator, prior: UnitPrior, units: UnitEffects, work: UnitWork
+) -> None:
     """Walk each log standard deviation, and each entry of the triangle.
 
     Those are Normal below the diagonal and χ on it, which makes the correlations uniform.
@@ -173,7 +177,7 @@ def _update_covariance(rng: Generator, prior: UnitPrior, units: Units, work: Uni
 
 
 @step
-def _log_evidence(units: Units, work: UnitWork) -> float:
+def _log_evidence(units: UnitEffects, work: UnitWork) -> float:
     """Return the log-likelihood of Σ: the sum over units of ½ h'L P⁻¹ L'h - ½ log |P|."""
     load_root(units, work.root)
     size, result, product = len(work.root), 0.0, 1.0

@@ -18,7 +18,7 @@ from ..updates.rows import copy, fill
 from ..updates.variates import draw_exponential, draw_gamma, draw_index, draw_normal
 from .design import Intervals
 from .state import Shape
-from .workspace import Block, RegressionWork
+from .workspace import JointBlock, RegressionWork
 
 _TRIES_PER_KNOT = 3
 _STRIDE = 2.0  # In standard deviations of a log slope, as its rows alone would know it.
@@ -56,7 +56,7 @@ def count_pieces(knots: Array, outcome: Intervals, y: Array, work: RegressionWor
 
 
 @step
-def load_pieces(knots: Array, anchor: Array, block: Block, first: int) -> None:
+def load_pieces(knots: Array, anchor: Array, block: JointBlock, first: int) -> None:
     """Put in places ``first:`` the lines that make h: one straight, and a hinge at each knot."""
     for piece in range(len(knots) + 1):
         line, start = block.lines[first + piece], knots[max(piece - 1, 0)]
@@ -68,7 +68,7 @@ def load_pieces(knots: Array, anchor: Array, block: Block, first: int) -> None:
 
 @step
 def update_warp(
-    rng: Generator, prior: ShapePrior, shape: Shape, block: Block, work: RegressionWork
+    rng: Generator, prior: ShapePrior, shape: Shape, block: JointBlock, work: RegressionWork
 ) -> None:
     """Move the turns by random walks, and draw their precision. The block's response follows."""
     knots, turns, counts, first = prior.knots, shape.turns, work.piece_counts, block.size[0]
@@ -76,11 +76,8 @@ def update_warp(
     current = _log_likelihood(knots, turns, block, work, slopes, change)
     for _ in range(_TRIES_PER_KNOT * n_knots):
         # One piece tilts alone, or all of those above a knot tilt together.
-        k, is_alone, precision = (
-            draw_index(rng, n_knots),
-            rng.random() < 0.6,
-            shape.turn_precision[0],
-        )
+        k, is_alone = draw_index(rng, n_knots), rng.random() < 0.6
+        precision = shape.turn_precision[0]
         after = k + 1 if is_alone and k + 1 < n_knots else k
         information = min(counts[k], counts[k + 1]) + (2.0 if after > k else 1.0) * precision
         stride = _STRIDE * draw_normal(rng) / math.sqrt(information)
@@ -115,7 +112,12 @@ def _bend(slopes: Array, piece: int) -> float:
 
 @step
 def _log_likelihood(
-    knots: Array, turns: Array, block: Block, work: RegressionWork, slopes: Array, change: Array
+    knots: Array,
+    turns: Array,
+    block: JointBlock,
+    work: RegressionWork,
+    slopes: Array,
+    change: Array,
 ) -> float:
     """Set the slopes, and each line's change from the block's warp. Return the log-likelihood."""
     load_slopes(knots, turns, slopes)

@@ -115,7 +115,7 @@ class UnitWork(NamedTuple):
     factor: Array  # (q + 1, q)
 
 
-class Block(NamedTuple):
+class JointBlock(NamedTuple):
     """A weighted regression on some coefficients, which are integrated out.
 
     Place 0 is the response's. Place a > 0 has a coefficient, or for a while a piece of the warp.
@@ -143,7 +143,7 @@ class Workspace(NamedTuple):
     members: Members
     clusters: ClusterWork
     regression: RegressionWork
-    block: Block
+    block: JointBlock
     stop: Array  # Another thread sets this to abandon the run.
 
 
@@ -207,7 +207,7 @@ def make_workspace(state: State, treatment: Treatment, stop: Array) -> Workspace
             slopes=np.ones(MAX_WARP_KNOTS + 1),
             piece_counts=np.zeros(MAX_WARP_KNOTS + 1),
         ),
-        Block(
+        JointBlock(
             size=np.zeros(1, np.int64),
             entries=np.zeros((places, 3), np.int64),
             slab=np.zeros(places),

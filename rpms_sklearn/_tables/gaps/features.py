@@ -13,7 +13,7 @@ _BEND = 0.5  # |z| lets a column depend on another's size; this scale shrinks it
 _INDICATOR = 2.0  # Gives an even binary column the spread of a standardized one.
 
 
-class Features(NamedTuple):
+class Surrogates(NamedTuple):
     """A few numbers of about unit spread that stand for a column's value."""
 
     column: Column
@@ -21,7 +21,7 @@ class Features(NamedTuple):
     scores: Array  # Discrete: each category's mean response, which puts the categories in order.
 
     @classmethod
-    def learn(cls, column: Column, values: Array, y: Array) -> "Features":
+    def learn(cls, column: Column, values: Array, y: Array) -> "Surrogates":
         """Describe a column from its values in the donors."""
         if column.kind == "continuous":
             return cls(column, np.empty(0), np.empty(0))

@@ -11,7 +11,7 @@ from ..._compiled import inline, lane_kernel, lanes, step
 from ..._compiled.lanes import WIDTH
 from ..._typing import Array
 from ..columns import Column
-from .features import Features
+from .features import Surrogates
 from .ordering import rank, sort
 
 # Donors match if their prediction is within this many residual standard deviations, and the
@@ -30,12 +30,12 @@ class Donors(NamedTuple):
     values: Array
     centred: Array  # (n_features, n_donors)
     feature_starts: Array  # (n_columns + 1,)
-    n_targets: Array  # (n_columns,), as in ``Features``.
+    n_targets: Array  # (n_columns,), as in ``Surrogates``.
     scale: Array  # (n_columns,), and 0 for a column of categories.
-    direction: Array  # (n_features,), as in ``Features``.
+    direction: Array  # (n_features,), as in ``Surrogates``.
 
     @classmethod
-    def of(cls, features: Sequence[Features], values: Array, centred: Array) -> "Donors":
+    def of(cls, features: Sequence[Surrogates], values: Array, centred: Array) -> "Donors":
         """Arrange the donors' values, with NaN for gaps, and their centred features."""
         rows = []
         for own, column in zip(features, values.T, strict=True):

@@ -13,7 +13,7 @@ from ..._typing import Array
 from ..encoding import Encoder
 from ..rows import Rows
 from .assembly import ColumnPlaces, assemble
-from .features import Features
+from .features import Surrogates
 from .matching import FEWEST_DONORS, Donors, MatchScratch, Pattern, marginal_strata, match
 from .regression import Regressions
 from .sequence import scattered
@@ -56,7 +56,7 @@ class GapModel:
         values, is_missing = encoder.decode(terms.take(rows))
         self._values, y = np.where(is_missing, np.nan, values), y[rows] - y[rows].mean()
         self._features = {
-            index: Features.learn(column, self._values[:, index], y)
+            index: Surrogates.learn(column, self._values[:, index], y)
             for index, column in enumerate(encoder.columns)
             if column.kind != "constant"
         }

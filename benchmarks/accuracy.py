@@ -40,7 +40,7 @@ def report(title: str, tables: list[str]) -> None:
     print_targets(
         (
             "the ratio is under 1 on average",
-            f"mean {ratios.mean():.3f}, median {ratios.median():.3f}, under 1 on {share(ratios < 1)}",
+            f"mean {ratios.mean():.3f}, median {ratios.median():.3f}, on {share(ratios < 1)}",
             ratios.mean() < 1,
         ),
         (

@@ -86,7 +86,7 @@ def run_coarse(outcome: str, table: str, shape: str, seed: int) -> dict[str, Any
 
 
 def logistic_tests(trial: Trial, y: np.ndarray) -> dict[str, bool]:
-    """Test each column's interaction with the arm, given all main effects, with Bonferroni's limit."""
+    """Test each column's interaction with the arm, given all main effects, after Bonferroni."""
     from statsmodels.api import GLM, families
 
     def terms(X: pd.DataFrame) -> np.ndarray:

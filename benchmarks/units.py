@@ -45,7 +45,7 @@ def make_study(
 
 
 def run_try(n_units: int, outcome: str, design: str, seed: int) -> dict[str, Any]:
-    """The peers fit a yes/no outcome by a linear model, which gives the difference in risk."""
+    """Fit one study. For a yes/no y the peers are linear, which gives a difference in risk."""
     from statsmodels.api import GEE, MixedLM, cov_struct
 
     X, y, truth = make_study(n_units, outcome, design, seed)

@@ -28,9 +28,9 @@ rules : "auto" or bool, default="auto"
     Give each component a gate: a sparse function of x that makes it likelier for some rows.
     "auto" is on for RPMS, and for SSP has the treatment alone. A flat model has no gates.
 curves : bool, default=True
-    Let the effect of a continuous column bend or step. A flat model has no curves.
+    Let the effect of a continuous column be a spline, or step. A flat model has no curves.
 interactions : bool, default=True
-    Let the shared regression have products of two columns, one from `regression_features`
+    Let the shared regression have interactions of two columns, one from `regression_features`
     and one from `grouping_features`. A flat model has none.
 treatment : str or int, default=None
     The column that the study is about, by name or position: two or more arms, or a number
@@ -74,9 +74,10 @@ max_draws : int, default=1000
     Most states kept for prediction and summaries, over all chains, evenly spaced.
 init_clusters : "auto", int or list of int, default="auto"
     Clusters at the start, for all chains or for each. "auto" differs by chain. A layered
-    model has at most 32.
+    model has at most 32. A layered SSP takes it for components,
+    and then makes no search for a start.
 warm_start : bool, default=False
-    Continue the previous chains for `n_iter` more sweeps, on the same data and prior.
+    Continue the previous chains for `n_iter` more iterations, on the same data and prior.
 n_jobs : int, default=None
     Chains to run at once, through joblib. It has no effect on the result.
 random_state : int, RandomState or Generator, default=None
@@ -104,7 +105,7 @@ n_aux : int, default=None
     "neal8".
 cluster_moves : {"all", "split-merge", "none"}, default="all"
     Flat only. What the "fast" sampler does beyond one pass over the rows. Less gives quicker
-    sweeps and the same posterior, but chains then agree less often.
+    iterations and the same posterior, but chains then agree less often.
 profile_prior : "auto" or (a, b), default="auto"
     Beta prior on a binary covariate's frequency in a cluster; a categorical one has b for
     its commonest level and a for each other. "auto" centres it on the overall frequency,
@@ -112,7 +113,7 @@ profile_prior : "auto" or (a, b), default="auto"
 """
 
 _ATTRIBUTES = """
-trace_ : dict of ndarray of shape (n_chains, sweeps after burn-in)
+trace_ : dict of ndarray of shape (n_chains, iterations after burn-in)
     "n_clusters", "concentration", "noise_precision", "log_likelihood", and for each term
     "sparsity[name]" (π) and "slab_precision[name]" (τ). A layered fit adds
     "outcome_log_likelihood", "n_regressions" (the components), "evenness" (κ),
@@ -136,7 +137,7 @@ arms_ : ndarray of shape (n_arms,) or None
 propensity_ : ndarray of shape (n_samples, n_arms) or None
     Each training row's chance of each arm, held away from 0, or in one column its expected dose.
 n_iter_ : int
-    Sweeps that each chain has run in all.
+    Iterations that each chain has run in all.
 n_features_in_ : int
 feature_names_in_ : ndarray of shape (n_features,)
     Only if X has column names that are all strings.

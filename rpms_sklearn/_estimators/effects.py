@@ -97,8 +97,8 @@ class EffectsMixin:
         The model's averages are corrected by its residuals, weighted by the inverse propensity. So
         the result is right if either the regression or the propensity is, and in a randomised trial
         always. It assumes that X holds every common cause of the treatment and of y, and that
-        censoring depends on the arm alone. A continuous dose, times in intervals and very few events
-        have no correction: the result is then the model's own, and says so.
+        censoring depends on the arm alone. A continuous dose, times in intervals and very few
+        events have no correction: the result is then the model's own, and says so.
 
         Parameters
         ----------
@@ -140,7 +140,7 @@ class EffectsMixin:
         pandas.DataFrame
             One row for each term and each arm but the first, which it is compared with. "plain" is
             the difference of means over the pooled standard deviation, and "weighted" the same with
-            rows weighted by their inverse propensity. Within 0.1 of zero is usually called balanced.
+            rows weighted by their inverse propensity. Within 0.1 of zero counts as balanced.
         """
         return require("pandas", "balance").DataFrame(balance(self._fitted().problem))
 
@@ -155,8 +155,8 @@ class EffectsMixin:
         Returns
         -------
         pandas.DataFrame
-            One row for each unit and term, with "effect", "lower" and "upper". They are in the units
-            of y, of log y for the log link and for times, or probit units for classes. The
+            One row for each unit and term, with "effect", "lower" and "upper". They are in the
+            units of y, of log y for the log link and for times, or probit units for classes. The
             intercept is that where the columns of `random_slopes` are 0.
         """
         fit = self._fitted()

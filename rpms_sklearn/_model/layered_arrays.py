@@ -174,7 +174,7 @@ class GapPrior(NamedTuple):
     term: Array
     predictors: Array  # (len(term), width): terms.
     slopes: Array  # (len(term), width): on the known cells, with the others at their means.
-    # The same on present values, known or latent, of earlier columns that are missing with this one.
+    # The same on present values, known or latent, of earlier columns missing along with it.
     linked: Array
     precision: Array  # (len(term), 2): the Gamma prior on that of the score's residual.
     # A number's values, by score: a table for each term, and then some that belong to single gaps.

@@ -121,7 +121,7 @@ def make_layered_prior(
     arms, column = treatment_terms(layout, treated), value_columns(layout)
     is_arm = np.isin(np.arange(encoder.n_terms), arms)
     may_act = _open_terms(params, "regression_features", encoder) | is_arm
-    # Not the marks of gaps, or the rows that lack a column would become a group and take its effect.
+    # Not the marks of gaps: the rows that lack a column would become a group and take its effect.
     may_group = _open_terms(params, "grouping_features", encoder) & ~is_arm & (column >= 0)
     continuous, has_value = _known_values(terms, layout), may_act & (column >= 0)
     means = np.bincount(terms.indices, terms.values, encoder.n_terms) / len(data.y)

@@ -26,8 +26,8 @@ from .priors import make_prior
 from .profile_strength import strengthen
 from .treatment import Arms, Assignment, treatment_position
 
-# In a layered model each category's count in the "auto" profile prior gains this, which asks more of
-# a new cluster. Clusters that only describe x are then about as few and as sure as the paper's.
+# In a layered model each category's count in the "auto" profile prior gains this, which asks more
+# of a new cluster. Clusters that only describe x are then about as few and sure as the paper's.
 _UNIFORM = 0.55
 _COMMON_SETTINGS = (
     "structure",

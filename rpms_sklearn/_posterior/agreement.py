@@ -137,7 +137,7 @@ def disagreement(
 ) -> str | None:
     """Return a warning's text if the chains disagree on a watched trace, or cannot be compared."""
     if any(math.isnan(rhats[name]) for name in watched(rhats)):
-        return "Too few sweeps follow the burn-in to judge convergence. Raise n_iter."
+        return "Too few iterations follow the burn-in to judge convergence. Raise n_iter."
     high = disputed(problem, traces, rhats)
     if not high:
         return None

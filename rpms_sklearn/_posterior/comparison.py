@@ -86,7 +86,7 @@ class Comparison(NamedTuple):
         )
 
     def figures(self, sides: Array) -> tuple[float, float, float]:
-        """Return the comparison of two averages, given their draws, and the ends of its interval."""
+        """Return the comparison of two averages, given their draws, and its interval's ends."""
         low, high = central(self.measure.compare(*sides), self.level)
         return float(self.measure.compare(*sides.mean(axis=1))), low, high
 

@@ -108,7 +108,5 @@ def subject(words: dict[str, Any]) -> str:
     opening = (
         "Change in" if words["measure"] == "difference" else f"{words['measure'].capitalize()} of"
     )
-    return shorten(
-        f"{opening} {words['quantity']}, with {words['feature']} = {words['b']} instead of {words['a']}",
-        None,
-    )
+    change = f"{words['feature']} = {words['b']} instead of {words['a']}"
+    return shorten(f"{opening} {words['quantity']}, with {change}", None)

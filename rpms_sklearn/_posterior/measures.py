@@ -103,8 +103,8 @@ def read_measure(problem: Problem, quantity: Quantity, measure: Any) -> Measure:
         )
     if measure == "ratio" and math.isnan(quantity.top) and problem.y.min() < 0.0:
         raise ValueError(
-            f"measure='ratio' needs values that cannot be negative, but {problem.outcome_name} goes "
-            f"down to {problem.y.min():g}. Use measure='difference', or give a threshold."
+            f"measure='ratio' needs values that cannot be negative, but {problem.outcome_name} "
+            f"goes down to {problem.y.min():g}. Use measure='difference', or give a threshold."
         )
     return MEASURES[measure]
 

@@ -85,9 +85,9 @@ def _read_value(problem: Problem, index: int, name: str, value: Any) -> float:
         listed = ", ".join(map(repr, column.labels[:_MOST_LISTED]))
         listed += ", ..." * (len(column.labels) > _MOST_LISTED)
         gaps = (
-            " It also had missing values in fit, and pandas.read_csv turns words such as 'None' and 'NA' "
-            "into those. If they are a category, name it with fillna or read the file with "
-            "keep_default_na=False, and fit again."
+            " It also had missing values in fit, and pandas.read_csv turns words such as "
+            "'None' and 'NA' into those. If they are a category, name it with fillna or read the "
+            "file with keep_default_na=False, and fit again."
         )
         raise ValueError(
             f"{name}={value!r} is not a level of column {column.name!r}: {listed}."

@@ -33,12 +33,13 @@ class Shortfall(NamedTuple):
             "They have settled on different explanations of the data, which more iterations will "
             "not mend. Rely on predictions, treatment_effect and what recurs with other seeds"
             if self.has_modes
-            else "Raise max_iter, or continue these chains with set_params(warm_start=True).fit(X, y)"
+            else "Raise max_iter, or continue with set_params(warm_start=True).fit(X, y)"
         )
         return (
-            f"The chains disagree after {n_sweeps:,} iterations: the highest R-hat is {self.rhat:.2f} "
-            f"and the least effective sample size {self.ess:.0f}, where at most {MOST_RHAT} and at "
-            f"least {LEAST_ESS:.0f} are wanted. The furthest off is {self.worst}. {advice}."
+            f"The chains disagree after {n_sweeps:,} iterations: the highest R-hat is "
+            f"{self.rhat:.2f} and the least effective sample size {self.ess:.0f}, where at most "
+            f"{MOST_RHAT} and at least {LEAST_ESS:.0f} are wanted. The furthest off is "
+            f"{self.worst}. {advice}."
         )
 
 

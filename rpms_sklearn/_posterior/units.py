@@ -96,9 +96,11 @@ def tell_units(problem: Problem, draws: AnyDraws, level: float) -> list[str]:
     name = shorten(problem.encoder.columns[problem.units.column].name, 24)
     low, high = map(percent, central(share, level))
     return [
-        f"The {len(problem.units.labels):,} units of {name} hold {percent(np.median(share))} ({low} to "
-        f"{high}) of the unexplained variance. Their effects, {problem.response.latent_words}, have the standard "
-        f"deviations: {'; '.join(spreads)}." + f" Correlations: {'; '.join(pairs)}." * bool(pairs)
+        f"The {len(problem.units.labels):,} units of {name} hold {percent(np.median(share))} "
+        f"({low} to {high}) of the unexplained variance. Their effects, "
+        f"{problem.response.latent_words}, have the standard deviations: {'; '.join(spreads)}."
+        + f" Correlations: {'; '.join(pairs)}."
+        * bool(pairs)
     ]
 
 
@@ -111,7 +113,7 @@ def _by_draw(draws: LayeredDraws, values: Array) -> Array:
 
 
 def _scale(problem: Problem, draws: LayeredDraws) -> Array:
-    """Return each draw's factor from the regression's scale to that of y, of log y or of probits."""
+    """Return each draw's factor from the regression's scale to that of y, log y or probits."""
     knots = problem.layered_prior.shape.knots
     counts = np.bincount(np.searchsorted(knots, problem.data.y), minlength=len(knots) + 1)
     stretch = counts @ (1.0 / Warps.of(knots, draws.turns).slope) / counts.sum()

@@ -185,6 +185,6 @@ def _event_error(values: Array, name: str, is_second: bool) -> ValueError:
     )
     flag = f" If {name!r} is 0 for an event, pass event = ({name} == 0)." * _names_no_event(name)
     return ValueError(
-        f"{problem} column holds {shown}.{causes}{flag} If the columns are bounds, name them lower and "
-        "upper."
+        f"{problem} column holds {shown}.{causes}{flag} If the columns are bounds, name them "
+        "lower and upper."
     )

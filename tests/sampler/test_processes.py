@@ -317,7 +317,7 @@ def test_a_newer_numba_gets_the_hooks_only_after_a_self_check(are_on, tmp_path):
 
 
 def test_the_switch_imports_no_hook(tmp_path):
-    code = "import sys, rpms_sklearn; print([name for name in sys.modules if '_compiled.hooks' in name])"
+    code = "import sys, rpms_sklearn; print([n for n in sys.modules if '_compiled.hooks' in n])"
     assert run(code, tmp_path, RPMS_SKLEARN_PLAIN_NUMBA="1").stdout == "[]\n"
 
 

@@ -11,7 +11,7 @@ from . import KernelCompiler, StepCompiler, entry_point, refer
 
 
 class _Sample(NamedTuple):
-    count: int
+    size: int
     values: Any
 
 
@@ -21,7 +21,7 @@ def passes() -> bool:
     @register_jitable(pipeline_class=StepCompiler, _nrt=False)
     def total(sample: _Sample) -> float:
         result = 0.0
-        for index in range(sample.count):
+        for index in range(sample.size):
             result += sample.values[index]
         return result
 

@@ -92,10 +92,10 @@ def about_response(y: Array, response: Response, has_intercept: bool) -> Iterato
     is_far = abs(mean) > _FAR_FROM_ZERO * spread or not 1 / _ODD_SCALE < spread < _ODD_SCALE
     if not response.is_log and is_raw and is_far and not has_intercept:
         yield (
-            f"y has mean {mean:g} and standard deviation {spread:g}, but the published model has no "
-            "intercept, and its priors are for effects near 1. It needs a standardised y: fit "
-            "(y - y.mean()) / y.std(), and give thresholds on that scale, or wrap the estimator in "
-            "TransformedTargetRegressor(regressor, transformer=StandardScaler())."
+            f"y has mean {mean:g} and standard deviation {spread:g}, but the published model "
+            "has no intercept, and its priors are for effects near 1. It needs a standardised y: "
+            "fit (y - y.mean()) / y.std(), and give thresholds on that scale, or wrap the "
+            "estimator in TransformedTargetRegressor(regressor, transformer=StandardScaler())."
         )
     elif not response.is_log and abs(mean - response.origin) > 1e4 * spread:
         yield (

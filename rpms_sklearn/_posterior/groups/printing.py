@@ -19,7 +19,7 @@ _NO_OWN = "No one effect clearly stands out."
 
 
 def as_text(account: Account) -> str:
-    """Lay the account out in 40 lines of 100 characters, unless its arms need more. They come first."""
+    """Lay the account out in 40 lines of 100 characters, unless its arms need more."""
     groups, (shared, left_out) = account.groups, account.brief
     texts = _opening(account), account.caution, account.units
     head = [line for text in texts for line in _wrap(text)]
@@ -159,7 +159,8 @@ def _packed(effects: Sequence[Effect], room: int, indent: str) -> list[str]:
 
     def line(count: int, width: int) -> str:
         parts = [
-            f"{effect.term.label(width)} {_figures(effect)}{f', {NOT_LINEAR}' * (NOT_LINEAR in effect.remark)}"
+            f"{effect.term.label(width)} {_figures(effect)}"
+            + f", {NOT_LINEAR}" * (NOT_LINEAR in effect.remark)
             for effect in effects[:count]
         ]
         parts += [f"{len(effects) - count} more"] * (room == 1 and count < len(effects))

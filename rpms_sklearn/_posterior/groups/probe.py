@@ -38,7 +38,7 @@ class Values(NamedTuple):
     """Predictions by row, or by set of rows, and then by draw."""
 
     latent: Array  # The mean on the scale of the regression, in standard deviations of the noise.
-    shown: Array  # The mean of y, the probability of the last class, or the log of a quantile of times.
+    shown: Array  # The mean of y, the last class's probability, or the log of a time's quantile.
     coef: Array  # The same, but the probit of that probability, or the log of the median time.
     spread: Array  # The log of the standard deviation, on the scale of the regression.
     zeros: Array  # P(y = 0), under the log link.

@@ -132,8 +132,8 @@ def tell_growth(findings: Findings, term: Term, subject: str) -> list[str]:
     if outcome.is_log and not is_ratio:
         subject = f"As a difference, {subject[0].lower()}{subject[1:]}"
     return [
-        f"{subject} {verb} with {_level_name(findings.problem)}: from {low} in the {_THIRDS[least]} third "
-        f"of the rows to {high} in the {_THIRDS[most]}."
+        f"{subject} {verb} with {_level_name(findings.problem)}: from {low} in the "
+        f"{_THIRDS[least]} third of the rows to {high} in the {_THIRDS[most]}."
     ]
 
 
@@ -173,8 +173,8 @@ def tell_shares(findings: Findings, term: Term) -> list[str]:
         return []
     name, (a, b) = shorten(term.column.name, NAME_WIDTH), term.names(NAME_WIDTH)
     return [
-        f"It moves rows between separate modes of the outcome: {percent(np.median(shares[0]))} are in "
-        f"the higher one with {name} = {a}, and {percent(np.median(shares[1]))} with {b}."
+        f"It moves rows between separate modes of the outcome: {percent(np.median(shares[0]))} "
+        f"are in the higher one with {name} = {a}, and {percent(np.median(shares[1]))} with {b}."
     ]
 
 

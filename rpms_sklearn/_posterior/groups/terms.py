@@ -108,7 +108,7 @@ def read_reference(problem: Problem, reference: Any) -> dict[int, float]:
 def list_terms(
     problem: Problem, sample: Sample, reference: dict[int, float] | None = None
 ) -> list[Term]:
-    """Return one for each of the model's terms that can vary, or with ``reference`` those to print."""
+    """Return one for each term that can vary, or with ``reference`` those to print."""
     encoder, n_rows, terms = problem.encoder, len(problem.y), []
     for feature, n_missing in enumerate(missing_counts(problem)):
         column = encoder.columns[feature]

@@ -78,7 +78,7 @@ def make_segments(
 
 
 class Breaks(NamedTuple):
-    """In each component, y is a sum of lines in its Normal variable z, each from a break onwards."""
+    """In each component, y is a sum of lines in its Normal variable z, each from its break on."""
 
     start: Array  # (n_breaks, n_components). The first is minus infinity.
     intercept: Array

@@ -28,7 +28,7 @@ def start_chains(
         if len(prior.profile.continuous) and len(prior.slab.shape) <= _MANY_TERMS:
             spare = n_rows // _ROWS_PER_CLUSTER * (n_rows <= _LONG_ROWS)
             span = np.clip([spare, spare // 2], _FEWEST_CLUSTERS, _MOST_CLUSTERS)
-        counts = np.minimum(np.linspace(*span, n_chains).astype(int), n_rows)
+        counts = np.minimum(np.linspace(span[0], span[1], n_chains).astype(int), n_rows)
     else:
         counts = np.broadcast_to(setting, n_chains)
     return [

@@ -87,7 +87,7 @@ def load_root(units: UnitEffects, root: Array) -> None:
 def integrate_units(
     design: Design, prior: UnitPrior, units: UnitEffects, block: JointBlock
 ) -> None:
-    """Prepare ``whiten``. Give ``block.left``, the weighted residual, its z · u back, and whiten it."""
+    """Prepare ``whiten``. Give the weighted residual its z · u back, and whiten it."""
     work, columns, starts, line = block.units, design.columns, design.unit_starts, block.lines[0]
     copy(starts, work.starts)
     load_root(units, work.root)

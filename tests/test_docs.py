@@ -14,7 +14,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NUMBER = r"[-+>]?\d(?:[\d,]*\d)?(?:\.\d+)?%?"
 # Remarks that lie near their threshold in the README's fit, so that other draws add or drop them.
 REMARKS = (
-    r"  bends: .*|  the chains disagree on it|  The chains disagree on the average.*"
+    r"  not linear.*|  the chains disagree on it|  The chains disagree on the average.*"
     r"|The split by sex = male is in doubt:[^.]*\."
 )
 
@@ -41,7 +41,7 @@ def tolerances(text):
             yield 0.4 * (value(own[0][2]) - value(own[0][1]))
         elif text[: figure.start()].endswith("probability "):
             yield 15.0
-        elif "." in figure[0] and not text[: figure.start()].endswith("mean y "):
+        elif "." in figure[0] and not text[: figure.start()].endswith("mean systolic "):
             yield max(0.25 * abs(value(figure[0])), 0.025)
         else:
             yield 0.0  # It comes from the table, and not from the draws.

@@ -32,7 +32,7 @@ _GROWTH = (1.3, 2.0)  # The least and the most by which a run grows at a time.
 def fit_chains(problem: Problem, params: Mapping[str, Any], previous: Fit | None) -> Fit:
     """Run new chains, or continue a previous fit's, for as long as the parameters say."""
     structure = structure_of(problem)
-    (n_iter, is_automatic) = _first_length(problem, params, previous)
+    n_iter, is_automatic = _first_length(problem, params, previous)
     done, burn_in = 0, min(_FIRST_BURN_IN, n_iter // 2) if is_automatic else n_iter // 2
     if previous:
         done, burn_in = previous.chains[0].n_sweeps, previous.burn_in
@@ -86,7 +86,7 @@ def _first_length(
     done = previous.chains[0].n_sweeps if previous else 0
     burn_in = _FIRST_BURN_IN if params["burn_in"] is None else int(params["burn_in"])
     n_iter = length or max(burn_in - done, 0) + _FIRST_KEPT
-    return min(n_iter, int(params["max_iter"] or n_iter)), length is None
+    return min(n_iter, int(params["max_iter"] or AUTOMATIC_CAP)), length is None
 
 
 def _needed_growth(problem: Problem, histories: list[History], progress: Progress) -> float:
@@ -112,8 +112,8 @@ def _check_request(problem: Problem, params: Mapping[str, Any], schedule: Schedu
     n_kept = n_chains * (schedule.n_sweeps - schedule.burn_in)
     if n_kept <= 0:
         raise ValueError(
-            f"burn_in={schedule.burn_in} leaves none of the {schedule.n_sweeps} sweeps. "
-            "Raise n_iter, lower burn_in, or set burn_in=None to discard half."
+            f"burn_in={schedule.burn_in} leaves none of the {schedule.n_sweeps} iterations. "
+            "Raise n_iter, or max_iter with n_iter='auto', or lower burn_in."
         )
     n_start = (
         0

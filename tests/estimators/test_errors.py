@@ -41,7 +41,7 @@ BAD_PARAMETERS = {
     "ties": [True],
     "threshold": ["median", np.nan],
     "n_iter": [0, 10.5, True, 10**12],
-    "burn_in": [-1, 10**13, 0.5],
+    "burn_in": [-1, 10**6, 0.5],
     "n_chains": [0, 10**9],
     "max_draws": [0, None],
     "init_clusters": [0, 81, [1, 2], "many"],

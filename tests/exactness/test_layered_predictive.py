@@ -122,6 +122,7 @@ class Naive:
 def table(kind, n_rows, seed):
     """Return rows with a curve, a product, a spread that follows x, and a skewed y."""
     (X, y), rng = mixed_table(n_rows, seed), np.random.default_rng(seed)
+    X["cough"] = np.where(np.arange(n_rows) % 2, X.cough, X.fever)  # So that it has a propensity.
     y = y + 2 * abs(X.dose - 5) + 1.5 * (X.dose - 5) * (X.site == "south")
     y = np.exp((y + np.exp((X.dose - 5) / 3) * rng.standard_t(4, n_rows)).to_numpy() / 12)
     rounded = {"ties": np.round(2 * y).clip(3, 16) / 2, "counts": np.floor(y / 1.5)}

@@ -142,7 +142,9 @@ def test_figures_of_groups_show_the_summarys_numbers(mixed):
     labels = [label.get_text() for label in ax.get_yticklabels()]
     assert labels[:2] == ["dose: 7.57 vs 2.6", "cough"]
     points = [line.get_xdata()[0] for line in ax.lines[1:5]]
-    np.testing.assert_allclose(points, [*4 * summary.coef[:, dose], *summary.coef[:, cough]])
+    np.testing.assert_allclose(
+        points, [*(7.57 - 2.6) * summary.coef[:, dose], *summary.coef[:, cough]]
+    )
     interval = ax.collections[2].get_segments()[0][:, 0]
     np.testing.assert_allclose(interval, summary.coef_interval[0, cough])
 

@@ -56,7 +56,10 @@ def test_a_printed_effect_is_that_of_the_predictions_for_the_rows_it_names(kind)
     model = quick(estimator, treatment="treated", **SETTLED, **settings).fit(X, y)
     text = str(model.summarize_groups())
     assert_on_one_screen(text)
-    named = {"over all rows": X, "Who: sex = male": X[IS_MALE], "Who: sex = female": X[~IS_MALE]}
+    whole = model.treatment_effect(0, 1, measure="ratio" if kind == "log" else "difference")
+    value, low, high = map(float, re.search(rf"treated +{FIGURES}", text.replace("×", "")).groups())
+    assert value == pytest.approx(whole.mean, abs=0.06 * (high - low))
+    named = {"Who: sex = male": X[IS_MALE], "Who: sex = female": X[~IS_MALE]}
     for words, rows in named.items():
         printed = re.search(rf"{words}\n +treated +{FIGURES}", text).groups()
         value, low, high = (float(figure.lstrip("×")) for figure in printed)
@@ -119,7 +122,7 @@ def test_a_constant_benefit_on_a_skewed_y_with_a_curve_has_no_modifier(shifted):
 
 
 def test_a_constant_benefit_is_not_said_to_change_the_spread(shifted):
-    assert "The spread of y changes with: treated" not in prose(shifted)
+    assert "changes with: treated" not in " ".join(shifted._account.details)
 
 
 def test_a_change_of_spread_is_told_in_the_units_of_y():
@@ -127,7 +130,7 @@ def test_a_change_of_spread_is_told_in_the_units_of_y():
     text = " ".join(
         quick(treatment="treated", **SETTLED).fit(X, y).summarize_groups()._account.details
     )
-    ratio = float(re.search(r"spread of y changes with: treated, by ×(\S+)", text)[1])
+    ratio = float(re.search(r"deviation of y changes with: treated, by ×(\S+)", text)[1])
     assert ratio == pytest.approx(y[X.treated == 1].std() / y[X.treated == 0].std(), rel=0.1)
 
 
@@ -135,7 +138,7 @@ def test_a_benefit_in_proportion_to_y_is_said_to_grow_with_it():
     y = np.exp(0.5 * AGE + 0.5 * X.treated + 0.3 * NOISE)
     summary = quick(treatment="treated", **SETTLED).fit(X, y).summarize_groups()
     assert summary.n_groups == 1
-    assert "Its effect grows with the level of y" in prose(summary)
+    assert "The effect of treated grows with the level of y" in summary._account.details[0]
     assert "effect differs" not in prose(summary)
 
 

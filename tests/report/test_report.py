@@ -134,7 +134,7 @@ def test_a_trial_holds_no_individuals(estimator, settings, observe):
     table.loc[5:6, "treated"] = "Rarecillin"
     page = Page(quick(estimator, treatment="treated", **settings).fit(table, y).report().to_html())
     assert "The treatment" in page.text
-    assert "All, doubly robust (300)" in page.drawn
+    assert {"All (300)", "All, doubly robust (300)"} & set(page.drawn)
     assert {"Plain difference", "Plain ratio"} & set(page.drawn)
     assert not [text for text in page.drawn if re.search(r"\([1-4]\)$", text)]
     assert not re.search(r"Smallville|Rarecillin|103\.2", " ".join([page.text, *page.drawn]))

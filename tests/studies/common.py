@@ -4,13 +4,11 @@ import re
 
 import numpy as np
 import pandas as pd
-import pytest
 
 from rpms_sklearn import RPMSRegressor
 
 # These tests judge estimates against their own standard errors, for which short chains do.
 SHORT = {"n_iter": 400, "max_draws": 400, "random_state": 0}
-MAY_WARN = pytest.mark.filterwarnings("ignore:The chains disagree")
 
 
 def cohort(n_rows, seed=0):

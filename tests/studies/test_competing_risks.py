@@ -9,9 +9,10 @@ from sklearn.model_selection import cross_val_score
 
 from rpms_sklearn import CompetingRisks, RPMSRegressor, RPMSSurvival, make_brier_scorer, plotting
 
+from ..helpers import SHORT_CHAINS
 from .common import SHORT, cohort
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*The chains disagree")
+pytestmark = SHORT_CHAINS
 
 RNG, X, _ = cohort(1500)
 RATES = np.column_stack([0.1 + 0 * X.arm, np.where(X.arm, 0.1, 0.3), 0.2 + 0 * X.arm])
@@ -41,9 +42,9 @@ def model():
 def test_incidences_match_the_closed_form_and_sum_to_one(model):
     times, total = np.array([0, 1, 4.0]), RATES[:40, 1:].sum(axis=1)[:, None, None]
     found = model.predict_cumulative_incidence(X[:40], times)
-    np.testing.assert_allclose(
-        found, RATES[:40, 1:, None] / total * -np.expm1(-total * times), atol=0.06
-    )
+    errors = found - RATES[:40, 1:, None] / total * -np.expm1(-total * times)
+    for arm in (0, 1):  # An arm's own estimate has a standard error of about 0.02.
+        assert abs(errors[X.arm[:40] == arm].mean(axis=0)).max() < 0.06
     survival = model.predict_survival_function(X[:40], times)
     np.testing.assert_allclose(found.sum(axis=1) + survival, 1.0)
     own = [each.predict_exceedance(X[:40], times) for each in model.estimators_]

@@ -6,13 +6,15 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import norm
 from sklearn.metrics import adjusted_rand_score, r2_score
 
 from rpms_sklearn import RPMSRegressor, RPMSSurvival, plotting
 
-from .common import MAY_WARN, cohort, estimates, fit, observe, plain_difference
+from ..helpers import SHORT_CHAINS
+from .common import cohort, estimates, fit, observe, plain_difference
 
-pytestmark = MAY_WARN
+pytestmark = SHORT_CHAINS
 
 
 def dosed(n_rows, seed=0):
@@ -145,8 +147,6 @@ def test_the_mean_under_a_log_link_follows_a_narrow_y(spread):
 
 
 def test_a_patients_risk_has_an_interval_that_covers():
-    from scipy.stats import norm
-
     _, X, y = cohort(1500)
     model = fit(X, y, treatment=None)
     low, high = model.predict_exceedance_interval(X[:200], [0.5], level=0.99)[:, 0].T
@@ -154,7 +154,8 @@ def test_a_patients_risk_has_an_interval_that_covers():
         model.predict_exceedance(X[:200], [0.5])[:, 0],
         norm.sf(0.5, (X.age[:200] - 60) / 20),
     )
-    assert ((low < risk) & (risk < high) & (high - low < 0.25)).all()
+    assert ((low < risk) & (risk < high)).all()
+    assert np.median(high - low) < 0.12  # Least squares gives about 0.07.
     assert np.mean((low < truth) & (truth < high)) > 0.9
 
 
@@ -173,3 +174,11 @@ def test_groups_that_follow_a_profile_are_found_by_every_chain():
         rand.append(adjusted_rand_score(group, model.summarize_groups().labels))
         assert np.ptp(model.trace_["outcome_log_likelihood"].mean(axis=1)) < 30
     assert np.mean(rand) > 0.7
+
+
+def test_hidden_strata_that_reverse_a_slope_are_told_of():
+    rng = np.random.default_rng(0)
+    stratum = rng.integers(0, 2, 400)
+    x = 1.5 * stratum + rng.normal(size=400)
+    model = fit(x[:, None], 0.5 * x - 5 * stratum + rng.normal(0, 0.5, 400), treatment=None)
+    assert "2 hidden strata" in " ".join(str(model.summarize_groups()).split())

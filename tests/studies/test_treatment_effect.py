@@ -8,9 +8,10 @@ from scipy.special import expit
 from rpms_sklearn import RPMSClassifier, RPMSRegressor, RPMSSurvival, SSPRegressor, plotting
 from rpms_sklearn._metrics.censored import pseudo_values
 
-from .common import MAY_WARN, cohort, estimates, fit, observe, plain_difference, product_limit
+from ..helpers import SHORT_CHAINS
+from .common import cohort, estimates, fit, observe, plain_difference, product_limit
 
-pytestmark = MAY_WARN
+pytestmark = SHORT_CHAINS
 
 
 @pytest.fixture(scope="module")

@@ -8,10 +8,10 @@ import pytest
 
 from rpms_sklearn import RPMSClassifier, RPMSRegressor, RPMSSurvival, SSPRegressor
 
-from ..helpers import assert_same_traces
-from .common import MAY_WARN, cohort, fit, observe, plain_difference
+from ..helpers import SHORT_CHAINS, assert_same_traces
+from .common import cohort, fit, observe, plain_difference
 
-pytestmark = MAY_WARN
+pytestmark = SHORT_CHAINS
 
 RNG, X, NOISE = cohort(600)
 SITE, OWN = np.arange(600) % 30, RNG.normal(size=30)

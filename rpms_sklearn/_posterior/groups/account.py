@@ -33,6 +33,7 @@ from .sharing import distinction, own_effects, shared_effects
 from .terms import Key, Term
 
 _MOST_CATEGORIES = 4  # Of one column, in print.
+_STRATUM = 0.1  # Of the rows. A smaller component hardly moves an effect, and may be outliers.
 _WORTH_A_WORD = 0.25  # The share of the draws with more hidden groups than are reported.
 
 
@@ -101,6 +102,16 @@ class Account:
             lines.append(
                 f"More groups are possible ({percent(self._unsettled)}), but not established."
             )
+        if (
+            count == 1
+            and not is_treated
+            and self._unsettled <= _WORTH_A_WORD
+            and self._n_strata > 1
+        ):
+            lines.append(
+                f"The rows do fall into {self._n_strata} hidden strata of like effects. The "
+                "figures here are across them, and may differ from those within one, even in sign."
+            )
         if count > 1 and not self.differing:
             lines.append("It is not clear which effects differ.")
         return lines
@@ -160,7 +171,7 @@ class Account:
         strongest = max(self.treated, key=lambda e: abs(self.findings.latent[e.term.key].mean()))
         shares = tell_shares(self.findings, strongest.term)
         modifiers = tell_modifiers(self.findings, self._main_modifiers, self.level)
-        return modifiers + shares + self._growth
+        return modifiers + shares
 
     @cached_property
     def headlines(self) -> list[Headline]:
@@ -196,9 +207,7 @@ class Account:
     @cached_property
     def details(self) -> list[str]:
         """Sentences for the report alone: on the baseline risk, the spread and the zeros."""
-        return self._growth * (not self.treated) + tell_shapes(
-            self.findings, self.terms, self.level
-        )
+        return self._growth + tell_shapes(self.findings, self.terms, self.level)
 
     @cached_property
     def bends(self) -> dict[Key, tuple[float, str]]:
@@ -309,6 +318,13 @@ class Account:
         if self.findings.modifier_matrix[leading.term.feature].max() >= REPORTED:
             return []
         return tell_growth(self.findings, leading.term, f"The effect of {name_of(leading.term)}")
+
+    @property
+    def _n_strata(self) -> int:
+        """The usual number of a layered fit's components that hold a fair share of the rows."""
+        problem, draws = self.findings.problem, self.findings.draws
+        counts = np.add.reduceat(1 * (draws.sizes >= _STRATUM * len(problem.y)), draws.starts[:-1])
+        return 1 if problem.is_flat else int(np.quantile(counts, 1.0 - SURE))
 
     @property
     def _unsettled(self) -> float:

@@ -85,7 +85,7 @@ class _Start(NamedTuple):
 
 
 def find_starts(engine: Engine, moves: Moves) -> list[State | None]:
-    """Return the best start, and then any that is nearly as good. None is a single component."""
+    """Return the starts to give to the chains in turn. None is a single component."""
     prior, (plain, eager) = engine.prior, _search_moves(moves)
     clustered = _cluster(engine, plain)
     engine.prior = _with_evenness_held(prior)
@@ -119,7 +119,8 @@ def find_starts(engine: Engine, moves: Moves) -> list[State | None]:
         return [None]
     if best.lead(single) > _CLOSE:
         return [best.state]
-    return [best.state, None][:: 1 if best.lead(single) > 0.0 else -1]
+    better, other = [best.state, None][:: 1 if best.lead(single) > 0.0 else -1]
+    return [better, other, better, better]  # One chain in four is enough to show the doubt.
 
 
 def settle(engine: Engine, moves: Moves, start: State | None) -> None:

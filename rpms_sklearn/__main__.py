@@ -28,7 +28,7 @@ _MAIN_TRACES = {
     "n_clusters": "clusters",
     "concentration": "alpha",
     "noise_precision": "noise",
-    "log_likelihood": "log lik.",
+    "log_likelihood": "log-lik",
 }
 _JUDGED_ROWS, _SHOWN_CLUSTERS = 8, 3
 _RAISED = 6.45  # HbA1c, in percent. It is recorded to one decimal, and 6.5 diagnoses diabetes.

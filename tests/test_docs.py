@@ -14,7 +14,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NUMBER = r"[-+>]?\d(?:[\d,]*\d)?(?:\.\d+)?%?"
 # Remarks that lie near their threshold in the README's fit, so that other draws add or drop them.
 REMARKS = (
-    r"  not linear.*|  the chains disagree on it|  The chains disagree on the average.*"
+    r"  not linear.*|  the chains disagree on it"
     r"|The split by sex = male is in doubt:[^.]*\."
 )
 

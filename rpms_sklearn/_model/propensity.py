@@ -20,6 +20,7 @@ from .factors import factor_values, with_factors
 from .layered_arrays import FACTOR_REACH, Factors
 
 _CHANCE = 0.01  # That a randomised trial shows a clear term, or units that differ in their arms.
+_LENIENT = 0.5  # Once it is clearly not one, a false term costs less than a missed one.
 _CLEAR_GAIN = 5.0  # In deviance of left-out rows. A randomised trial seldom gains as much.
 _MOST_CURVED, _MOST_PAIRED, _MOST_CLEAR = 48, 24, 24  # Each summand costs a pass in every sweep.
 _CLEAR_WEIGHT = 4.0  # A clear term's prior spread, beside the others'.
@@ -60,17 +61,18 @@ def fit_scores(
     centre, gain = design.mean(axis=0), 1.0 / np.maximum(design.std(axis=0), _LEAST_SPREAD)
     design -= centre
     design *= gain
-    is_clear, place, fits = _clear(design, target, unit), np.arange(len(gain)), []
-    for n_open in sorted({0, len(terms), len(terms) + n_curves}):
-        weight = np.where(is_clear, _CLEAR_WEIGHT, place < n_open)
-        if weight.any():
-            slopes, error = left_out_ridge(design[:, weight > 0] * weight[weight > 0], target, unit)
-            fits.append((error, np.zeros((len(slopes), len(gain)))))
-            fits[-1][1][:, weight > 0] = slopes * weight[weight > 0]
-    error, coef = min(fits, key=lambda fit: fit[0])
-    plain = left_out_ridge(np.zeros((len(x), 1)), target, unit)[1]
-    if _independent_rows(target, unit) * target.shape[1] * (1.0 - error / plain) < _CLEAR_GAIN:
-        return none
+    plain, place = left_out_ridge(np.zeros((len(x), 1)), target, unit)[1], np.arange(len(gain))
+    for chance in (_CHANCE, _LENIENT):
+        is_clear, fits = _clear(design, target, unit, chance), []
+        for n_open in sorted({0, len(terms), len(terms) + n_curves}):
+            weight = np.where(is_clear, _CLEAR_WEIGHT, place < n_open)
+            if (used := weight > 0).any():
+                slopes, error = left_out_ridge(design[:, used] * weight[used], target, unit)
+                fits.append((error, np.zeros((len(slopes), len(gain)))))
+                fits[-1][1][:, used] = slopes * weight[used]
+        error, coef = min(fits, key=lambda fit: fit[0])
+        if _independent_rows(target, unit) * target.shape[1] * (1 - error / plain) < _CLEAR_GAIN:
+            return none
     coef = coef * gain / np.maximum((design @ coef.T).std(axis=0), 1e-9)[:, None]
     slopes, weights = np.zeros((len(coef), x.shape[1])), coef[:, len(terms) :]
     slopes[:, terms], slopes[:, 0] = coef[:, : len(terms)], -coef @ centre
@@ -124,7 +126,7 @@ def by_unit(unit: Array) -> sparse.csc_array:
 
 
 def _candidates(x: Array, terms: Array, factors: Factors) -> tuple[Factors, Array, int]:
-    """Add a V and a step at each number's median. Return pairs of factors, the V's alone first."""
+    """Add a V and steps at each number's median. Return pairs of factors, the V's alone first."""
     is_number = np.array([len(np.unique(x[:, term])) > 2 for term in terms])
     numbers = terms[is_number][:_MOST_CURVED]
     middle, ones = np.median(x[:, numbers], axis=0), np.ones(len(numbers))
@@ -132,23 +134,28 @@ def _candidates(x: Array, terms: Array, factors: Factors) -> tuple[Factors, Arra
     shapes = (
         [middle, middle, -ones, -middle, ones, reach],
         [middle, -ones, 0 * ones, ones, 0 * ones, reach],
+        [middle, 0 * ones, 0 * ones, ones, 0 * ones, reach],  # Above it,
+        [middle, ones, 0 * ones, 0 * ones, 0 * ones, reach],  # and below.
     )
     pieces = np.vstack([np.column_stack(shape) for shape in shapes])
-    factors = with_factors(factors, np.tile(numbers, 2), pieces, np.zeros(len(pieces)))
+    factors = with_factors(factors, np.tile(numbers, len(shapes)), pieces, np.zeros(len(pieces)))
     steps = first + len(numbers) + np.arange(len(numbers))
 
     def paired() -> Iterator[tuple[int, int]]:
-        yield from ((factor, 0) for factor in range(first, len(factors.term)))
+        yield from ((factor, 0) for factor in range(first, first + 2 * len(numbers)))
         yield from itertools.combinations(terms[:_MOST_PAIRED], 2)
         yield from itertools.combinations(steps[:_MOST_PAIRED], 2)
+        sides = steps[: _MOST_PAIRED // 2, None] + len(numbers) * np.array([1, 2])
+        for a, b in itertools.combinations(sides, 2):  # Two conditions that must both hold.
+            yield from itertools.product(a, b)
 
     return factors, np.array(list(paired()), np.int64).reshape(-1, 2).T, len(numbers)
 
 
-def _clear(design: Array, target: Array, unit: Array | None) -> Array:
+def _clear(design: Array, target: Array, unit: Array | None, chance: float) -> Array:
     """Take one column at a time, while its z-score passes Bonferroni's limit."""
     is_clear, left = np.zeros(design.shape[1], bool), target
-    limit = -ndtri(_CHANCE / (2 * design.shape[1] * target.shape[1]))
+    limit = -ndtri(chance / (2 * design.shape[1] * target.shape[1]))
     for _ in range(_MOST_CLEAR):
         parts = (design * column[:, None] for column in left.T)
         sums = parts if unit is None else (by_unit(unit) @ part for part in parts)

@@ -252,7 +252,9 @@ class CompetingRisks(_estimators.CauseSpecificModels):
     estimators_ : list of estimators
         One for each cause. Their summaries are of its hazard, and not of its incidence.
     unique_times_ : ndarray of shape (n_unique_times,)
+        The distinct times in the training y.
     n_features_in_ : int
+        The number of columns.
     feature_names_in_ : ndarray of shape (n_features_in_,)
         Only if X has column names.
 

@@ -113,6 +113,7 @@ class EffectsMixin:
             How the two averages are compared. Ratios are thus marginal.
         among : "treated" or array-like of bool of shape (n_samples,), default=None
             The rows that had b, or a mask made from what was known before treatment. None is all.
+            A mask follows the training rows by position, whatever its index.
         level : float, default=0.95
             Probability of the credible intervals.
 
@@ -138,11 +139,14 @@ class EffectsMixin:
         Returns
         -------
         pandas.DataFrame
-            One row for each term and each arm but the first, which it is compared with. "plain" is
+            One row for each term and each arm but the first, which is in "against". "plain" is
             the difference of means over the pooled standard deviation, and "weighted" the same with
             rows weighted by their inverse propensity. Within 0.1 of zero counts as balanced.
         """
-        return require("pandas", "balance").DataFrame(balance(self._fitted().problem))
+        problem = self._fitted().problem
+        table = require("pandas", "balance").DataFrame(balance(problem))
+        table.insert(2, "against", problem.arms.labels[0])
+        return table
 
     def random_effects(self, *, level: float = 0.95) -> Any:
         """Return each unit's own intercept and slopes, as departures from the population's.

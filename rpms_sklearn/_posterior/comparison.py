@@ -66,6 +66,10 @@ class Comparison(NamedTuple):
             texts = ["{} ({})".format(*measure.words(*self.figures(s))) for s in own]
             notes.append(tell_modifier(modifier, "It", texts if len(texts) == 2 else None))
         notes += tell_possible(modifiers, has_subject=True)
+        if problem.units and self.before.unit is not None and (self.before.unit >= 0).any():
+            notes.append(
+                "This is for these rows' own units. For the population, leave their column blank."
+            )
         change = total[1] - total[0]
         if (
             self.setting.feature != problem.treatment

@@ -1,6 +1,7 @@
 """The treatment's effect in the training rows: corrected where that can be done."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -93,6 +94,8 @@ def compare_arms(
 ) -> Comparison:
     """Return the model's own comparison of two values of the treatment, in the training rows."""
     rows = training_rows(problem, draws)
+    if not problem.arms.codes:  # With no bootstrap, only new units give the population's effect.
+        rows = replace(rows, unit=None)
     before, after = (rows.with_value(setting.feature, code) for code in setting.codes)
     return Comparison(before, after, setting, quantity, measure, level)
 

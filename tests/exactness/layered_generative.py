@@ -119,7 +119,7 @@ class Model(Description):
         diagonal = np.sqrt(rng.chisquare(q + 1 - np.arange(q), (n, q)))
         triangle = np.tril(rng.standard_normal((n, q, q)), -1) + diagonal[..., None] * np.eye(q)
         deviation = np.abs(rng.normal(0.0, self.prior.units.scale, (n, q)))
-        return parts.Units(np.zeros((n, self.n_units, q)), deviation, triangle)
+        return parts.UnitEffects(np.zeros((n, self.n_units, q)), deviation, triangle)
 
     def _draw_shape(self, rng, n):
         precision, density = gamma(rng, *g.TURN, (n, 1)), rng.beta(*g.SPREAD_DENSITY, (n, 1))

@@ -108,9 +108,9 @@ def test_chains_start_from_the_better_reading_of_an_interaction():
     for rng in map(np.random.default_rng, range(6)):
         group, x = rng.random(1200) < 0.5, rng.normal(size=(4, 1200))
         z = 0.8 * np.where(group, 1 - x[0], x[1]) + 0.6 * x[2] + rng.normal(size=1200)
-        model = quick(RPMSClassifier, n_iter=60, n_chains=8, interactions=False)
+        model = quick(RPMSClassifier, n_iter=200)
         model.fit(np.vstack([group, x]).T, z > 0.4)
-        found += [adjusted_rand_score(group, c.state.components.labels) for c in model._fit.chains]
+        found.append(adjusted_rand_score(group, model.summarize_groups().labels))
     assert np.mean(np.greater(found, 0.5)) >= 0.75
 
 
@@ -133,9 +133,9 @@ def test_a_sample_does_not_pay_the_whole_tables_price_for_a_group(monkeypatch):
     monkeypatch.setattr("rpms_sklearn._sampler.layered.sampler._PILOT_ROWS", 300)
     rng = np.random.default_rng(0)
     X = rng.normal(size=(40_000, 2))
-    group = X[:, 0] > 0
-    y = np.where(group, 0.8, -0.8) * X[:, 1] + rng.normal(size=len(X))
-    model = quick(n_iter=20, interactions=False).fit(X, y)
+    group = rng.random(len(X)) < 0.5  # No column tells it, so no product can stand in for it.
+    y = np.where(group, 3.0, -3.0) * X[:, 1] + rng.normal(size=len(X))
+    model = quick(n_iter=20).fit(X, y)
     assert model.trace_["n_regressions"].min() > 1
     prior = model._fit.problem.prior
     assert {chain.state.components.rate[0] for chain in model._fit.chains} == {

@@ -30,7 +30,7 @@ def test_sleepstudy_agrees_with_lme4():
     settings = {"treatment": "Days", "random_intercept": "Subject", "random_slopes": ["Days"]}
     table = raw[["Days", "Subject"]]
     model = RPMSRegressor(random_state=0, **settings).fit(table, raw.Reaction)
-    slope = model.contrast(table.assign(Subject=None), "Days", 0, 9).draws / 9
+    slope = model.treatment_effect(0, 9).draws / 9
     assert slope.mean() == pytest.approx(10.47, abs=0.8)
     assert slope.std() == pytest.approx(1.55, rel=0.25)
 
@@ -57,6 +57,9 @@ def test_the_summary_has_the_share_and_the_report_names_no_unit(model):
     assert "30 units of site hold" in " ".join(str(model.summarize_groups()).split())
     assert "clinic-" not in model.report().to_html()
     assert not model.summarize_groups().modifiers[:, 3].any()
+    clusters = model.summarize_clusters()
+    assert "clinic-" not in f"{clusters}{clusters.to_frame().to_csv()}"
+    assert "own units" in str(model.contrast(X[:9], "age", 50, 60))
 
 
 def test_a_stored_model_continues_as_one_long_run():

@@ -54,6 +54,8 @@ def profile_means(problem: Problem, totals: TermTotals, sizes: Array) -> tuple[l
     for column, first, is_profiled in zip(
         encoder.columns, encoder.term_starts, encoder.is_profiled, strict=False
     ):
+        if column.is_unit:
+            continue
         width = column.n_value_terms
         n_missing = totals.total[:, [first + width]] if column.has_missing else 0.0
         sums, seen = totals.total[:, first : first + width], sizes[:, None] - n_missing

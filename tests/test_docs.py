@@ -76,6 +76,8 @@ def test_docstring_examples(name):
 
 
 @pytest.mark.slow
+# A default fit of a real table may reach its cap, and say so. Any other such warning is an error.
+@pytest.mark.filterwarnings("ignore:.*The chains disagree after 5,000 iterations")
 @pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda p: p.name)
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

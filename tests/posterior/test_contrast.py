@@ -7,7 +7,6 @@ import pytest
 from scipy import sparse
 
 from rpms_sklearn import RPMSClassifier, RPMSRegressor, SSPSurvival
-from rpms_sklearn._posterior import contrast
 from rpms_sklearn._posterior.predictive import distribution
 
 from ..helpers import SHORT_CHAINS, binary_table, quick
@@ -88,7 +87,7 @@ def test_effects_follow_the_groups(mixed):
 def test_rows_by_draws_are_never_held(mixed, monkeypatch):
     model, rows, peaks = mixed[0], pd.concat([mixed[1].dropna()] * 20), []
     model.contrast(rows[:1], "cough", 0, 1)
-    monkeypatch.setattr(contrast, "_BATCH_CELLS", 2**14)
+    monkeypatch.setattr(distribution, "_BATCH_CELLS", 2**14)
     for table in (rows, pd.concat([rows, rows])):  # The search for modifiers takes a fixed amount.
         tracemalloc.start()
         model.contrast(table, "cough", 0, 1)

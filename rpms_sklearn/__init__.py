@@ -255,7 +255,7 @@ class CompetingRisks(_estimators.CauseSpecificModels):
         The distinct times in the training y.
     n_features_in_ : int
         The number of columns.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Only if X has column names.
 
     Examples

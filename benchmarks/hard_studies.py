@@ -158,13 +158,14 @@ def run_acic(instance: int) -> dict[str, Any]:
     from causallib.datasets import load_acic16
     from stochtree import BCFModel
 
-    data, forest = load_acic16(instance, raw=True), BCFModel()
-    arm, y, truth = data.a.to_numpy(), data.y.to_numpy(), np.diff(data.mu.to_numpy())[:, 0]
-    model = watch(RPMSRegressor(treatment="arm", random_state=0).fit, data.X.assign(arm=arm), y)[0]
+    (X, outcomes), forest = load_acic16(instance, raw=True), BCFModel()
+    arm, truth = outcomes["z"].to_numpy(), (outcomes["mu1"] - outcomes["mu0"]).to_numpy()
+    y = np.where(arm, outcomes["y1"], outcomes["y0"])
+    model = watch(RPMSRegressor(treatment="arm", random_state=0).fit, X.assign(arm=arm), y)[0]
     ends = model.treatment_effect(0, 1, among="treated").interval
     on_treated = truth[arm == 1].mean()
     forest.sample(
-        X_train=matrix(data.X).to_numpy(),
+        X_train=matrix(X).to_numpy(),
         Z_train=arm.astype(float),
         y_train=y,
         num_mcmc=200,

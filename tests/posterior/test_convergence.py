@@ -65,7 +65,7 @@ def test_warning_of_a_flat_fit():
     settings = {"sampler": "neal8", "n_aux": 1, "init_clusters": [1, 80], "n_iter": 8, "burn_in": 0}
     with pytest.warns(ConvergenceWarning, match="n_clusters.*warm_start"):
         quick(**settings).fit(X, y)
-    with pytest.warns(ConvergenceWarning, match="Too few sweeps"):
+    with pytest.warns(ConvergenceWarning, match="Too few iterations"):
         flat(n_iter=2).fit(X, y)
     with warnings.catch_warnings(action="error"):
         flat(n_iter=2000, concentration_prior=1.0).fit(X, y)

@@ -67,10 +67,8 @@ class Observed:
         problem, components = self._problem, self._components
         reach = float(problem.data.y.min()), cap, self._horizon
         segments = make_segments(problem.response, components.warps, components.precision, *reach)
-        if cap == self._cap:
-            return self._breaks.setdefault(key, Breaks.of(segments, batch.warps, cap))
-        # Much of a row's mass can lie at its own cap, where a chord's error would not average out.
-        return Breaks.of(segments, batch.warps, cap, math.exp(problem.response.unit * cap))
+        breaks = Breaks.of(segments, batch.warps, cap)
+        return self._breaks.setdefault(key, breaks) if cap == self._cap else breaks
 
     @property
     def _highest_cap(self) -> float:

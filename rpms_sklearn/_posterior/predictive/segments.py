@@ -85,10 +85,8 @@ class Breaks(NamedTuple):
     slope: Array
 
     @classmethod
-    def of(
-        cls, segments: Segments, warps: Warps, cap: float = math.inf, top: float | None = None
-    ) -> "Breaks":
-        """Return those of some segments, with y level past the cap: at ``top``, if given."""
+    def of(cls, segments: Segments, warps: Warps, cap: float = math.inf) -> "Breaks":
+        """Return those of some segments, with y level past the cap."""
         count = int(np.searchsorted(segments.end, cap)) + 1
         end, intercept, slope, piece = (part[:count] for part in segments)
         offset, steepness, end = warps.intercept[piece], warps.slope[piece], np.minimum(end, cap)
@@ -96,7 +94,7 @@ class Breaks(NamedTuple):
         lines = np.array([intercept[:, None] - rise * offset, rise])
         if cap < math.inf:
             level = np.zeros_like(lines[:, :1])
-            level[0] = intercept[-1] + slope[-1] * cap if top is None else top
+            level[0] = intercept[-1] + slope[-1] * cap
             lines = np.concatenate([lines, level], axis=1)
         start = np.insert(offset + steepness * end[:, None], 0, -np.inf, axis=0)[: lines.shape[1]]
         return cls(*map(np.ascontiguousarray, (start, *np.diff(lines, axis=1, prepend=0.0))))

@@ -357,7 +357,7 @@ def test_products_and_the_block_stop_at_their_limits():
     engine, _ = start(model, np.arange(model.n_rows))
     regression, products = model.prior.regression, model.prior.products
     engine.prior = model.prior._replace(
-        products=products._replace(rate=products.rate * [100.0, 1.0]),
+        products=products._replace(rate=products.rate * [300.0, 1.0]),
         regression=regression._replace(deviation=regression.deviation._replace(density=(1e3, 1e2))),
         components=model.prior.components._replace(fixed_rate=8.0),
     )

@@ -16,7 +16,7 @@ from rpms_sklearn import RPMSRegressor, RPMSSurvival
 from .common import print_row, print_targets, run_cases, run_parts, seconds, share, watch
 from .tables import event_times, load
 
-TABLES, N_SEEDS = ("nhanes_hba1c", "randhie_cost", "slid_wage"), 30
+TABLES, N_SEEDS = ("nhanes_hba1c", "randhie_cost", "slid_wage"), 10
 RANDOMISED = ("shift", "responders", "averts", "spread", "wide")
 CONFOUNDED, TIMES = ("dense", "curved", "joint"), ("ratio", "delayed", "cures")
 Z = 1.96

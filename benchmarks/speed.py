@@ -95,7 +95,7 @@ def efficiency() -> None:
     """Give the median effective samples of a row's prediction for each CPU second, beside BART."""
     print_row("ESS per CPU s", "Ours", "BART", "Ratio", header=True)
     RPMSRegressor(n_iter=20).fit(*load(REGRESSION[0]))  # Compile.
-    for table in PREDICTED_TABLES:
+    for table in PREDICTED_TABLES[:2]:
         X, y = load(table)
         model, (matrix, rows) = RPMSRegressor(random_state=0), encode(X, X[:12])
         cost = seconds(model.fit, X, y)

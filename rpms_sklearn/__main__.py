@@ -1,10 +1,11 @@
 """Run the paper's analysis on the NHANES checklist, or with --paper on synthetic patients."""
 
 import argparse
+import dataclasses
 import importlib.util
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,22 +16,26 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import train_test_split
 
 from . import ClusterSummary, RPMSRegressor, SSPRegressor, datasets, plotting
+from ._estimators.base import LearnedOutcome
+from ._estimators.regressors import MixtureRegressor
 from ._metrics.brier import squared_errors
 from ._posterior.agreement import RHAT_LIMIT
 from ._posterior.convergence import rhat
-from ._typing import Array
+from ._posterior.partitions.selection import FIRM
+from ._typing import Array, Table
 
 _Models = dict[str, RPMSRegressor | SSPRegressor]
 _Figures = Iterator[tuple[str, Any]]  # A file's name, and the axes of its figure.
 
 _QUARTILES = (0.25, 0.5, 0.75)
-_MAIN_TRACES = {
-    "n_clusters": "clusters",
+_JUDGED = {  # The traces, by how their names begin.
     "concentration": "alpha",
     "noise_precision": "noise",
-    "log_likelihood": "log-lik",
+    "sparsity[": "sparsity",
+    "slab_precision[": "slab",
 }
-_JUDGED_ROWS, _SHOWN_CLUSTERS = 8, 3
+_PARTITION = {"n_clusters": "clusters", "log_likelihood": "log-lik"}
+_JUDGED_ROWS = 8
 _RAISED = 6.45  # HbA1c, in percent. It is recorded to one decimal, and 6.5 diagnoses diabetes.
 _PEOPLE = {"person A": [], "person B": ["diabetes", "takes_insulin"]}
 _NEW_PATIENTS = 4000
@@ -39,6 +44,32 @@ _PATIENTS = {
     "three symptoms": [0, 1, 3],
     "thirteen symptoms": [0, 1, 2, 3, 4, 5, 6, 21, 22, 26, 27, 31, 32],
 }
+
+
+class _HbA1c(np.ndarray):
+    """An array that names the outcome, as a pandas series would."""
+
+    name = "HbA1c (%)"
+
+
+class _OfStandardisedLog(MixtureRegressor):
+    """The model is of the survey's standardised log HbA1c, and its answers are in percent."""
+
+    def _learn_outcome(
+        self, y: Table, n_rows: int, params: Mapping[str, Any], revision: int
+    ) -> LearnedOutcome:
+        learned = super()._learn_outcome(y, n_rows, {**params, "link": "log"}, revision)
+        logs = datasets.load_nhanes().target
+        outcome = dataclasses.replace(learned.outcome, origin=logs.mean(), unit=logs.std())
+        return learned._replace(outcome=outcome, advice=[])  # That was about the scale.
+
+
+class _LogRPMS(_OfStandardisedLog, RPMSRegressor):
+    pass
+
+
+class _LogSSP(_OfStandardisedLog, SSPRegressor):
+    pass
 
 
 def _main() -> None:
@@ -55,69 +86,67 @@ def _analyse_nhanes(options: argparse.Namespace) -> None:
     """Run the published models on real data, beside the default."""
     nhanes = datasets.load_nhanes()
     names = nhanes.feature_names
-    centre, scale = nhanes.target.mean(), nhanes.target.std()
-    standardised = (nhanes.target - centre) / scale
     plain, plain_test, y, y_test = train_test_split(
-        nhanes.data, standardised, test_size=0.25, random_state=options.seed
+        nhanes.data, np.exp(nhanes.target), test_size=0.25, random_state=options.seed
     )
     # Structured arrays carry the column names without pandas.
     X, X_test = (unstructured_to_structured(a, names=names) for a in (plain, plain_test))
-    print(f"NHANES 2017-2018 (NCHS, CDC): standardised log HbA1c from {len(names)} yes/no items.")
+    print(f"NHANES 2017-2018 (NCHS, CDC): HbA1c, in percent, from {len(names)} yes/no items.")
+    print("RPMS and SSP are the published models, of its standardised logarithm.")
     print(f"Fitting on {len(y):,} adults and scoring on {len(y_test):,} others.", flush=True)
 
-    models = _published(options) | {"Default": RPMSRegressor(**_settings(options))}
-    _fit_and_judge(models, X, y)
+    settings = _settings(options)
+    published: _Models = {"RPMS": _LogRPMS.paper(**settings), "SSP": _LogSSP.paper(**settings)}
+    _fit_and_judge(published, X, y.view(_HbA1c))
+    default = RPMSRegressor(link="log", **settings)
+    with _printed_warnings("Default"):
+        models = published | {"Default": default.fit(X, y.view(_HbA1c))}
     thresholds = np.quantile(y, _QUARTILES)
     forecasts = {name: m.predict_exceedance(X_test, thresholds) for name, m in models.items()}
     forecasts["Base rate"] = (y[:, None] > thresholds).mean(axis=0)
     _print_table(
         "Held-out Brier score of P(HbA1c > quartile); lower is better",
-        [*(f"{np.exp(centre + scale * t):.1f}%" for t in thresholds), "mean"],
+        [*(f"{t:.1f}%" for t in thresholds), "mean"],
         {name: _brier_scores(above, y_test, thresholds) for name, above in forecasts.items()},
     )
+    clusters = _tell_clusters(published)
+    has = [[name in items for name in names] for items in _PEOPLE.values()]
+    people = unstructured_to_structured(np.array(has, np.float64), names=names)
+    _print_table(
+        f"P(HbA1c of 6.5% or more). A has no item; B has {' and '.join(_PEOPLE['person B'])}",
+        list(_PEOPLE),
+        {name: list(m.predict_proba(people, _RAISED)[:, 1]) for name, m in models.items()},
+    )
+    if not importlib.util.find_spec("matplotlib"):
+        print("\nInstall matplotlib and jinja2 to get the figures and the report too.")
+        return
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # Told above.
-        clusters = models["RPMS"].summarize_clusters()
-        _print_clusters(clusters, np.exp(centre + scale * y))
-        has = [[name in items for name in names] for items in _PEOPLE.values()]
-        people = unstructured_to_structured(np.array(has, np.float64), names=names)
-        cut = (np.log(_RAISED) - centre) / scale
-        _print_table(
-            f"P(HbA1c of 6.5% or more). A has no item; B has {' and '.join(_PEOPLE['person B'])}",
-            list(_PEOPLE),
-            {name: list(m.predict_exceedance(people, [cut])[:, 0]) for name, m in models.items()},
-        )
-        if not importlib.util.find_spec("matplotlib"):
-            print("\nInstall matplotlib and jinja2 to get the figures and the report too.")
-            return
         _save(_nhanes_figures(models, clusters, people, X_test, y_test), options.out)
     print(f"\nThe figures are in {options.out}")
     if importlib.util.find_spec("jinja2"):
-        models["Default"].report(X_test, y_test).to_html(options.out / "report.html")
+        default.report(X_test, y_test).to_html(options.out / "report.html")
         print(f"The default model's report is {options.out / 'report.html'}")
     else:
         print("Install jinja2 to get the report too.")
 
 
-def _published(options: argparse.Namespace) -> _Models:
-    settings = _settings(options)
-    return {"RPMS": RPMSRegressor.paper(**settings), "SSP": SSPRegressor.paper(**settings)}
-
-
 def _fit_and_judge(models: _Models, X: Array, y: Array) -> None:
-    """Fit the models, and say what has converged in each."""
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        fitted = {name: model.fit(X, y).gelman_rubin() for name, model in models.items()}
+    """Fit the models, and judge them as the paper does: by what is free of the partition."""
     table = {}
-    for name, own in fitted.items():
-        chances = models[name]._predictive(X[:_JUDGED_ROWS]).exceedances_by_draw(np.median(y)[None])
-        n_each = chances.shape[-1] // models[name].n_chains
-        chains = chances[..., : n_each * models[name].n_chains].reshape(len(chances), -1, n_each)
+    for name, model in models.items():
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # Told below.
+            rhats = model.fit(X, y).gelman_rubin()
+        median = np.median(np.asarray(y))[None]
+        chances = model._predictive(X[:_JUDGED_ROWS]).exceedances_by_draw(median)
+        n_each = chances.shape[-1] // model.n_chains
+        chains = chances[..., : n_each * model.n_chains].reshape(len(chances), -1, n_each)
         table[name] = [
-            *(own[trace] for trace in _MAIN_TRACES),
+            *(np.max([r for key, r in rhats.items() if key.startswith(t)]) for t in _JUDGED),
             max(rhat(c, "classic") for c in chains),
         ]
-    columns = [*_MAIN_TRACES.values(), "P(y > t)"]
-    _print_table(f"Gelman-Rubin statistics; up to {RHAT_LIMIT} the chains agree", columns, table)
+    columns = [*_JUDGED.values(), "P(y > t)"]
+    title = f"Gelman-Rubin statistics, the worst of each kind; up to {RHAT_LIMIT} the chains agree"
+    _print_table(title, columns, table)
     for name, values in table.items():
         late = [c for c, value in zip(columns, values, strict=True) if not value <= RHAT_LIMIT]
         agreed = ", ".join(column for column in columns if column not in late) or "nothing"
@@ -126,20 +155,29 @@ def _fit_and_judge(models: _Models, X: Array, y: Array) -> None:
         )
 
 
-def _print_clusters(summary: ClusterSummary, hba1c: Array) -> None:
-    print(f"\nThe largest of the published RPMS's {summary.n_clusters} clusters")
-    for cluster in range(min(summary.n_clusters, _SHOWN_CLUSTERS)):
-        shares, chances = summary.profiles[cluster], summary.term_inclusion[cluster]
-        common = [f"{summary.profile_names[i]} {shares[i]:.0%}" for i in np.argsort(-shares)[:4]]
-        selected = [
-            f"{summary.term_names[i]} {summary.coef[cluster, i]:+.2f}"
-            for i in np.flatnonzero((chances > 0.5) & summary.informed[cluster])
-        ]
-        median = np.median(hba1c[summary.labels == cluster])
-        print(f"  Cluster {cluster}: {summary.sizes[cluster]} adults, median HbA1c {median:.1f}%")
-        for title, items in (("Commonest items", common), ("Selected", selected or ["none"])):
-            text = f"{title}: {', '.join(items)}"
-            print(textwrap.fill(text, 100, initial_indent=" " * 4, subsequent_indent=" " * 6))
+def _tell_clusters(models: _Models) -> ClusterSummary:
+    """Say how far the chains differ on the partition, and print what holds in those of RPMS."""
+    table = {name: [m.gelman_rubin()[t] for t in _PARTITION] for name, m in models.items()}
+    _print_table("The same for the partition", list(_PARTITION.values()), table)
+    for name, model in models.items():
+        verb = "agree" if all(value <= RHAT_LIMIT for value in table[name]) else "differ"
+        counts = model.trace_["n_clusters"].mean(axis=1)
+        print(
+            f"The chains of {name} {verb} on the partition. On average they have from "
+            f"{counts.min():.1f} to {counts.max():.1f} clusters."
+        )
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # Just told.
+        summary = models["RPMS"].summarize_clusters()
+    is_firm = summary.stable & (summary.stability >= FIRM)
+    kinds = {
+        "Clusters of RPMS that hold in all chains": is_firm,
+        "Only weakly in some chain": summary.stable & ~is_firm,
+        "Unstable": ~summary.stable,
+    }
+    listed = {kind: ", ".join(map(str, np.flatnonzero(mask))) for kind, mask in kinds.items()}
+    print(textwrap.fill(" ".join(f"{k}: {v or 'none'}." for k, v in listed.items()), 100))
+    print(f"\nThe clusters of RPMS\n{summary}")
+    return summary
 
 
 def _analyse_symptoms(options: argparse.Namespace) -> None:
@@ -157,7 +195,11 @@ def _analyse_symptoms(options: argparse.Namespace) -> None:
     )
     print("The clinic's data are not public. Nothing here is a clinical finding.", flush=True)
 
-    models = _published(options)
+    settings = _settings(options)
+    models: _Models = {
+        "RPMS": RPMSRegressor.paper(**settings),
+        "SSP": SSPRegressor.paper(**settings),
+    }
     _fit_and_judge(models, X, y)
     thresholds = np.quantile(y, _QUARTILES)
     columns = [*(f"{t:.2f}" for t in thresholds), "mean"]
@@ -175,11 +217,11 @@ def _analyse_symptoms(options: argparse.Namespace) -> None:
         {name: _brier_scores(above, y_test, thresholds) for name, above in forecasts.items()},
     )
     print("As published, the models have no intercept, so they can score worse than the base rate.")
+    clusters = _tell_clusters(models)
     if not importlib.util.find_spec("matplotlib"):
         print("\nInstall matplotlib to get the paper's figures too.")
         return
-    with _printed_warnings():
-        _save(_paper_figures(models, X, y, patients), options.out)
+    _save(_paper_figures(models, clusters, X, y, patients), options.out)
     print(f"\nThe paper's figures are in {options.out}, as paper_*.png")
 
 
@@ -203,18 +245,18 @@ def _compile() -> None:
                 model.predict_quantiles(X, [0.5])
                 model.contrast(gappy, 2, 0, 1)
                 str(model.summarize_groups())
-                model.summarize_clusters()
+                str(model.summarize_clusters())
     print("Done.")
 
 
 @contextmanager
-def _printed_warnings() -> Iterator[None]:
+def _printed_warnings(subject: str) -> Iterator[None]:
     """Print the text of any warning as part of the output."""
     with warnings.catch_warnings(record=True, action="always", category=ConvergenceWarning) as seen:
         yield
     for warning in seen or ():
-        text = f"Warning: {warning.message}"
-        print(textwrap.fill(text, 100, initial_indent="  ", subsequent_indent="  "))
+        text = f"{subject}: {warning.message}"
+        print(textwrap.fill(text, 100, subsequent_indent="  "))
 
 
 def _parse_options() -> argparse.Namespace:
@@ -268,11 +310,13 @@ def _nhanes_figures(
 ) -> _Figures:
     rpms, groups = models["RPMS"], models["Default"].summarize_groups()
     yield "effects", plotting.plot_effects(groups)
-    yield "groups", plotting.plot_groups(groups)
+    if groups.n_groups > 1:
+        yield "groups", plotting.plot_groups(groups)
     yield "cluster_count", plotting.plot_cluster_count(models)
-    yield "symptoms", plotting.plot_symptoms(summary)
-    yield "inclusion", plotting.plot_inclusion(summary)
-    yield "coefficients", plotting.plot_coefficients(models, rows[1:])
+    if summary.stable.any():
+        yield "symptoms", plotting.plot_symptoms(summary, max_clusters=None)
+        yield "inclusion", plotting.plot_inclusion(summary, max_clusters=None)
+    yield "coefficients", plotting.plot_coefficients(models, rows[1:], _PEOPLE["person B"])
     yield "predictive", plotting.plot_predictive(models, rows, labels=list(_PEOPLE))
     yield "brier", plotting.plot_brier(models, X, y)
     yield "traces", plotting.plot_traces(rpms)
@@ -280,12 +324,14 @@ def _nhanes_figures(
     yield "calibration", plotting.plot_calibration(models, X, y)
 
 
-def _paper_figures(models: _Models, X: Array, y: Array, patients: Array) -> _Figures:
-    summary = models["RPMS"].summarize_clusters(loss="binder")
+def _paper_figures(
+    models: _Models, summary: ClusterSummary, X: Array, y: Array, patients: Array
+) -> _Figures:
     terms = list(models["RPMS"].term_names_[_PATIENTS["three symptoms"]])
     yield "paper_cluster_count", plotting.plot_cluster_count(models)
-    yield "paper_symptoms", plotting.plot_symptoms(summary)
-    yield "paper_inclusion", plotting.plot_inclusion(summary)
+    if summary.stable.any():
+        yield "paper_symptoms", plotting.plot_symptoms(summary)
+        yield "paper_inclusion", plotting.plot_inclusion(summary)
     yield "paper_coefficients", plotting.plot_coefficients(models, patients[:1], terms)
     yield "paper_predictive", plotting.plot_predictive(models, patients, labels=list(_PATIENTS))
     yield "paper_brier", plotting.plot_brier(models, X, y)

@@ -1,9 +1,11 @@
 """Scores and out-of-fold values of P(y > t), also through pipelines and other wrappers."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+from scipy.special import ndtr
 from sklearn.base import clone, is_classifier
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.frozen import FrozenEstimator
@@ -18,6 +20,7 @@ from ._fitting.fitted import is_ours
 from ._metrics.brier import brier_score
 from ._metrics.censored import event_times
 from ._model.outcomes import Classes
+from ._tables.notices import warn
 from ._tables.reader import read_response
 from ._typing import Array, Table
 
@@ -33,13 +36,18 @@ def make_brier_scorer(
     `CompetingRisks` it is that of the cumulative incidences, averaged over the causes. For classes,
     it is averaged over all cuts between them: the ranked probability score.
 
+    To compare with a baseline, it also accepts any regressor that has
+    `predict(X, return_std=True)`, and takes its predictions as Normal. That standard deviation
+    should include the noise, so give a Gaussian process a `WhiteKernel`.
+
     Parameters
     ----------
     threshold : float, default=None
         In the units of the y that is scored. If None, the score is averaged over `quantiles`.
     quantiles : sequence of float, default=(0.25, 0.5, 0.75)
         Levels of the quantiles of the *training* y, or of its event times, that serve
-        as thresholds.
+        as thresholds. A baseline does not keep its training y, so it gets those of the y that is
+        scored, with a warning.
 
     Returns
     -------
@@ -127,6 +135,13 @@ class _BrierScorer:
             thresholds = np.arange(len(forecast.labels) - 1)
         elif y.ndim == 2:  # Censored times.
             thresholds = np.quantile(event_times(training), self._quantiles)
+        elif not forecast.has_training_y:
+            thresholds = np.quantile(y, self._quantiles)
+            warn(
+                "This regressor does not keep its training y, so it is scored at quantiles of the "
+                "held-out y, and the estimators of rpms_sklearn at those of the training y. To "
+                "score all at the same value, use make_brier_scorer(threshold=...)."
+            )
         else:
             thresholds = _snap(np.quantile(training, self._quantiles), y)
         return -brier_score(training, y, thresholds, forecast.exceedance(thresholds, False))
@@ -146,6 +161,7 @@ class Forecast(NamedTuple):
     exceedance: Callable[[Array, bool], Array]  # P(y > t), or P(y ≥ t) if the flag is set.
     read: Callable[[Table, int], Array] = read_response
     labels: Array | None = None  # Of the classes, for which y is a position among them.
+    has_training_y: bool = True  # Otherwise that holds some values that it predicts.
 
     def positions(self, thresholds: Table) -> Array:
         """Return the user's thresholds in the form that ``exceedance`` takes."""
@@ -169,6 +185,8 @@ def _unwrap(estimator: Any, X: Table) -> Forecast:
         )
     if isinstance(estimator, FrozenEstimator):
         return _unwrap(estimator.estimator, X)
+    if _offers_std(estimator):
+        return _as_normal(estimator, X)
     check_is_fitted(estimator)
     if isinstance(estimator, Pipeline):
         for _, transformer in estimator.steps[:-1]:
@@ -180,9 +198,39 @@ def _unwrap(estimator: Any, X: Table) -> Forecast:
     if hasattr(estimator, "best_estimator_"):
         return _unwrap(estimator.best_estimator_, X)
     raise TypeError(
-        "This needs an estimator from rpms_sklearn, alone or inside a Pipeline, a "
-        f"refitted search or a TransformedTargetRegressor; got {type(estimator).__name__}."
+        "This needs an estimator from rpms_sklearn, or a regressor with predict(X, "
+        "return_std=True), alone or inside a Pipeline, a refitted search or a "
+        f"TransformedTargetRegressor; got {type(estimator).__name__}."
     )
+
+
+def _offers_std(estimator: Any) -> bool:
+    """Say whether `predict` takes `return_std`, by name or, outside the known wrappers, as any."""
+    if isinstance(estimator, Pipeline | TransformedTargetRegressor):
+        return False
+    parameters = inspect.signature(getattr(estimator, "predict", lambda: None)).parameters
+    return any(p.name == "return_std" or p.kind is p.VAR_KEYWORD for p in parameters.values())
+
+
+def _as_normal(estimator: Any, X: Table) -> Forecast:
+    name = f"{type(estimator).__name__}.predict(X, return_std=True)"
+    result = estimator.predict(X, return_std=True)
+    if not isinstance(result, tuple | list) or len(result) != 2:
+        raise TypeError(f"{name} must return a mean and a standard deviation.")
+    mean, std = (np.asarray(part, np.float64) for part in result)
+    if not (mean.size == std.size == len(mean) and np.isfinite(mean).all() and (std >= 0.0).all()):
+        raise ValueError(f"{name} must give each row one finite mean and one std of 0 or more.")
+    mean, std = mean.reshape(-1, 1), std.reshape(-1, 1)
+
+    def exceedance(thresholds: Array, or_equal: bool) -> Array:
+        is_above = mean >= thresholds if or_equal else mean > thresholds
+        return np.where(
+            std > 0.0, ndtr((mean - thresholds) / np.where(std > 0.0, std, 1.0)), is_above
+        )
+
+    # A transformation's direction is read off these, so they must not all be the same.
+    values = np.append(mean, mean[0] + 1e-6 * (1.0 + np.abs(mean[0])))
+    return Forecast(len(mean), values, exceedance, has_training_y=False)
 
 
 def _untransform(inner: Forecast, transformer: Any) -> Forecast:
@@ -201,7 +249,7 @@ def _untransform(inner: Forecast, transformer: Any) -> Forecast:
             return 1.0 - inner.exceedance(cuts, not or_equal)
         return inner.exceedance(cuts, or_equal)
 
-    return Forecast(inner.n_rows, training_y, exceedance)
+    return Forecast(inner.n_rows, training_y, exceedance, has_training_y=inner.has_training_y)
 
 
 def _snap(thresholds: Array, values: Array) -> Array:

@@ -9,6 +9,7 @@ from ._typing import Array
 
 # A figure that rests on fewer rows than this would tell of individuals.
 FEWEST_ROWS = 5
+NAME_WIDTH = 24  # Of a name within a sentence.
 _IN_ASCII = str.maketrans({"≤": "<=", "≠": "!=", "×": "x", "…": "~"})
 
 

@@ -89,6 +89,7 @@ class BaseMixture(EffectsMixin, BaseEstimator):
         n_features_in_: int = field(init=False)
         feature_names_in_: Array = field(init=False)
         term_names_: Array = field(init=False)
+        structure_: str = field(init=False)
         n_iter_: int = field(init=False)
         trace_: dict[str, Array] = field(init=False)
         rhat_: dict[str, float] = field(init=False)
@@ -271,7 +272,7 @@ class BaseMixture(EffectsMixin, BaseEstimator):
     ) -> Report:
         """Write up the fit as one HTML page, which holds no rows and needs no network.
 
-        It needs the `plot` extra.
+        A flat fit's page leads with its clusters. It needs the `plot` extra.
 
         Parameters
         ----------
@@ -300,11 +301,14 @@ class BaseMixture(EffectsMixin, BaseEstimator):
     ) -> ClusterSummary:
         """Find one partition of the training rows, and describe its clusters.
 
-        The partition minimises the posterior expected loss. In a flat fit the parameters are then
-        sampled again with it held fixed. In a layered one a cluster describes x, and has the
-        regressions of its rows' components: `summarize_groups` is then the one to ask for effects.
-        Where its clusters say nothing about y, the fit has seldom moved them, so this first runs a
-        copy of the chains further. The same fit always gives the same summary.
+        The partition minimises the posterior expected loss. Its stable clusters are described, and
+        effects are selected in them by averaging over all the partitions that were drawn. For the
+        paper's own figures, a flat fit is also sampled again with the partition held fixed.
+
+        In a layered fit a cluster describes x, and most effects are shared: `summarize_groups` is
+        then the one to ask who differs. Where its clusters say nothing about y, the fit has seldom
+        moved them, so this first runs a copy of the chains further. The same fit always gives the
+        same summary.
 
         Parameters
         ----------
@@ -403,7 +407,7 @@ class BaseMixture(EffectsMixin, BaseEstimator):
     def __getstate__(self) -> dict[str, Any]:
         attributes = dict(vars(self))
         fit = attributes.pop("_fit", None)
-        for name in ("trace_", "arms_", "propensity_"):
+        for name in ("structure_", "trace_", "arms_", "propensity_"):
             attributes.pop(name, None)
         return {
             "format_version": storage.FORMAT_VERSION,
@@ -465,4 +469,5 @@ def _derived(fit: Fit) -> dict[str, Any]:
     if problem.assignment is not None:
         arms, propensity = problem.arm_values, np.array(problem.assignment.propensity)
     traces = diagnostics.named_traces(problem, fit.trace)
-    return {"trace_": traces, "arms_": arms, "propensity_": propensity}
+    structure = "flat" if problem.is_flat else "layered"
+    return {"structure_": structure, "trace_": traces, "arms_": arms, "propensity_": propensity}

@@ -136,6 +136,8 @@ arms_ : ndarray of shape (n_arms,) or None
     The treatment's arms in order. None without a treatment, and for a continuous dose.
 propensity_ : ndarray of shape (n_samples, n_arms) or None
     Each training row's chance of each arm, held away from 0, or in one column its expected dose.
+structure_ : {"layered", "flat"}
+    The structure that was fitted.
 n_iter_ : int
     Iterations that each chain has run in all.
 n_features_in_ : int

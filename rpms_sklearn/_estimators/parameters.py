@@ -15,6 +15,7 @@ from .._arguments import (
     is_positive,
     is_sequence,
 )
+from .._tables.notices import warn
 from .settings import FlatSettings
 
 _CHOICES = {
@@ -125,6 +126,12 @@ def resolve_structure(params: Mapping[str, Any]) -> str:
         raise ValueError(
             f"Only the layered model has {layered[0]}={params[layered[0]]!r}, but "
             f"{cause}={params[cause]!r} makes this one flat. Leave one of them at its default."
+        )
+    if params["structure"] == "auto":
+        warn(
+            f"Only the flat model has {' and '.join(f'{name}={params[name]!r}' for name in flat)}, "
+            "so that is fitted in place of the default, layered one. They are different models, "
+            "also within a search. Set structure='flat' to choose it without this warning."
         )
     return "flat"
 

@@ -4,6 +4,7 @@ from typing import Any, Protocol, TypeGuard
 
 from .._posterior.comparison import Comparison
 from .._posterior.groups.summary import GroupSummary
+from .._posterior.partitions.summary import ClusterSummary
 from .._posterior.predictive.distribution import Predictive
 from .._typing import Array, Seed, Table
 from .fit import Fit
@@ -20,6 +21,9 @@ class FittedModel(Protocol):
 
     def summarize_groups(self, *, reference: Any = None) -> GroupSummary:
         """Find and describe the groups."""
+
+    def summarize_clusters(self) -> ClusterSummary:
+        """Find and describe the clusters."""
 
     def posterior_similarity(self, rows: Table = None) -> Array:
         """Return the probability that each two training rows share a cluster."""

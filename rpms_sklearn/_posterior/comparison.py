@@ -7,12 +7,12 @@ import numpy as np
 
 from .._model.problem import Problem
 from .._typing import Array
-from .._wording import central, number, shorten
+from .._wording import NAME_WIDTH, central, number, shorten
 from .agreement import disputed_range
 from .contrast import Contrast, make_contrast
 from .groups.modifiers import POSSIBLE, REPORTED, Modifier, find_modifiers
 from .groups.probe import Probe
-from .groups.sentences import NAME_WIDTH, tell_modifier, tell_possible
+from .groups.sentences import tell_modifier, tell_possible
 from .groups.terms import Term
 from .measures import Measure, Quantity
 from .predictive.distribution import Predictive, row_batches

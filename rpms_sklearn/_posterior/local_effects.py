@@ -88,7 +88,7 @@ def local_lines(problem: Problem, draws: AnyDraws, x: Array, components: Array) 
         return np.asarray((pieces / warps.slope[:, rows]).sum(axis=0))
 
     stretch = stretch_at(mean, np.arange(len(x)))
-    term, row = np.nonzero((coef != 0.0) & _is_indicator(problem)[:, None])
+    term, row = np.nonzero((coef != 0.0) & is_indicator(problem)[:, None])
     jump = coef[term, row]
     coef *= stretch
     coef[term, row] = jump * stretch_at(mean[row] + (0.5 - x[row, term]) * jump, row)
@@ -96,7 +96,7 @@ def local_lines(problem: Problem, draws: AnyDraws, x: Array, components: Array) 
     return Lines(coef, 1.0 / ((stretch * spread) ** 2 * (1.0 + wide * (WIDE_RATIO**2 - 1.0))))
 
 
-def _is_indicator(problem: Problem) -> Array:
+def is_indicator(problem: Problem) -> Array:
     """Say for each term whether it is 0 or 1: all are, but for the intercept and the numbers."""
     encoder = problem.encoder
     result = np.arange(encoder.n_terms) >= encoder.term_starts[0]

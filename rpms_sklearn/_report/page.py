@@ -28,6 +28,7 @@ from .figures import draw_figures
 from .held_out import assess
 
 _MOST_EFFECTS, _MOST_BALANCED = 60, 12  # In one table.
+_MOST_CLUSTERS = 30
 # Traces are pooled under these headings, since their own names may hold a rare category.
 _TRACES = {
     "outcome_log_likelihood": "Fit to y",
@@ -96,6 +97,7 @@ def make_report(model: FittedModel, X: Table, y: Table, reference: Any, threshol
     held_out, checks = None if X is None else assess(model, X, y, threshold), _checks(model)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # The page says it.
         summary = model.summarize_groups(reference=reference)
+        clusters = model.summarize_clusters()._account if problem.is_flat else None
     agree = summary._account.chains_agree and not any(check.is_high for check in checks)
     account = dataclasses.replace(
         summary._account, fewest_rows=FEWEST_ROWS, threshold=threshold, chains_agree=agree
@@ -111,6 +113,7 @@ def make_report(model: FittedModel, X: Table, y: Table, reference: Any, threshol
         n_rows=len(fit.problem.y),
         outcome=_describe_outcome(fit.problem),
         account=account,
+        clusters=clusters,
         n_groups=summary.n_groups,
         certainty=percent(summary.certainty.mean()),
         figures=draw_figures(model, summary, held_out),
@@ -133,6 +136,7 @@ def make_report(model: FittedModel, X: Table, y: Table, reference: Any, threshol
         colors=COLORS,
         fewest=FEWEST_ROWS,
         most_effects=_MOST_EFFECTS,
+        most_clusters=_MOST_CLUSTERS,
     )
     return Report("\n".join(map(without_controls, page.split("\n"))))
 

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._arguments import check_integer
+from .._posterior.partitions.account import tell_unstable
 from .._posterior.partitions.cluster_data import term_totals
 from .._posterior.partitions.summary import ClusterSummary
 from .._typing import Array
-from ._style import COLOR_MAP, Axes, Model, get_axes, label_width, labelled, set_labels
+from ._style import COLOR_MAP, COLORS, Axes, Model, get_axes, label_width, labelled, set_labels
 
 _MOST_STRIPES = 60  # In one cluster's panel; larger clusters are averaged.
 _MOST_SIMILARITY_ROWS = 1500
@@ -17,7 +18,7 @@ _MOST_SIMILARITY_ROWS = 1500
 def plot_symptoms(
     summary: ClusterSummary, *, max_clusters: int | None = 9, ax: Axes = None
 ) -> Axes:
-    """Show who has which symptom: a panel for each cluster, and in it a stripe for each row.
+    """Show who has which symptom: a panel for each stable cluster, with a stripe for each row.
 
     Above 60 rows, a stripe is the mean of a few. A continuous term runs from its lowest value
     (white) to its highest.
@@ -26,64 +27,71 @@ def plot_symptoms(
     ----------
     summary : ClusterSummary
     max_clusters : int or None, default=9
-        Show only the largest clusters; None shows all.
+        Show only the largest stable clusters; None shows all of them.
     ax : matplotlib Axes, default=None
 
     Returns
     -------
     matplotlib Axes
     """
-    sizes = _shown_sizes(summary, max_clusters)
+    if not len(shown := _shown(summary, max_clusters)):
+        return _without_clusters(summary, ax)
+    sizes, names = summary.sizes[shown], summary.term_names
     n_stripes = np.minimum(sizes, _MOST_STRIPES)
     firsts = np.append(0, np.cumsum(n_stripes))
     stripes = np.full(len(summary.labels), firsts[-1])  # One more group takes the other rows.
-    for cluster, (size, count) in enumerate(zip(sizes, n_stripes, strict=True)):
-        stripes[summary.labels == cluster] = firsts[cluster] + np.arange(size) * count // size
+    for cluster, first, size, count in zip(shown, firsts, sizes, n_stripes, strict=False):
+        stripes[summary.labels == cluster] = first + np.arange(size) * count // size
     totals = term_totals(summary._problem, stripes)
     low, high = totals.lowest.min(axis=0), totals.highest.max(axis=0)
     low = np.where((low == 1.0) & (high == 1.0), 0.0, low)
     means = (totals.total / np.bincount(stripes)[:, None] - low) / np.maximum(high - low, 1e-300)
-    shown = means[: firsts[-1], -len(summary.term_names) :].T
 
-    ax = _grid_axes(ax, summary.term_names, sizes, min(max(7.0 / len(sizes), 0.3), 3.0))
-    edges = [cluster + np.arange(count) / count for cluster, count in enumerate(n_stripes)]
-    x = np.append(np.concatenate(edges), len(sizes)) - 0.5
-    y = np.arange(len(shown) + 1) - 0.5
-    mesh = ax.pcolormesh(x, y, shown, cmap="Greys", vmin=0, vmax=1, rasterized=True)
-    ax.vlines(np.arange(1, len(sizes)) - 0.5, y[0], y[-1], color="#E69F00", linewidth=1.5)
-    return _finish_grid(
-        ax, mesh, "Absent or lowest (0) to present or highest (1)", summary.term_names, sizes
-    )
+    ax = _grid_axes(ax, names, sizes, min(max(7.0 / len(sizes), 0.3), 3.0))
+    edges = [place + np.arange(count) / count for place, count in enumerate(n_stripes)]
+    x, y = np.append(np.concatenate(edges), len(sizes)) - 0.5, np.arange(len(names) + 1) - 0.5
+    values = means[: firsts[-1], -len(names) :].T
+    mesh = ax.pcolormesh(x, y, values, cmap="Greys", vmin=0, vmax=1, rasterized=True)
+    ax.vlines(np.arange(1, len(sizes)) - 0.5, y[0], y[-1], color=COLORS[1], linewidth=1.5)
+    meaning = "Absent or lowest (0) to present or highest (1)"
+    return _finish_grid(ax, mesh, meaning, names, summary, shown)
 
 
 def plot_inclusion(
     summary: ClusterSummary, *, max_clusters: int | None = 9, ax: Axes = None
 ) -> Axes:
-    """Plot each covariate's inclusion probability in each cluster, as a heat map.
+    """Plot each covariate's inclusion probability in each stable cluster, as a heat map.
 
-    A cross replaces an effect that the cluster's rows cannot inform.
+    The shades are the paper's, which take the partition as known. A dot marks an effect that is
+    selected, and a cross replaces one that the cluster's rows cannot inform.
 
     Parameters
     ----------
     summary : ClusterSummary
     max_clusters : int or None, default=9
-        Show only the largest clusters; None shows all.
+        Show only the largest stable clusters; None shows all of them.
     ax : matplotlib Axes, default=None
 
     Returns
     -------
     matplotlib Axes
     """
-    sizes, names = _shown_sizes(summary, max_clusters), summary.feature_names
-    starts = summary._problem.encoder.term_starts
-    informed = np.logical_or.reduceat(
-        summary.informed[: len(sizes)], starts[:-1] - starts[0], axis=1
+    if not len(shown := _shown(summary, max_clusters)):
+        return _without_clusters(summary, ax)
+    encoder, names = summary._problem.encoder, summary.feature_names
+    informed, selected = (
+        encoder.by_column(
+            np.logical_or, np.pad(mask[shown].T, ((int(encoder.intercept), 0), (0, 0)))
+        )
+        for mask in (summary.informed, summary.selected)
     )
-    values = np.ma.masked_array(summary.inclusion[: len(sizes)], ~informed).T
-    ax = _grid_axes(ax, names, sizes, min(max(4.0 / len(sizes), 0.25), 2.0))
+    values = np.ma.masked_array(summary.inclusion[shown].T, ~informed)
+    ax = _grid_axes(ax, names, shown, min(max(4.0 / len(shown), 0.25), 2.0))
     image = ax.imshow(values, cmap=COLOR_MAP, vmin=0, vmax=1, aspect="auto", interpolation="none")
-    ax.scatter(*np.nonzero(~informed), marker="x", s=12, color="0.5", linewidths=0.7)
-    return _finish_grid(ax, image, "Inclusion probability (×: no data)", names, sizes)
+    ax.scatter(*np.nonzero(~informed.T), marker="x", s=12, color="0.5", linewidths=0.7)
+    ax.scatter(*np.nonzero(selected.T), s=36, color=COLORS[1], edgecolors="black", linewidths=0.7)
+    meaning = "Inclusion probability (●: selected, ×: no data)"
+    return _finish_grid(ax, image, meaning, names, summary, shown)
 
 
 def plot_similarity(
@@ -121,12 +129,21 @@ def plot_similarity(
     return ax
 
 
-def _shown_sizes(summary: ClusterSummary, max_clusters: int | None) -> Array:
+def _shown(summary: ClusterSummary, max_clusters: int | None) -> Array:
+    """Return the numbers of the clusters to draw."""
     if not isinstance(summary, ClusterSummary):
         raise TypeError(f"Expected the result of summarize_clusters, got {type(summary).__name__}.")
     if max_clusters is not None:
         check_integer("max_clusters", max_clusters, 1)
-    return summary.sizes[:max_clusters]
+    return np.flatnonzero(summary.stable)[:max_clusters]
+
+
+def _without_clusters(summary: ClusterSummary, ax: Axes) -> Axes:
+    ax = get_axes(ax, (6.0, 1.5))
+    text = f"No cluster is stable.\n{tell_unstable(summary.sizes, summary.stable)}"
+    ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
+    ax.set_axis_off()
+    return ax
 
 
 def _grid_axes(ax: Axes, names: Sequence[str], sizes: Array, cluster_inches: float) -> Axes:
@@ -134,11 +151,19 @@ def _grid_axes(ax: Axes, names: Sequence[str], sizes: Array, cluster_inches: flo
     return get_axes(ax, (min(width, 40.0), min(max(0.19 * len(names) + 1.2, 3.8), 40.0)))
 
 
-def _finish_grid(ax: Axes, image: Axes, meaning: str, names: Sequence[str], sizes: Array) -> Axes:
+def _finish_grid(
+    ax: Axes, image: Axes, meaning: str, names: Sequence[str], summary: ClusterSummary, shown: Array
+) -> Axes:
     ax.figure.colorbar(image, ax=ax, label=meaning, fraction=0.05, pad=0.02, aspect=35)
-    ax.set(xlim=(-0.5, len(sizes) - 0.5), ylim=(len(names) - 0.5, -0.5), xlabel="Cluster (rows)")
+    n_stable = int(summary.stable.sum())
+    lines = [
+        "Cluster (rows)" + f": {len(shown)} of {n_stable} stable ones" * (len(shown) < n_stable),
+        tell_unstable(summary.sizes, summary.stable),
+    ]
+    ax.set(xlim=(-0.5, len(shown) - 0.5), ylim=(len(names) - 0.5, -0.5))
+    ax.set_xlabel("\n".join(filter(None, lines)))
     for _ in range(2):  # The labels of each axis change the room for those of the other.
         set_labels(ax.yaxis, names)
-        set_labels(ax.xaxis, [f"{cluster} ({size})" for cluster, size in enumerate(sizes)])
+        set_labels(ax.xaxis, [f"{cluster} ({summary.sizes[cluster]})" for cluster in shown])
         ax.figure.draw_without_rendering()
     return ax

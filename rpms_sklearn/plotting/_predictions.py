@@ -10,7 +10,7 @@ from .._model.outcomes import Response
 from .._posterior.predictive.distribution import Predictive
 from .._tables.reader import TableReader
 from .._typing import Array, Table
-from ._style import LINE_STYLES, Axes, Models, add_legend, colors, get_axes, labelled
+from ._style import LINE_STYLES, Axes, Models, add_legend, colors, get_axes, labelled, outcome_name
 
 _N_SAMPLES = 20_000
 _N_BINS = 40
@@ -105,7 +105,8 @@ def plot_predictive(
             masses = "".join(f", P({value:g}) = {mass[row]:.2f}" for value, mass in piles.items())
             style = LINE_STYLES[index % len(LINE_STYLES)]
             (entries[f"{name}, {label}{masses}"],) = ax.plot(grid, density[row], style, color=color)
-    ax.set(xlabel="y", ylabel="Predictive density", ylim=(0, None))
+    ax.set_xlabel(outcome_name(named), parse_math=False)
+    ax.set(ylabel="Predictive density", ylim=(0, None))
     add_legend(ax, entries)
     return ax
 

@@ -9,7 +9,7 @@ from sklearn.base import is_classifier
 from .._arguments import check_integer, check_number, check_numbers
 from .._tables.reader import TableReader, read_response
 from .._typing import Table
-from ._style import Axes, Models, add_legend, colors, get_axes, labelled
+from ._style import Axes, Models, add_legend, colors, get_axes, labelled, outcome_name
 
 
 def plot_brier(
@@ -44,7 +44,8 @@ def plot_brier(
     left.hist(y, bins=min(40, len(np.unique(y))), density=True, color="0.75")
     top = left.get_ylim()[1]  # The lines stop here, below the legend.
     lines = [left.plot([t, t], [0, top], "k--", linewidth=1)[0] for t in thresholds]
-    left.set(xlabel="y", ylabel="Density", ylim=(0, top))
+    left.set_xlabel(outcome_name(named), parse_math=False)
+    left.set(ylabel="Density", ylim=(0, top))
     add_legend(left, {"thresholds": lines[0]})
 
     width, entries = 0.7 / len(named), {}
@@ -63,7 +64,7 @@ def plot_brier(
             capprops={"color": color},
         )
         entries[label] = boxes["boxes"][0]
-    ticks = [f"{level:.0%}\n(y > {t:.3g})" for level, t in zip(levels, thresholds, strict=True)]
+    ticks = [f"{level:.0%}\n(> {t:.3g})" for level, t in zip(levels, thresholds, strict=True)]
     right.set_xticks(range(len(levels)), ticks)
     right.set(xlabel="Threshold", ylabel="Brier score (whiskers: 95%)")
     add_legend(right, entries)
@@ -114,7 +115,7 @@ def plot_calibration(
         )
         (entries[label],) = ax.plot(predicted, seen, color=color, marker="os^D"[index % 4])
     shown = threshold if is_classifier(model) else f"{threshold:.3g}"
-    ax.set_xlabel(f"Predicted P(y > {shown})", parse_math=False)
+    ax.set_xlabel(f"Predicted P({outcome_name(named)} > {shown})", parse_math=False)
     ax.set(ylabel="Observed share", aspect="equal")
     add_legend(ax, entries, make_room=False)
     return ax

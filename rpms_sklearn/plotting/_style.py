@@ -12,6 +12,7 @@ import numpy as np
 from .._fitting.fitted import FittedModel, is_ours
 from .._optional import require
 from .._typing import Array, Table
+from .._wording import NAME_WIDTH, shorten
 
 Axes = Any
 Model = Any  # What the user passes. ``labelled`` checks that it is a FittedModel.
@@ -72,6 +73,12 @@ def labelled(
     if not result:
         raise ValueError("models is empty.")
     return result
+
+
+def outcome_name(models: Mapping[str, FittedModel]) -> str:
+    """Return the name of the models' y, if they agree on one."""
+    names = {model._fitted().problem.outcome_name for model in models.values()}
+    return shorten(names.pop(), NAME_WIDTH) if len(names) == 1 else "y"
 
 
 def add_legend(ax: Axes, entries: Mapping[str, Any], *, make_room: bool = True) -> None:

@@ -16,6 +16,7 @@ _RELATIVE_SPREAD = 0.6
 _SKEWNESS = 1.25  # A half-normal has 1, an exponential 2.
 # The paper's own y, a log count, lies under two standard deviations from zero, at a scale near 1.
 _FAR_FROM_ZERO, _ODD_SCALE = 2.5, 10.0
+_OFF_CENTRE = 1.0  # Whoever has y scaled or logged for them may well expect it to be centred.
 _FEWEST_ROWS = 20  # For judging a shape.
 # A study may end long after its last event, but hardly this many times as late.
 _FAR_CENSORING = 100.0
@@ -87,21 +88,7 @@ def _sort_by_spelling(labels: Array) -> bool:
 def about_response(y: Array, response: Response, has_intercept: bool) -> Iterator[str]:
     """Yield the warnings that the training response deserves."""
     yield from about_codes(y)
-    mean, spread = centre_and_scale(y)
-    is_raw = (response.origin, response.unit) == (0.0, 1.0)
-    is_far = abs(mean) > _FAR_FROM_ZERO * spread or not 1 / _ODD_SCALE < spread < _ODD_SCALE
-    if not response.is_log and is_raw and is_far and not has_intercept:
-        yield (
-            f"y has mean {mean:g} and standard deviation {spread:g}, but the published model "
-            "has no intercept, and its priors are for effects near 1. It needs a standardised y: "
-            "fit (y - y.mean()) / y.std(), and give thresholds on that scale, or wrap the "
-            "estimator in TransformedTargetRegressor(regressor, transformer=StandardScaler())."
-        )
-    elif not response.is_log and abs(mean - response.origin) > 1e4 * spread:
-        yield (
-            f"y has mean {mean:g} but a spread of only {spread:g}, which costs precision. "
-            "Subtract a constant from y, or set standardize=True and fit_intercept=True."
-        )
+    yield from _about_scale(y, response, has_intercept)
     if (wild := y[response.draw_in(y) != y]).size:
         remedy = "" if response.is_log else ", or transform y, for example to its logarithm"
         yield (
@@ -114,6 +101,34 @@ def about_response(y: Array, response: Response, has_intercept: bool) -> Iterato
         yield (
             "y is never negative and is strongly skewed, so some predictions may be negative. "
             'Set link="log" to model its logarithm; predictions stay in the units of y.'
+        )
+
+
+def _about_scale(y: Array, response: Response, has_intercept: bool) -> Iterator[str]:
+    """Yield a warning if the model cannot reach y's level, or its priors do not suit y's spread."""
+    name = "log y" if response.is_log else "y"
+    mean, spread = centre_and_scale(np.log(y[y > 0.0]) if response.is_log else y)
+    is_raw = (response.origin, response.unit) == (0.0, 1.0)
+    limit = _FAR_FROM_ZERO if is_raw and not response.is_log else _OFF_CENTRE
+    faults = []
+    if not has_intercept and abs(mean) > limit * spread:
+        faults.append(
+            f"the model has no intercept, so it predicts {int(response.is_log)} for a row with "
+            "no item"
+        )
+    if is_raw and not 1 / _ODD_SCALE < spread < _ODD_SCALE:
+        faults.append("the priors are for a standardised y")
+    if faults:
+        yield (
+            f"{name} has mean {mean:g} and standard deviation {spread:g}, but "
+            f"{', and '.join(faults)}. Set fit_intercept=True and standardize=True, as in "
+            "paper(fit_intercept=True, standardize=True). To keep the published model, fit a y "
+            "that you have standardised."
+        )
+    elif not response.is_log and abs(mean - response.origin) > 1e4 * spread:
+        yield (
+            f"y has mean {mean:g} but a spread of only {spread:g}, which costs precision. "
+            "Subtract a constant from y, or set fit_intercept=True and standardize=True."
         )
 
 

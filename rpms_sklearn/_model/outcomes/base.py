@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._tables.reader import read_response
 from ..._typing import Array, Table
+from ..._wording import number
 
 _LARGEST_LOG = 345.0  # Of a ratio or an amount, so that its square is still finite.
 
@@ -59,6 +60,10 @@ class Outcome(ABC):
     def draw_in(self, y: Array) -> Array:
         """Return the training y as it is fitted."""
         return y
+
+    def sum_up(self, y: Array, name: str) -> tuple[float, str]:
+        """Return one figure for some rows' y, and the same in a few words."""
+        return float(y.mean()), f"mean {name} {number(y.mean(), 4.0 * y.std() / np.sqrt(len(y)))}"
 
     @property
     def cuts(self) -> Array:

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from ..._tables.labels import match_labels
 from ..._typing import Array, Table
+from ..._wording import NAME_WIDTH, percent, shorten
 from .base import Outcome
 from .censored import truncated_moments
 
@@ -42,6 +43,12 @@ class Classes(Outcome):
     def read(self, y: Table, n_rows: int) -> Array:
         """Return the position of each row's class."""
         return match_labels(y, n_rows, self.labels)
+
+    def sum_up(self, y: Array, name: str) -> tuple[float, str]:
+        """Give the share of the second of two classes, or of the commonest of several."""
+        code = 1 if len(self.labels) == 2 else np.bincount(y).argmax()
+        share, label = float(np.mean(y == code)), shorten(str(self.labels[code]), NAME_WIDTH)
+        return share, f"{name} = {label} in {percent(share)}"
 
     def intervals(self, y: Array) -> tuple[Array, Array]:
         """Return the starting cut points below and above each class."""

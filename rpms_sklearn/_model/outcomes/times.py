@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._tables.censoring import read_times
 from ..._typing import Array, Table
+from ..._wording import percent
 from .base import Outcome
 from .censored import fill_in, fit_normal
 from .ties import ROUNDING, count_values
@@ -47,6 +48,11 @@ class Times(Outcome):
     def read(self, y: Table, n_rows: int) -> Array:
         """Return the bounds of each time."""
         return read_times(y, n_rows)
+
+    def sum_up(self, y: Array, name: str) -> tuple[float, str]:
+        """Give the share of the rows that had the event."""
+        share = float(np.isfinite(y[:, 1]).mean())
+        return share, f"{percent(share)} had the event"
 
     def intervals(self, y: Array) -> tuple[Array, Array]:
         """Return the bounds of the z behind each time."""

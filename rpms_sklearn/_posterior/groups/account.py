@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ..._wording import percent, shorten
+from ..._wording import NAME_WIDTH, percent, shorten
 from ..correction import CONTINUOUS_DOSE, tell_obstacle
 from ..units import tell_units
 from .changes import Effect, describe_effect
@@ -20,12 +20,10 @@ from .hidden import FIRMNESS
 from .modifiers import POSSIBLE, REPORTED, Modifier
 from .rule import SURE, Leaf
 from .sentences import (
-    NAME_WIDTH,
     effect_units,
     name_of,
     tell_growth,
     tell_modifiers,
-    tell_outcome,
     tell_shapes,
     tell_shares,
 )
@@ -66,6 +64,8 @@ class Account:
         chance = max((modifier.chance for modifier in self._main_modifiers), default=0.0)
         if count == self.limit:
             lines = [f"{count} group(s), and max_groups allows no more."]
+        elif count > 1 and not np.any(findings.may_differ):
+            lines = [f"{count} groups, but no evidence that their effects differ."]
         elif count > 1:
             subject = "the effect of the treatment" if is_treated else "their effects"
             lines = [f"{count} groups differ in {subject}."]
@@ -95,8 +95,10 @@ class Account:
                 f"The split by {names} is in doubt: another seed or study may draw it otherwise."
             )
         if self._unsettled >= FIRMNESS and count != self.limit:
+            verb = "may also" if findings.problem.is_flat else "also"
             lines.append(
-                "Effects also differ in hidden ways, but for whom is not settled. Try max_groups."
+                f"Effects {verb} differ in hidden ways, but for whom is not settled. "
+                "Try max_groups."
             )
         elif self._unsettled > _WORTH_A_WORD:
             lines.append(
@@ -112,7 +114,7 @@ class Account:
                 f"The rows do fall into {self._n_strata} hidden strata of like effects. The "
                 "figures here are across them, and may differ from those within one, even in sign."
             )
-        if count > 1 and not self.differing:
+        if count > 1 and not self.differing and np.any(findings.may_differ):
             lines.append("It is not clear which effects differ.")
         return lines
 
@@ -286,7 +288,8 @@ class Account:
             effects = [self._effect(term, findings.each[group]) for term in terms]
             share = percent(size / findings.sizes.sum())
             y = findings.problem.y[findings.members.labels == group]
-            outcome = tell_outcome(findings.problem, y)
+            name = shorten(findings.problem.outcome_name, NAME_WIDTH)
+            outcome = findings.problem.response.sum_up(y, name)[1]
             result.append(Group(size, share, outcome, self.who[group], effects))
         return result
 

@@ -11,7 +11,9 @@ from ..._typing import Array
 from ..draws import AnyDraws, Partitions
 from ..effects import term_spreads
 from ..local_effects import MATERIAL, Inclusion
+from ..partitions.plain import chances_from_x
 from .changes import Change, GroupMembers, find_changes
+from .flat import differing_columns, is_borne_out
 from .hidden import FIRMNESS, HiddenGroups, find_hidden_groups
 from .modifiers import SIDE_ROWS, Modifier, as_matrix, find_modifiers
 from .probe import Probe
@@ -35,6 +37,7 @@ class Findings:
     mixture: HiddenGroups | None  # What the components say, if there are several.
     chances: Array  # (n_rows, n_groups)
     members: GroupMembers
+    may_differ: Array | bool = True  # By column, between a flat fit's hidden groups.
 
     @property
     def is_hidden(self) -> bool:
@@ -85,7 +88,7 @@ class Findings:
         for term in self.coef_terms:
             if term.key in self.latent:
                 is_apart[term.feature] |= np.ptp(self.latent[term.key], axis=0) > MATERIAL
-        return np.asarray(is_apart.mean(axis=1))
+        return np.asarray(is_apart.mean(axis=1) * self.may_differ)
 
     @cached_property
     def inclusion(self) -> Array:
@@ -120,6 +123,8 @@ def find(
     tested = [t for t in terms if t not in doses]
     tested += [own for dose in doses for own in shape_terms(problem, probe.sample, dose)]
     modifiers = find_modifiers(probe, tested)
+    if problem.is_flat:
+        modifiers = [modifier for modifier in modifiers if is_borne_out(probe, modifier)]
     rule = make_rule(probe, modifiers, limit)
     chances = rule.membership(problem, problem.data.terms)
     sizes = np.bincount(chances.argmax(axis=1))
@@ -144,6 +149,12 @@ def find(
         probe.with_draws(mixture.draws), own, mixture.source * (mixture.source > _TRACE)
     )
     hidden = replace(ruled, chances=mixture.chances, members=members)
+    if problem.is_flat:
+        from_x = chances_from_x(problem, mixture.draws, mixture.destination)
+        hidden = replace(
+            hidden, may_differ=differing_columns(problem, draws, partitions, own, from_x)
+        )
+        ruled = ruled if np.any(hidden.may_differ) else replace(ruled, mixture=None)
     if problem.treatment is not None:
         return hidden if hidden.differs[problem.treatment] >= FIRMNESS else ruled
     # Without an effect that differs, they would only be bins of y.

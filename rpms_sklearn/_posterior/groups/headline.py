@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._model.problem import Problem
-from ..._wording import central, number, shorten
+from ..._wording import NAME_WIDTH, central, number, shorten
 from ..correction import Target, arm_means, tell_correction, tell_misfit, tell_obstacle
 from ..draws import AnyDraws
 from ..measures import MEASURES, Measure, Quantity, check_follow_up, read_quantity, usual_time
 from .changes import Effect
-from .sentences import NAME_WIDTH
 from .terms import Term
 
 

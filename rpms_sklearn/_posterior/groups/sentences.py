@@ -4,15 +4,13 @@ import numpy as np
 
 from ..._model.outcomes import Classes, Times
 from ..._model.problem import Problem
-from ..._typing import Array
-from ..._wording import central, estimate, number, percent, shorten
+from ..._wording import NAME_WIDTH, central, estimate, percent, shorten
 from ..local_effects import MATERIAL, owners
 from .changes import as_read, describe_effect
 from .findings import Findings
 from .modifiers import MOST_DRAWS, POSSIBLE, REPORTED, Modifier
 from .terms import Term
 
-NAME_WIDTH = 24
 _MOST_TOLD = 3  # Findings that get a sentence each, or that share one.
 _GROWTH_ROWS = 60
 _GROWTH = 0.25  # An effect grows with y if the top and the bottom third differ by this share of it.
@@ -37,18 +35,6 @@ def effect_units(problem: Problem, time_share: float) -> str:
     if isinstance(outcome, Times):
         return f"ratios of the time by which {time_share:.0%} have had the event"
     return f"ratios of the mean of {name}" if outcome.is_log else f"differences in {name}"
-
-
-def tell_outcome(problem: Problem, y: Array) -> str:
-    """Sum up a group's y in a few words."""
-    outcome, name = problem.response, shorten(problem.outcome_name, NAME_WIDTH)
-    if isinstance(outcome, Times):
-        return f"{percent(np.isfinite(y[:, 1]).mean())} had the event"
-    if isinstance(outcome, Classes):
-        code = 1 if len(outcome.labels) == 2 else np.bincount(y).argmax()
-        label = shorten(str(outcome.labels[code]), NAME_WIDTH)
-        return f"{name} = {label} in {percent(np.mean(y == code))}"
-    return f"mean {name} {number(y.mean(), 4.0 * y.std() / np.sqrt(len(y)))}"
 
 
 def tell_modifier(modifier: Modifier, subject: str, sides: list[str] | None) -> str:

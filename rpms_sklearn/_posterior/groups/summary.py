@@ -43,10 +43,13 @@ class GroupSummary:
     inclusion : ndarray of shape (n_groups, n_features)
         Probability that the covariate has an effect in the group.
     differs : ndarray of shape (n_features,)
-        Probability that its effect differs between the groups, by enough to matter.
+        Probability that its effect differs between the groups, by enough to matter. Between the
+        hidden groups of a flat fit, it is 0 unless the effects that `ClusterSummary` averages
+        differ too.
     modifiers : ndarray of shape (n_features, n_features)
         At [j, k], the probability that column j's effect differs across column k's best split, by
-        a tenth of the noise or more. It is reported from 0.7, and called possible from 0.3.
+        a tenth of the noise or more. It is reported from 0.7, and called possible from 0.3. In
+        a flat fit it is 0 unless least squares finds the difference too.
     hidden : bool
         Whether the groups are the mixture's, which no short rule gives and whose labels use y.
         Otherwise x alone decides them.

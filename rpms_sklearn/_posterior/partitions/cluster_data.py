@@ -1,10 +1,12 @@
 """What the members of each cluster of a partition have, term by term."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._model.problem import Problem
+from ..._tables.columns import Column
 from ..._typing import Array
 
 _BATCH_ROWS = 20_000
@@ -46,19 +48,59 @@ def informed_terms(problem: Problem, totals: TermTotals) -> Array:
     return np.asarray((totals.lowest != 0.0) | (totals.highest != 0.0))
 
 
+class Counted(NamedTuple):
+    """Each number's mean and each level's share, among the rows in which the column is known."""
+
+    names: list[str]
+    means: Array  # (n_labels + 1, n_names): in each cluster, and then in all rows.
+    known: Array  # The same shape: the rows that those are over.
+    spreads: Array  # (n_names,): a number's standard deviation, and NaN for a level.
+
+
+def counted_means(problem: Problem, labels: Array) -> Counted:
+    """Count what the members have, with nothing of the prior."""
+    total, sizes = term_totals(problem, labels).total, np.bincount(labels)
+    total, sizes = np.vstack([total, total.sum(axis=0)]), np.append(sizes, len(labels))
+    names, means, known, spreads = [], [np.zeros((len(sizes), 0))], [np.zeros((len(sizes), 0))], []
+    for column, sums, seen in _column_sums(problem, total, sizes):
+        if column.kind != "constant":
+            own, values = _named_means(column, sums, seen)
+            names += own
+            means.append(values)
+            known.append(np.broadcast_to(seen, values.shape))
+            spreads += [column.scale if column.kind == "continuous" else np.nan] * len(own)
+    return Counted(names, np.hstack(means), np.hstack(known), np.array(spreads))
+
+
 def profile_means(problem: Problem, totals: TermTotals, sizes: Array) -> tuple[list[str], Array]:
     """Return names and posterior mean profiles; without a profile model, the members' means."""
-    encoder, prior = problem.encoder, problem.prior.profile
+    prior = problem.prior.profile
+    places = {id(column): place for place, column in enumerate(problem.encoder.profile_columns)}
     names: list[str] = []
-    parts, position = [], 0
-    for column, first, is_profiled in zip(
-        encoder.columns, encoder.term_starts, encoder.is_profiled, strict=False
-    ):
+    parts = []
+    for column, sums, seen in _column_sums(problem, totals.total, sizes):
+        if (place := places.get(id(column))) is not None:
+            if column.kind == "continuous":
+                sums, seen = sums + prior.mean_count * column.centre, seen + prior.mean_count
+            else:
+                counts = prior.level_counts[prior.starts[place] : prior.starts[place + 1]]
+                sums, seen = sums + counts, seen + counts.sum() + prior.reference_counts[place]
+        own, means = _named_means(column, sums, seen)
+        names += own
+        parts.append(means)
+    return names, np.hstack(parts)
+
+
+def _column_sums(
+    problem: Problem, total: Array, sizes: Array
+) -> Iterator[tuple[Column, Array, Array]]:
+    """Yield each column, the sums of its known values or of its levels, and their number."""
+    for column, first in zip(problem.encoder.columns, problem.encoder.term_starts, strict=False):
         if column.is_unit:
             continue
         width = column.n_value_terms
-        n_missing = totals.total[:, [first + width]] if column.has_missing else 0.0
-        sums, seen = totals.total[:, first : first + width], sizes[:, None] - n_missing
+        n_missing = total[:, [first + width]] if column.has_missing else 0.0
+        sums, seen = total[:, first : first + width], sizes[:, None] - n_missing
         if column.kind == "constant":
             value = column.keys[0] if column.keys else np.nan
             sums = seen * (1.0 if isinstance(value, str) else value)
@@ -66,18 +108,16 @@ def profile_means(problem: Problem, totals: TermTotals, sizes: Array) -> tuple[l
             sums = sums * column.unit + sizes[:, None] * column.origin - n_missing * column.centre
         else:
             sums = sums - n_missing * np.array(column.counts[1:]) / sum(column.counts)
+        yield column, sums, seen
 
-        if is_profiled:
-            if column.kind == "continuous":
-                sums, seen = sums + prior.mean_count * column.centre, seen + prior.mean_count
-            else:
-                counts = prior.level_counts[prior.starts[position] : prior.starts[position + 1]]
-                sums, seen = sums + counts, seen + counts.sum() + prior.reference_counts[position]
-            position += 1
-        means = sums / np.where(seen > 0, seen, np.nan)
-        if column.kind == "categorical":
-            names.append(f"{column.name}={column.labels[0]}")
-            parts.append(1.0 - means.sum(axis=1, keepdims=True))
-        names += column.term_names[:width]
-        parts.append(means)
-    return names, np.hstack(parts)
+
+def _named_means(column: Column, sums: Array, seen: Array) -> tuple[list[str], Array]:
+    """Divide, and put a categorical column's reference before its other levels."""
+    names, means = (
+        column.term_names[: column.n_value_terms],
+        sums / np.where(seen > 0, seen, np.nan),
+    )
+    if column.kind != "categorical":
+        return names, means
+    reference = 1.0 - means.sum(axis=1, keepdims=True)
+    return [f"{column.name}={column.labels[0]}", *names], np.hstack([reference, means])

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.random import Generator
+from scipy import sparse
 
 from ..._model.problem import Problem
 from ..._sampler.chain import Chain
@@ -37,3 +38,9 @@ def by_cluster(draws: AnyDraws, values: Array) -> Array:
     """Reshape (..., n_components) to (n_clusters, ..., n_draws), without the new cluster."""
     split = values.reshape(*values.shape[:-1], draws.n_draws, draws.starts[1])
     return np.moveaxis(split, -1, 0)[:-1]
+
+
+def cluster_of_components(draws: AnyDraws) -> sparse.csr_array:
+    """Return each component's share in each cluster. The new one of each draw is in none."""
+    own = sparse.eye_array(draws.starts[1], draws.starts[1] - 1, dtype=np.float32)
+    return sparse.csr_array(sparse.kron(np.ones((draws.n_draws, 1), np.float32), own))

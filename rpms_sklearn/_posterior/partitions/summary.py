@@ -4,30 +4,34 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ..._model.problem import Problem
 from ..._optional import require
 from ..._tables.reader import TableReader
 from ..._typing import Array, Table
-from ..._wording import central, printable, without_controls
+from ..._wording import central
 from ..draws import AnyDraws
 from ..effects import term_spreads, user_coefficients
 from ..local_effects import Inclusion, Lines, local_lines
 from ..predictive.distribution import Predictive
 from . import cluster_data
-from .conditional import by_cluster
+from .account import ClusterAccount
+from .conditional import by_cluster, cluster_of_components
+from .printing import as_text
 from .uncertainty import CredibleBall
-
-_SHOWN_CLUSTERS, _SHOWN_EFFECTS, _SHOWN_TRAITS = 15, 8, 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ClusterSummary:
     """What `summarize_clusters` returns. Clusters are numbered from 0, largest first.
 
-    Everything per cluster is conditional on the partition, and in the data's own units: with
-    the log link or a survival time, effects are ratios, and for classes they are in probit units.
+    Print it for the stable clusters, who is in them, and the effects that are selected. Those rest
+    on the averaged figures, from `selected` to `counts`, which include the doubt about the
+    partition. The figures from `inclusion` on are the paper's. They take the partition as known,
+    though y helped to choose it, and so they are too sure.
+
+    Effects are in the data's own units: with the log link or a survival time they are ratios, and
+    for classes they are in probit units.
 
     Attributes
     ----------
@@ -39,6 +43,27 @@ class ClusterSummary:
     expected_loss : float
     credible_ball : CredibleBall
     feature_names, term_names, profile_names : list of str
+    stability : ndarray of shape (n_clusters,)
+        The mean Jaccard index with the drawn cluster that matches best, in the chain where that
+        is lowest.
+    stable : ndarray of bool, of shape (n_clusters,)
+        Whether that is 0.15 or more, with at least five rows. Only these are described and drawn.
+    outcome_mean : ndarray of shape (n_clusters,)
+        The members' mean y. For two classes it is the share of the second, for more the share of
+        the cluster's commonest, and for a time the share who had the event.
+    selected : ndarray of bool, of shape (n_clusters, n_terms)
+        In a stable cluster, the effects with five members who have the item, five who do not, and
+        a `sign_probability` of 0.8. In a flat fit, least squares with an intercept must also give
+        half of the effect. In a layered one 0.75 will do, but a treatment needs 0.975.
+    marginal_coef : ndarray of shape (n_clusters, n_terms)
+        The coefficient of whichever component a member is in, averaged over the draws and over
+        the members who have the item. NaN if none has it.
+    marginal_coef_interval : ndarray of shape (n_clusters, n_terms, 2)
+        The central credible interval of that average over the members.
+    sign_probability : ndarray of shape (n_clusters, n_terms)
+        The probability that such a member's coefficient is above zero, or below if that is higher.
+    counts : ndarray of int, of shape (n_clusters, n_terms)
+        The members who have the item. For a number, all whose value is known.
     inclusion : ndarray of shape (n_clusters, n_features)
         Probability that the covariate has a non-zero coefficient.
     coef, term_inclusion : ndarray of shape (n_clusters, n_terms)
@@ -73,6 +98,15 @@ class ClusterSummary:
     noise_std: Array
     noise_std_interval: Array
     profiles: Array
+    stability: Array = field(kw_only=True)
+    stable: Array = field(kw_only=True)
+    outcome_mean: Array = field(kw_only=True)
+    selected: Array = field(kw_only=True)
+    marginal_coef: Array = field(kw_only=True)
+    marginal_coef_interval: Array = field(kw_only=True)
+    sign_probability: Array = field(kw_only=True)
+    counts: Array = field(kw_only=True)
+    _account: ClusterAccount = field(kw_only=True)
     _problem: Problem = field(kw_only=True)
     _draws: AnyDraws = field(kw_only=True)
 
@@ -98,13 +132,14 @@ class ClusterSummary:
         table = TableReader(X)
         predictive = Predictive.of(self._problem, self._draws, table)
         outcome = None if y is None else self._problem.response.read(y, table.n_rows)
-        clusters = np.eye(self.n_clusters + 1, self.n_clusters, dtype=np.float32)
-        return predictive.membership(
-            outcome, sparse.vstack([sparse.csr_array(clusters)] * self._draws.n_draws)
-        )
+        return predictive.membership(outcome, cluster_of_components(self._draws))
 
     def to_frame(self) -> Any:
-        """Return a pandas data frame with one row for each cluster and term."""
+        """Return a pandas data frame with one row for each cluster and term.
+
+        `lower` and `upper` belong to `coef`, and `marginal_lower` and `marginal_upper` to
+        `marginal_coef`.
+        """
         n_terms = len(self.term_names)
         profile = dict(zip(self.profile_names, self.profiles.T, strict=True))
         unknown = np.full(self.n_clusters, np.nan)
@@ -121,68 +156,26 @@ class ClusterSummary:
                 "profile": np.ravel([profile.get(name, unknown) for name in self.term_names], "F"),
                 "intercept": np.repeat(self.intercept, n_terms),
                 "noise_std": np.repeat(self.noise_std, n_terms),
+                "stability": np.repeat(self.stability, n_terms),
+                "stable": np.repeat(self.stable, n_terms),
+                "outcome_mean": np.repeat(self.outcome_mean, n_terms),
+                "selected": self.selected.ravel(),
+                "marginal_coef": self.marginal_coef.ravel(),
+                "marginal_lower": self.marginal_coef_interval[..., 0].ravel(),
+                "marginal_upper": self.marginal_coef_interval[..., 1].ravel(),
+                "sign_probability": self.sign_probability.ravel(),
+                "counts": self.counts.ravel(),
             }
         )
 
     def __repr__(self) -> str:
-        ball = self.credible_ball
-        lines = [
-            f"{self.n_clusters} cluster(s) of {len(self.labels):,} rows, by {self.loss} loss. The "
-            f"{ball.level:.0%} credible ball spans {ball.upper.max() + 1} to "
-            f"{ball.lower.max() + 1} clusters.",
-            f"Shown: effects with inclusion above 0.5 that the cluster's rows can inform, with "
-            f"{ball.level:.0%} intervals. They are {self._problem.response.effect_unit}.",
-        ]
-        n_shown = min(max(int((self.sizes > 1).sum()), 1), _SHOWN_CLUSTERS)
-        for cluster in range(n_shown):
-            lines += ["", *self._describe(cluster)]
-        if len(rest := self.sizes[n_shown:]):
-            lines += [
-                "",
-                f"{len(rest)} smaller cluster(s) hold {rest.sum()} row(s); see to_frame().",
-            ]
-        return "\n".join(printable(without_controls(line)) for line in lines)
-
-    def _describe(self, j: int) -> list[str]:
-        lines = [
-            f"Cluster {j}: {self.sizes[j]:,} rows, certainty "
-            f"{self.certainty[self.labels == j].mean():.2f}, intercept {self.intercept[j]:.3g}, "
-            f"noise sd {self.noise_std[j]:.3g}"
-        ]
-        if traits := self._traits(j):
-            lines.append(f"  stands out by {', '.join(traits)}")
-        order = np.argsort(-self.term_inclusion[j], kind="stable")
-        terms = [t for t in order if self.informed[j, t] and self.term_inclusion[j, t] > 0.5]
-        width = max((len(self.term_names[t]) for t in terms[:_SHOWN_EFFECTS]), default=0)
-        for t in terms[:_SHOWN_EFFECTS]:
-            low, high = self.coef_interval[j, t]
-            lines.append(
-                f"  {self.term_names[t]:<{width}}  inclusion {self.term_inclusion[j, t]:.2f}  "
-                f"coef {self.coef[j, t]:+.3g} [{low:+.3g}, {high:+.3g}]"
-            )
-        if len(terms) > _SHOWN_EFFECTS:
-            lines.append(f"  and {len(terms) - _SHOWN_EFFECTS} more")
-        return lines
-
-    def _traits(self, j: int) -> list[str]:
-        """Name the parts of a profile that are at least half a standard deviation off."""
-        profiles = np.nan_to_num(self.profiles)
-        overall = self.sizes @ profiles / self.sizes.sum()
-        scales = {c.name: c.scale for c in self._problem.encoder.columns if c.kind == "continuous"}
-        binary_scale = np.sqrt(np.maximum(overall * (1.0 - overall), 0.01))
-        scale = [scales.get(n, s) for n, s in zip(self.profile_names, binary_scale, strict=True)]
-        gap = np.abs(profiles[j] - overall) / scale
-        return [
-            f"{self.profile_names[i]} {profiles[j, i]:.3g} (all: {overall[i]:.3g})"
-            for i in np.argsort(-gap, kind="stable")[:_SHOWN_TRAITS]
-            if gap[i] > 0.5
-        ]
+        return as_text(self._account)
 
 
-def cluster_figures(
+def conditional_figures(
     problem: Problem, labels: Array, draws: AnyDraws, members: Array | None, level: float
 ) -> dict[str, Any]:
-    """Return the fields of a summary that are per cluster, from draws given the partition."""
+    """Return the paper's fields of a summary, from draws given the partition."""
     encoder, response, sizes = problem.encoder, problem.response, np.bincount(labels)
     totals = cluster_data.term_totals(problem, labels)
     profile_names, profiles = cluster_data.profile_means(problem, totals, sizes)

@@ -1,4 +1,4 @@
-"""How sure the posterior is of a partition: by pair, by row and as a whole."""
+"""How sure the posterior is of a partition: by pair, by row, by cluster and as a whole."""
 
 from dataclasses import dataclass
 
@@ -48,14 +48,24 @@ def credible_ball(sample: PartitionSample, distance: Array, level: float) -> Cre
     return CredibleBall(level, radius, upper, lower, horizontal)
 
 
-def certainty(estimate: Array, sample: PartitionSample) -> Array:
-    """Return how often each row's drawn cluster overlaps most with its estimated one."""
-    n_clusters, result = int(estimate.max()) + 1, np.zeros(len(estimate))
-    for labels, weight, n_drawn in zip(*sample[:3], strict=True):
-        cells = labels.astype(np.intp) * n_clusters + estimate
-        table = np.bincount(cells, minlength=n_drawn * n_clusters).reshape(n_drawn, n_clusters)
-        result += weight * (table.argmax(axis=1)[labels] == estimate)
-    return np.minimum(result, 1.0)
+def certainty_and_stability(
+    estimate: Array, sample: PartitionSample, chain: Array
+) -> tuple[Array, Array]:
+    """Say how well the draws bear out each row's place, and each cluster.
+
+    A row's certainty is how often its drawn cluster overlaps most with its estimated one. A
+    cluster's stability is its mean Jaccard index with the drawn cluster that matches it best, in
+    the chain where that is lowest. ``chain`` has that of each kept partition.
+    """
+    sizes = np.bincount(estimate)
+    certainty, jaccard = np.zeros(len(estimate)), np.zeros((len(sample.weight), len(sizes)))
+    for draw, (labels, weight, n_drawn) in enumerate(zip(*sample[:3], strict=True)):
+        cells = labels.astype(np.intp) * len(sizes) + estimate
+        table = np.bincount(cells, minlength=n_drawn * len(sizes)).reshape(n_drawn, len(sizes))
+        certainty += weight * (table.argmax(axis=1)[labels] == estimate)
+        jaccard[draw] = (table / (table.sum(axis=1, keepdims=True) + sizes - table)).max(axis=0)
+    by_chain = [jaccard[sample.inverse[chain == own]].mean(axis=0) for own in np.unique(chain)]
+    return np.minimum(certainty, 1.0), np.min(by_chain, axis=0)
 
 
 def similarity(partitions: Array, rows: Array | None = None) -> Array:

@@ -1,0 +1,91 @@
+"""Which clusters are stable, which effects are selected in them, and which differ between them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._model.problem import Problem
+from ..._typing import Array
+from ..._wording import FEWEST_ROWS
+from .averages import Averages
+from .plain import PlainEffects
+from .support import Support
+
+# On real checklists, bins of leftover rows have a stability of 0.04 to 0.13. From STABLE to FIRM,
+# two clusters in three recur with another seed, and above that nearly all do.
+STABLE, FIRM = 0.15, 0.35
+# The probability of one sign that selects an effect. A layered fit shares its evidence between
+# clusters: with planted effects, the lower limit finds more of them there, and no more false ones.
+_SURE, _SURE_IF_LAYERED = 0.8, 0.75
+_SURE_IF_NEVER_ZERO = 0.975  # A treatment has no spike, so by chance one sign is often that likely.
+LIKELY = 0.5  # Terms with a sign this probable are adjusted for in the plain regression.
+# It bears an effect out if it gives this share of it, and a standard error.
+_BORNE_OUT = 0.5
+_APART_ERRORS = 2.5  # Of a difference in it. Every pair of groups is tried, for every term.
+
+
+class Sharing(NamedTuple):
+    """A layered fit's effects, split into those for all clusters and the exceptions."""
+
+    pooled: Averages  # One cluster: all but those in which the term is an exception.
+    is_shared: Array  # (n_terms,)
+    is_own: Array  # (n_clusters, n_terms): what is told under a cluster.
+
+
+def are_stable(stability: Array, sizes: Array) -> Array:
+    """Say which clusters to describe. An outlier that is always alone is not one."""
+    return np.asarray((stability >= STABLE) & (sizes >= FEWEST_ROWS))
+
+
+def sure_sign(problem: Problem) -> float:
+    """Return the probability that a sign needs."""
+    return _SURE if problem.is_flat else _SURE_IF_LAYERED
+
+
+def are_sure(problem: Problem, averages: Averages, support: Support) -> Array:
+    """Say which effects have a likely enough sign, and more than a few rows behind them."""
+    least = np.full(problem.encoder.n_terms, sure_sign(problem))
+    if problem.treatment is not None:
+        treatment = problem.layered_prior.treatment
+        least[treatment.first : treatment.stop] = _SURE_IF_NEVER_ZERO
+    is_likely = averages.sign_probability >= least[int(problem.encoder.intercept) :]
+    return np.asarray(is_likely & support.is_enough)
+
+
+def are_borne_out(averages: Averages, plain: PlainEffects) -> Array:
+    """Say which effects the plain regression shows too."""
+    least = np.maximum(_BORNE_OUT * np.abs(averages.mean), plain.error)
+    return np.asarray(plain.estimate * averages.direction >= least)
+
+
+def differing_terms(
+    averages: Averages, support: Support, plain: PlainEffects, selected: Array
+) -> Array:
+    """Say for each term whether a selected effect differs from that in another cluster."""
+    result = np.zeros(selected.shape[1], bool)
+    for cluster in np.flatnonzero(selected.any(axis=1)):
+        is_apart = (averages.apart_from(averages.by_draw[cluster]) >= _SURE) & support.is_enough
+        gap = (plain.estimate - plain.estimate[cluster]) * np.sign(
+            averages.mean - averages.mean[cluster]
+        )
+        is_apart &= gap > _APART_ERRORS * np.hypot(plain.error, plain.error[cluster])
+        result |= selected[cluster] & is_apart.any(axis=0)
+    return result
+
+
+def share_out(
+    problem: Problem, averages: Averages, overall: Support, is_told: Array, selected: Array
+) -> Sharing:
+    """Find the clusters whose effect differs from the typical one's, and pool the others.
+
+    ``overall`` is the support in all rows, and ``is_told`` marks the effects that may be told.
+    """
+    order, terms = np.argsort(averages.mean, axis=0), np.arange(averages.mean.shape[1])
+    reached = np.cumsum(np.take_along_axis(averages.counts, order, axis=0), axis=0)
+    typical = order[np.argmax(2 * reached >= reached[-1], axis=0), terms]  # The median member's.
+    is_apart = is_told & (averages.apart_from(averages.by_draw[typical, terms]) >= _SURE)
+    pooled = averages.pooled(~is_apart)
+    # An effect that just passes in some clusters and just fails in others does not differ.
+    is_borderline = (pooled.sign_probability[0] > LIKELY) & (selected & ~is_apart).any(axis=0)
+    is_shared = are_sure(problem, pooled, overall)[0] | is_borderline
+    return Sharing(pooled, is_shared, np.where(is_shared, is_apart, selected))

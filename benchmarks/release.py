@@ -15,9 +15,9 @@ ROOT = Path(__file__).parents[1]
 
 
 @contextlib.contextmanager
-def released() -> Iterator[Path]:
-    """Yield a temporary folder that holds the package as it was at COMMIT."""
-    archive = subprocess.check_output(["git", "archive", COMMIT, "rpms_sklearn"], cwd=ROOT)
+def released(commit: str = COMMIT) -> Iterator[Path]:
+    """Yield a temporary folder that holds the package as it was at a commit."""
+    archive = subprocess.check_output(["git", "archive", commit, "rpms_sklearn"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")
         yield Path(folder)

@@ -36,6 +36,7 @@ _JUDGED = {  # The traces, by how their names begin.
 }
 _PARTITION = {"n_clusters": "clusters", "log_likelihood": "log-lik"}
 _JUDGED_ROWS = 8
+_MOST_ITER = 20_000  # The default stops when it has converged, which here is near its usual limit.
 _RAISED = 6.45  # HbA1c, in percent. It is recorded to one decimal, and 6.5 diagnoses diabetes.
 _PEOPLE = {"person A": [], "person B": ["diabetes", "takes_insulin"]}
 _NEW_PATIENTS = 4000
@@ -98,7 +99,7 @@ def _analyse_nhanes(options: argparse.Namespace) -> None:
     settings = _settings(options)
     published: _Models = {"RPMS": _LogRPMS.paper(**settings), "SSP": _LogSSP.paper(**settings)}
     _fit_and_judge(published, X, y.view(_HbA1c))
-    default = RPMSRegressor(link="log", **settings)
+    default = RPMSRegressor(link="log", max_iter=None if options.n_iter else _MOST_ITER, **settings)
     with _printed_warnings("Default"):
         models = published | {"Default": default.fit(X, y.view(_HbA1c))}
     thresholds = np.quantile(y, _QUARTILES)

@@ -50,6 +50,15 @@ def binary_table(n_rows=80, n_columns=4, seed=0):
     return X, 2 * X[:, 0] - X[:, 1] + rng.normal(0, 0.5, n_rows)
 
 
+def checklist(n_rows, seed=0):
+    """Return twelve yes/no items that follow three profiles, each row's, and Normal noise."""
+    rng = np.random.default_rng(seed)
+    profile = rng.integers(0, 3, n_rows)
+    chances = np.where(np.arange(12) % 3 == profile[:, None], 0.8, 0.15)
+    X = pd.DataFrame(1 * (rng.random(chances.shape) < chances)).add_prefix("item")
+    return X, profile, rng.normal(size=n_rows)
+
+
 def trial_table(n_rows=400, seed=0):
     """Return people with a randomised arm, and standard Normal noise for an outcome."""
     rng = np.random.default_rng(seed)

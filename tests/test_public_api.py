@@ -46,7 +46,7 @@ METHODS = {
 }
 ATTRIBUTES = {
     "": """trace_ rhat_ ess_ inclusion_probabilities_ feature_importances_ term_names_ n_iter_
-        n_features_in_ feature_names_in_ arms_ propensity_""",
+        n_features_in_ feature_names_in_ arms_ propensity_ structure_""",
     "Regressor": "",
     "Classifier": "classes_",
     "Survival": "unique_times_",
@@ -59,7 +59,8 @@ RESULTS = {
     "ClusterSummary": """labels certainty n_clusters sizes loss expected_loss credible_ball
         feature_names term_names profile_names inclusion coef coef_interval term_inclusion informed
         intercept intercept_interval noise_std noise_std_interval profiles predict_membership
-        to_frame""",
+        to_frame stability stable outcome_mean selected marginal_coef marginal_coef_interval
+        sign_probability counts""",
     "CredibleBall": "level radius upper lower horizontal",
 }
 

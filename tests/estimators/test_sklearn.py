@@ -5,11 +5,13 @@ import pickle
 import numpy as np
 import pytest
 import sklearn
+from scipy.stats import norm
 from sklearn.base import clone, is_regressor
 from sklearn.compose import TransformedTargetRegressor
+from sklearn.dummy import DummyRegressor
 from sklearn.feature_selection import SelectFromModel
 from sklearn.frozen import FrozenEstimator
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import BayesianRidge, Ridge
 from sklearn.model_selection import (
     GridSearchCV,
     KFold,
@@ -17,8 +19,8 @@ from sklearn.model_selection import (
     cross_val_predict,
     cross_val_score,
 )
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from rpms_sklearn import (
@@ -246,3 +248,38 @@ def test_scorer_errors():
         make_brier_scorer(np.nan)
     with pytest.raises(ValueError, match="quantiles"):
         make_brier_scorer(quantiles=[25, 50])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("wrapper", ["none", "pipeline", "target"])
+def test_a_baseline_is_scored_as_normal(wrapper, sign):
+    X, y = binary_table()
+    scaled = FunctionTransformer(lambda y: sign * y, lambda y: sign * y)
+    model = {
+        "none": BayesianRidge(),
+        "pipeline": make_pipeline(FunctionTransformer(), BayesianRidge()),
+        "target": TransformedTargetRegressor(BayesianRidge(), transformer=scaled),
+    }[wrapper].fit(X[:50], y[:50])
+    mean, std = BayesianRidge().fit(X[:50], y[:50]).predict(X[50:], return_std=True)
+
+    def expected(t):
+        return -np.mean((norm.sf(t, mean, std) - (y[50:] > t)) ** 2)
+
+    assert make_brier_scorer(sign * 0.5)(model, X[50:], y[50:]) == pytest.approx(
+        expected(sign * 0.5)
+    )
+    with pytest.warns(UserWarning, match="quantiles of the held-out y"):
+        score = make_brier_scorer()(model, X[50:], y[50:])
+    assert score == pytest.approx(
+        np.mean([expected(t) for t in np.quantile(y[50:], [0.25, 0.5, 0.75])])
+    )
+
+
+def test_one_search_sets_a_model_beside_baselines():
+    X, y = binary_table()
+    grid = {"model": [quick(), BayesianRidge(), DummyRegressor()]}
+    search = GridSearchCV(Pipeline([("model", quick())]), grid, cv=2, error_score="raise")
+    scores = search.set_params(scoring=make_brier_scorer(0.5)).fit(X, y).cv_results_
+    ours, ridge, constant = -scores["mean_test_score"]
+    assert ours == pytest.approx(ridge, abs=0.02)
+    assert constant > 3 * ours

@@ -29,7 +29,11 @@ def assert_opens_whole(path):
     expected, found = json.loads(path.with_suffix(".json").read_text()), answers(model, X[:8])
     for name, values in expected.items():
         np.testing.assert_allclose(found[name], values, rtol=1e-6, atol=1e-9, err_msg=name)
-    assert model.summarize_clusters(n_restarts=0).sizes.sum() == len(y)
+    clusters = model.summarize_clusters(n_restarts=0)
+    assert clusters.sizes.sum() == len(y)
+    assert np.isfinite(clusters.marginal_coef[clusters.counts > 0]).all()
+    assert f"{len(y)} rows in" in str(clusters)
+    assert model.structure_ == ("layered" if "evenness" in model.trace_ else "flat")
     assert model.summarize_groups().sizes.sum() == len(y)
     trace = model.trace_["concentration"]
     model.set_params(warm_start=True).fit(X, y)

@@ -1,6 +1,7 @@
 """What each argument does to a layered fit."""
 
 import dataclasses
+import warnings
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from rpms_sklearn import RPMSRegressor, SSPRegressor
 from rpms_sklearn._estimators.settings import FlatSettings
 
-from ..helpers import ESTIMATORS, SHORT_CHAINS, assert_same_traces, mixed_table, quick
+from ..helpers import ESTIMATORS, SHORT_CHAINS, assert_same_traces, binary_table, mixed_table, quick
 
 pytestmark = SHORT_CHAINS
 
@@ -211,3 +212,15 @@ def test_gaps_at_random_make_no_clusters_or_groups():
     summary = model.summarize_groups()
     assert summary.n_groups == 1
     assert summary.coef[0, 0] == pytest.approx(3, abs=0.15)
+
+
+@pytest.mark.parametrize("setting", [{"sparsity_prior": (1, 1)}, {"standardize": False}])
+def test_a_switch_to_the_flat_model_is_told(setting):
+    X, y = binary_table()
+    with pytest.warns(UserWarning, match=f"Only the flat model has {next(iter(setting))}=") as told:
+        assert quick(**setting).fit(X, y).structure_ == "flat"
+    assert told[0].filename == __file__
+    with warnings.catch_warnings(record=True, action="always") as told:
+        assert quick(structure="flat", **setting).fit(X, y).structure_ == "flat"
+        assert quick().fit(X, y).structure_ == "layered"
+    assert not [warning for warning in told if warning.category is UserWarning]

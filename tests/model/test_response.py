@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 from sklearn.datasets import load_diabetes
+from sklearn.exceptions import ConvergenceWarning
 
 from rpms_sklearn import SSPRegressor, datasets
 from rpms_sklearn._model.outcomes import LogResponse, Response, advice
@@ -217,3 +218,25 @@ def test_means_follow_a_trend_past_the_training_range():
 def test_the_log_link_refuses(y, message):
     with pytest.raises(ValueError, match=message):
         SSPRegressor(link="log").fit(X, y)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"standardize": True}, {"link": "log"}, {"link": "log", "standardize": True}],
+)
+@pytest.mark.parametrize("spread", [5, 15])
+def test_a_raw_outcome_is_told_the_remedy_that_works(settings, spread):
+    items, y = X > 0, 50 + spread * np.random.default_rng(1).uniform(-1.7, 1.7, len(X))
+    short = {"n_iter": 100, "random_state": 0}
+    with pytest.warns(UserWarning, match=r"no intercept.*fit_intercept=True, standardize=True"):
+        SSPRegressor.paper(**short, **settings).fit(items, y)
+    remedy = settings | {"fit_intercept": True, "standardize": True}
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        model = SSPRegressor.paper(**short, **remedy).fit(items, y)
+    assert model.predict([[False, False]])[0] == pytest.approx(50, abs=3)
+
+
+def test_an_intercept_alone_does_not_mend_the_scale():
+    with pytest.warns(UserWarning, match=r"priors are for a standardised y.*standardize=True"):
+        SSPRegressor.paper(fit_intercept=True, n_iter=20).fit(X, 1000 * NORMAL)

@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 
 import numpy as np
@@ -7,7 +8,7 @@ from matplotlib import pyplot
 
 from rpms_sklearn import RPMSSurvival, SSPRegressor, plotting
 
-from ..helpers import SHORT_CHAINS, quick
+from ..helpers import SHORT_CHAINS, mixed_table, quick
 
 pytestmark = SHORT_CHAINS
 
@@ -197,3 +198,39 @@ def test_survival_curves_average_over_gaps(mixed):
     model = quick(RPMSSurvival).fit(X, np.column_stack([y < 18, np.exp(y / 5)]))
     times, curve = plotting.plot_survival(model).lines[0].get_data()
     np.testing.assert_allclose(curve, model.predict_exceedance(X, times).mean(axis=0), atol=1e-9)
+
+
+@pytest.mark.parametrize("plot", [plotting.plot_symptoms, plotting.plot_inclusion])
+def test_unstable_clusters_are_counted_and_not_drawn(mixed_flat, plot):
+    summary = mixed_flat[0].summarize_clusters(max_clusters=2)
+    ax = plot(dataclasses.replace(summary, stable=np.array([False, True])))
+    assert [label.get_text() for label in ax.get_xticklabels()] == [f"1 ({summary.sizes[1]})"]
+    assert f"Left out: {summary.sizes[0]} rows" in ax.get_xlabel()
+    assert "Left out" not in plot(summary).get_xlabel()
+    ax = plot(dataclasses.replace(summary, stable=np.array([False, False])))
+    assert "Left out: 200 rows (100%) in 2" in ax.texts[0].get_text()
+
+
+@pytest.mark.parametrize("has_units", [False, True])
+def test_selected_effects_are_marked(has_units):
+    X, y = mixed_table()
+    X.insert(5, "patient", np.arange(200) // 4)
+    settings = {"random_intercept": "patient"} if has_units else {"structure": "flat"}
+    summary = quick(n_iter=400, **settings).fit(X, y).summarize_clusters(max_clusters=2)
+    dots = plotting.plot_inclusion(summary).collections[-1].get_offsets().astype(int)
+    marked = {(j, summary.feature_names[feature]) for j, feature in dots.tolist()}
+    names = [name.partition("=")[0] for name in summary.term_names]
+    assert marked == {(j, names[t]) for j, t in np.argwhere(summary.selected).tolist()}
+    assert marked >= {(0, "cough"), (1, "dose")}
+
+
+def test_axes_name_the_outcome():
+    X, y = mixed_table()
+    model = quick().fit(X, pd.Series(y, name="cost in $ or $"))
+    axes = [
+        plotting.plot_predictive(model, X[:1]),
+        plotting.plot_brier(model, X, y)[0],
+        plotting.plot_calibration(model, X, y),
+    ]
+    assert all("cost in $ or $" in ax.get_xlabel() for ax in axes)
+    assert not any(ax.xaxis.label.get_parse_math() for ax in axes)

@@ -103,10 +103,18 @@ def test_loss_and_credible_ball(name, structure):
 @pytest.mark.parametrize("name", ["binder", "vi"])
 def test_labels_of_the_draws_do_not_matter(mixed_flat, name):
     model, rng = mixed_flat[0], np.random.default_rng(0)
-    partitions = model._fit.partitions
-    labels = np.array([rng.permutation(30).astype(np.uint8)[row] for row in partitions.labels])
+    draws, partitions = model._fit.draws, model._fit.partitions
+    # Each draw's clusters change places. Its new one stays last.
+    orders = [np.append(rng.permutation(n - 1), n - 1) for n in np.diff(draws.starts)]
+    moved = np.concatenate([start + o for start, o in zip(draws.starts, orders, strict=False)])
+    draws = draws._replace(**{name: getattr(draws, name)[..., moved] for name in draws._fields[:5]})
+    own = zip(partitions.places(draws), partitions.labels, strict=True)
+    labels = np.array([np.argsort(orders[place]).astype(np.uint8)[row] for place, row in own])
+    assert (labels != partitions.labels).mean() > 0.3
     permuted = copy.copy(model)
-    permuted._fit = dataclasses.replace(model._fit, partitions=partitions._replace(labels=labels))
+    permuted._fit = dataclasses.replace(
+        model._fit, draws=draws, partitions=partitions._replace(labels=labels)
+    )
     a, b = (vars(m.summarize_clusters(name)) for m in (model, permuted))
     np.testing.assert_equal(vars(a.pop("credible_ball")), vars(b.pop("credible_ball")))
     np.testing.assert_equal(*({k: v for k, v in s.items() if k[0] != "_"} for s in (a, b)))
@@ -152,7 +160,12 @@ def test_summary(mixed_either):
     # A layered fit's cluster has the regressions of its rows, a few of which may be the other's.
     least = summary.certainty[summary.labels == 0].mean() if "evenness" in model.trace_ else 0.995
     assert summary.inclusion[0, 3] > least
-    assert f"cough  inclusion {summary.inclusion[0, 3]:.2f}" in str(summary)
+    for key, truth in {(0, "cough"): -3, (1, "dose"): 1.5}.items():
+        assert frame.selected[key]
+        assert frame.marginal_lower[key] < frame.marginal_coef[key] < frame.marginal_upper[key]
+        assert frame.marginal_coef[key] == pytest.approx(truth, abs=0.3)
+    assert frame.counts[0, "cough"] == X.cough[summary.labels == 0].sum()
+    assert f"stability {summary.stability[0]:.2f}" in str(summary)
 
 
 @pytest.mark.parametrize("structure", STRUCTURES)

@@ -186,3 +186,19 @@ def test_in_a_browser(written, tmp_path, width):
     assert len(seen["images"]) >= 4
     assert min(seen["images"]) > 0
     assert ODD in seen["text"]
+
+
+def test_a_flat_fit_leads_with_its_clusters(written):
+    X, y = mixed_table(300)
+    X.loc[:1, "site"], y[:2] = "Smallville", y[:2] + 12
+    model = quick(structure="flat", n_iter=400).fit(X.rename(columns={"dose": ODD}), y)
+    source, clusters = model.report().to_html(), model.summarize_clusters()
+    assert re.findall("<h2>(.*?)</h2>", source)[0] == "The clusters"
+    assert re.findall(r"<h3>Cluster (\d+)", source) == list(
+        map(str, np.flatnonzero(clusters.stable))
+    )
+    page = Page(source)
+    assert f"{ODD} sign" in page.text
+    assert "i" not in page.tags
+    assert "Smallville" not in page.text
+    assert "The clusters" not in written[3].to_html()

@@ -172,9 +172,19 @@ def test_command_line(tmp_path, monkeypatch, capsys):
     scores = {line[:16].strip(): float(line.split()[-1]) for line in lines[first + 2 : first + 6]}
     assert max(scores["RPMS"], scores["Default"]) < scores["Base rate"] - 0.02
     assert scores["RPMS"] < scores["SSP"]
-    assert sum(" has converged in " in line for line in lines) == 3
-    assert sum(line.startswith("    Selected: ") for line in lines) == 3
-    assert len(list(tmp_path.glob("*.png"))) == 11
+    assert sum(line.endswith("alpha, noise, sparsity, slab, P(y > t).") for line in lines) == 2
+    assert not any("; not in " in line or line.startswith("Default: ") for line in lines)
+    assert any(line.startswith("Clusters of RPMS that hold in all chains: 0, 1") for line in lines)
+    means = [float(line.split()[-1]) for line in lines if ", mean HbA1c (%) " in line]
+    assert len(means) >= 8
+    assert 5 < min(means) < 6 < 7 < max(means) < 10
+    effects = [line.split() for line in lines if " sure, " in line and line.endswith(" rows")]
+    assert min(int(effect[-2]) for effect in effects) >= 5
+    names = {effect[0] for effect in effects}
+    assert "diabetes" in names
+    assert not names & {"insured", "tired"}
+    assert len(list(tmp_path.glob("*.png"))) == 10
+    assert not (tmp_path / "groups.png").exists()
     assert "held-out rows:" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 

@@ -2,8 +2,8 @@
 
 A flat model can give an item a coefficient for two wrong reasons. Without an intercept, the item
 may stand in for the cluster's level. And a cluster may take in a few outliers of y who share the
-item, while it sends the item's other holders elsewhere. So this regression has an intercept, and
-places the rows by x alone.
+item, while it sends the item's other holders elsewhere. So this regression has an intercept for
+each cluster, and takes in all the rows that x alone would place there.
 """
 
 from typing import Any, NamedTuple
@@ -60,24 +60,29 @@ def plain_effects(
         entries = x.tocoo()
         parts = entries.data * opposite[labels[entries.row], entries.col]
         y = problem.data.y - np.bincount(entries.row, parts, len(labels))
-        estimate[cluster, own], error[cluster, own] = _regress(x, y, weights) * averages.unit[own]
+        estimate[cluster, own], error[cluster, own] = (
+            _regress(x, y, labels, weights) * averages.unit[own]
+        )
     return PlainEffects(estimate, error)
 
 
-def _regress(x: sparse.csc_array, y: Array, weights: Array) -> Array:
-    """Return weighted least-squares slopes, beside an intercept, and their standard errors."""
-    total = weights.sum()
-    centre, y = x.T @ weights / total, y - weights @ y / total
+def _regress(x: sparse.csc_array, y: Array, labels: Array, weights: Array) -> Array:
+    """Return weighted least-squares slopes, with an intercept for each label, and errors."""
+    members = sparse.csc_array((np.ones(len(y)), labels, np.arange(len(y) + 1)))
+    totals = np.maximum(members @ weights, 1e-300)
+
+    def sums(w: Array) -> Array:
+        return np.asarray((members @ x.multiply(w[:, None])).toarray())
+
+    centres, y = sums(weights) / totals[:, None], y - (members @ (weights * y) / totals)[labels]
 
     def gram(w: Array) -> Array:
-        cross = np.outer(x.T @ w, centre)
-        squares = (x.T @ x.multiply(w[:, None])).toarray()
-        return np.asarray(squares - cross - cross.T + w.sum() * np.outer(centre, centre))
+        cross, squares = sums(w).T @ centres, (x.T @ x.multiply(w[:, None])).toarray()
+        return np.asarray(squares - cross - cross.T + (members @ w) * centres.T @ centres)
 
     inverse = np.linalg.pinv(gram(weights), 1e-10, hermitian=True)
     slopes = inverse @ (x.T @ (weights * y))
-    residuals = y - x @ slopes + centre @ slopes
-    variance = weights @ residuals**2 / max(total - len(slopes) - 1, 1.0)
-    return np.array(
-        [slopes, np.sqrt(variance * np.abs(np.diag(inverse @ gram(weights**2) @ inverse)))]
-    )
+    residuals = y - x @ slopes + (centres @ slopes)[labels]
+    variance = weights @ residuals**2 / max(weights.sum() - len(slopes) - 1, 1.0)
+    errors = np.sqrt(variance * np.abs(np.diag(inverse @ gram(weights**2) @ inverse)))
+    return np.array([slopes, errors])

@@ -81,6 +81,8 @@ def test_docstring_examples(name):
 @pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda p: p.name)
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    if page.name == "checklist.md":  # The page explains this warning, which is about the partition.
+        warnings.filterwarnings("ignore", "The chains disagree(: R-hat is above| on the clusters)")
     exec(compile("\n".join(examples(page)), page.name, "exec"), {"__name__": "__main__"})
     assert capsys.readouterr().out
 

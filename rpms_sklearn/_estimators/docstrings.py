@@ -16,7 +16,8 @@ threshold : float, default=None
 structure : {"auto", "layered", "flat"}, default="auto"
     "layered" has one shared regression, a few components that depart from it, and clusters
     that describe x. "flat" has one linear regression for each cluster, as in the paper. "auto"
-    is layered unless a parameter marked "Flat only" is not at its default.
+    is layered unless a parameter marked "Flat only" is not at its default, which gives a
+    warning.
 ordinal : bool, default=False
     Take several classes, in the order of an ordered categorical or else of their numbers.
     The cut points between them are learned.

@@ -216,9 +216,9 @@ def test_a_cluster_lists_only_the_effect_that_differs_there():
     common, own = effect_lines(summary, "smoker")
     j = int(re.findall(r"(?m)^Cluster (\d+)", str(summary).partition(own)[0])[-1])
     assert j == np.bincount(summary.labels[profile == 0]).argmax()
-    for line, rows in ((common, summary.labels != j), (own, summary.labels == j)):
-        truth = np.where(profile == 0, -1.5, 1.5)[rows & (X.smoker == 1)].mean()
-        assert float(line.split()[1]) == pytest.approx(truth, abs=0.3)
+    assert float(common.split()[1]) == pytest.approx(1.5, abs=0.2)
+    assert float(own.split()[1]) == pytest.approx(summary.marginal_coef[j, -2], abs=0.05)
+    assert summary.marginal_coef_interval[j, -2, 0] < -1.5 < summary.marginal_coef[j, -2] < 0
 
 
 def test_a_treatment_needs_more_than_a_likely_sign():

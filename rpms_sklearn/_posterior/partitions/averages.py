@@ -106,8 +106,10 @@ def average_effects(
             sums.append(np.add.reduceat(values, starts, axis=1))
             signs += (counted > 0).sum(axis=0), (counted < 0).sum(axis=0)
         means = np.vstack(sums).T / counts[:, None]
-        # Folds have different members. That is no doubt about the average of them all.
-        by_draw[cells[:, None], own] = means - means.mean(axis=1, keepdims=True)
+        # Folds have different members. That is no doubt about the average of them all, so each is
+        # centred. The factor restores the variance that this takes from so few draws.
+        factor = np.sqrt((1.0 - 1.0 / n_draws) / (1.0 - 1.0 / len(own))) if n_folds > 1 else 1.0
+        by_draw[cells[:, None], own] = factor * (means - means.mean(axis=1, keepdims=True))
         totals[:2, cells] += np.add.reduceat(signs, starts, axis=1) / len(own)
         totals[2:, cells] += counts * means.mean(axis=1), counts
     totals = totals.reshape(4, *shape)

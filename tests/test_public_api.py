@@ -37,7 +37,7 @@ PARAMETERS = {
 METHODS = {
     "": """fit score predict predict_log_density predict_inclusion sample_coef summarize_groups
         contrast report summarize_clusters posterior_similarity gelman_rubin to_arviz
-        treatment_effect balance random_effects predict_exceedance_interval""",
+        treatment_effect subgroup_effects balance random_effects predict_exceedance_interval""",
     "Regressor": """paper predict_proba predict_exceedance predict_quantiles sample_y
         brier_posterior""",
     "Classifier": "predict_proba",

@@ -10,14 +10,15 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._arguments import check_level, check_number, check_numbers, draw_entropy
+from .._arguments import check_number, check_numbers, draw_entropy
+from .._optional import require
 from .._posterior import treatment
 from .._posterior.comparison import Comparison
 from .._posterior.contrast import Contrast
-from .._posterior.correction import correct
 from .._posterior.incidence import Causes
-from .._posterior.measures import Quantity, read_measure, usual_time
+from .._posterior.measures import Quantity, usual_time
 from .._posterior.predictive.distribution import Predictive
+from .._posterior.subgroup_effects import subgroup_effects
 from .._scoring import Forecast, make_brier_scorer
 from .._tables.causes import cause_key, one_cause, read_causes
 from .._tables.reader import TableReader
@@ -130,7 +131,7 @@ class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
         cause : label
             One of `causes_`.
         time : float, default=None
-            None is a round time up to which the rows are still well followed.
+            None is a round time, or that of a visit, up to which the rows are still well followed.
 
         Returns
         -------
@@ -140,9 +141,7 @@ class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
         own = self.estimators_[place]._comparison(
             X, feature, a, b, quantity.time, None, measure, level
         )
-        draws = self._causes.draws[place]
-        before, after = own.before.with_draws(draws), own.after.with_draws(draws)
-        return own._replace(before=before, after=after, quantity=quantity).contrast()
+        return self._with_incidence(own, place, quantity).contrast()
 
     def treatment_effect(
         self,
@@ -157,8 +156,6 @@ class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
     ) -> Contrast:
         """Return the doubly robust effect of arm b against arm a on a cause's incidence.
 
-        The residuals that correct it are those of Aalen-Johansen pseudo-values.
-
         Parameters
         ----------
         a, b, measure, among, level
@@ -170,20 +167,36 @@ class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
         -------
         Contrast
         """
-        (place, quantity), causes = self._quantity(cause, time), self._causes
-        problem = causes.problems[place]
-        check_level(level)
-        setting = treatment.read_arms(problem, a, b)
-        compared = quantity, read_measure(problem, quantity, measure), float(level)
-        target = treatment.read_target(problem, setting, quantity, among, causes.y)
-        own = treatment.compare_arms(problem, causes.draws[place], setting, *compared)
-        n_draws = self.estimators_[place]._fitted().draws.n_draws
+        comparison, n_draws = self._compare_arms(a, b, cause, time, measure, level)
+        return treatment.treatment_effect(comparison, among, n_draws)
 
-        def correction(comparison: Comparison, whom: treatment.Target) -> treatment.ArmMeans:
-            arms = [problem.arms.codes.index(code) for code in setting.codes]
-            return correct(comparison.before, quantity, causes.y, arms, whom, n_draws)
+    def subgroup_effects(
+        self,
+        a: Any,
+        b: Any,
+        by: Any,
+        *,
+        cause: Any,
+        time: float | None = None,
+        measure: str = "difference",
+        level: float = 0.95,
+    ) -> Any:
+        """Return `treatment_effect` within each subgroup, and how the subgroups differ.
 
-        return treatment.treatment_effect(own, target, correction)
+        Parameters
+        ----------
+        a, b, by, measure, level
+            As in `RPMSSurvival.subgroup_effects`.
+        cause, time
+            As in `contrast`.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        pandas = require("pandas", "subgroup_effects")
+        comparison, n_draws = self._compare_arms(a, b, cause, time, measure, level)
+        return pandas.DataFrame(subgroup_effects(comparison, by, n_draws))
 
     def score(self, X: Table, y: Table) -> float:
         """Return minus the Brier score of the incidences, as `make_brier_scorer` does by default.
@@ -256,12 +269,25 @@ class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
 
     def _quantity(self, cause: Any, time: float | None) -> tuple[int, Quantity]:
         place = self._place(cause)
-        end = (
-            usual_time(self._causes.problems[place]) if time is None else check_number("time", time)
-        )
+        problem = self._causes.problems[place]
+        end = usual_time(problem, self._y) if time is None else check_number("time", time)
         if not 0.0 < end < np.inf:
             raise ValueError(f"time must be positive and finite; got {time!r}.")
         return place, self._causes.quantity(place, str(self.causes_[place]), end)
+
+    def _compare_arms(
+        self, a: Any, b: Any, cause: Any, time: float | None, measure: str, level: float
+    ) -> tuple[Comparison, int]:
+        """Return the comparison in the training rows, and the number of draws to report."""
+        place, quantity = self._quantity(cause, time)
+        own = self.estimators_[place]._compare_arms(a, b, quantity.time, None, measure, level)
+        return self._with_incidence(own, place, quantity), own.before.draws.n_draws
+
+    def _with_incidence(self, own: Comparison, place: int, quantity: Quantity) -> Comparison:
+        """Turn a comparison of one cause's own survival into that of its incidence."""
+        draws = self._causes.draws[place]
+        before, after = own.before.with_draws(draws), own.after.with_draws(draws)
+        return own._replace(before=before, after=after, quantity=quantity)
 
     def _forecast(self, X: Table) -> Forecast:
         """Return, for scoring, each cause's probability of not having come first by a time."""

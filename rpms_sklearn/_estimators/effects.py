@@ -14,6 +14,7 @@ from .._posterior.contrast import Contrast
 from .._posterior.measures import read_measure, read_quantity, usual_time
 from .._posterior.predictive.distribution import Predictive
 from .._posterior.setting import read_setting
+from .._posterior.subgroup_effects import subgroup_effects
 from .._posterior.units import unit_effects
 from .._typing import Table
 
@@ -96,9 +97,11 @@ class EffectsMixin:
 
         The model's averages are corrected by its residuals, weighted by the inverse propensity. So
         the result is right if either the regression or the propensity is, and in a randomised trial
-        always. It assumes that X holds every common cause of the treatment and of y, and that
-        censoring depends on the arm alone. A continuous dose, times in intervals and very few
-        events have no correction: the result is then the model's own, and says so.
+        always. With censoring, either the survival model or that of who is lost must be right too.
+        It assumes that X holds every common cause of y and the treatment, or of y and censoring.
+        With units it is the average over rows, so a large unit counts for more. A continuous dose,
+        times in intervals, and very few rows or events have no correction: the result is then the
+        model's own, and says so.
 
         Parameters
         ----------
@@ -121,20 +124,63 @@ class EffectsMixin:
         -------
         Contrast
             Its `per_row` is the model's, for the rows of `among`.
-        """
-        problem, draws = self._fitted().problem, self._fitted().draws
-        check_level(level)
-        setting = treatment.read_arms(problem, a, b)
-        if threshold is None and horizon is None and problem.y.ndim == 2:
-            threshold = usual_time(problem)
-        quantity = read_quantity(problem, threshold, horizon)
-        compared = quantity, read_measure(problem, quantity, measure), float(level)
-        target = treatment.read_target(problem, setting, quantity, among, problem.y)
-        comparison = treatment.compare_arms(problem, draws, setting, *compared)
-        return treatment.treatment_effect(comparison, target)
 
-    def balance(self) -> Any:
+        See Also
+        --------
+        subgroup_effects : The same in each of some subgroups, with their differences.
+        """
+        comparison = self._compare_arms(a, b, threshold, horizon, measure, level)
+        return treatment.treatment_effect(comparison, among, comparison.before.draws.n_draws)
+
+    def subgroup_effects(
+        self,
+        a: Any,
+        b: Any,
+        by: Any,
+        *,
+        threshold: Any = None,
+        horizon: float | None = None,
+        measure: str = "difference",
+        level: float = 0.95,
+    ) -> Any:
+        """Return `treatment_effect` within each subgroup, and how the subgroups differ.
+
+        This is for subgroups that were named in advance: nothing is shrunk, and nothing allows for
+        their number. All share one bootstrap, so that their differences have intervals. With a
+        visit as `by`, it is the effect at each visit, among the rows that were seen.
+
+        Parameters
+        ----------
+        a, b : number or category
+            Two of `arms_`.
+        by : str, int or array-like of shape (n_samples,)
+            A column's name or position, or a label for each training row, by position. A number is
+            cut into thirds, unless it has at most six values or counts the visits of a unit. Rows
+            with a missing value are a subgroup too.
+        threshold, horizon, measure, level
+            As in `treatment_effect`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each subgroup, in order: "subgroup", its rows in each arm as "n_a" and
+            "n_b", and the columns of `Contrast.to_frame`. "interaction" is its estimate less the
+            first subgroup's, or for a ratio over it, between "interaction_lower" and
+            "interaction_upper". Where an arm has too few rows or events there is a warning, the
+            "estimator" is "model" or "none", and the interaction is NaN.
+        """
+        pandas = require("pandas", "subgroup_effects")
+        comparison = self._compare_arms(a, b, threshold, horizon, measure, level)
+        return pandas.DataFrame(subgroup_effects(comparison, by, comparison.before.draws.n_draws))
+
+    def balance(self, among: Table = None) -> Any:
         """Return each term's standardised difference between the arms.
+
+        Parameters
+        ----------
+        among : "treated" or array-like of bool of shape (n_samples,), default=None
+            As in `treatment_effect`. With "treated", the first arm is weighted to resemble each of
+            the others.
 
         Returns
         -------
@@ -144,7 +190,7 @@ class EffectsMixin:
             rows weighted by their inverse propensity. Within 0.1 of zero counts as balanced.
         """
         problem = self._fitted().problem
-        table = require("pandas", "balance").DataFrame(balance(problem))
+        table = require("pandas", "balance").DataFrame(balance(problem, among))
         table.insert(2, "against", problem.arms.labels[0])
         return table
 
@@ -174,6 +220,18 @@ class EffectsMixin:
 
     def _predictive(self, X: Table, fixed: tuple[int, float | None] | None = None) -> Predictive:
         raise NotImplementedError
+
+    def _compare_arms(
+        self, a: Any, b: Any, threshold: Any, horizon: Any, measure: str, level: float
+    ) -> Comparison:
+        problem, draws = self._fitted().problem, self._fitted().draws
+        check_level(level)
+        setting = treatment.read_arms(problem, a, b)
+        if threshold is None and horizon is None and problem.y.ndim == 2:
+            threshold = usual_time(problem)
+        quantity = read_quantity(problem, threshold, horizon)
+        compared = read_measure(problem, quantity, measure)
+        return treatment.compare_arms(problem, draws, setting, quantity, compared, float(level))
 
     def _comparison(
         self,

@@ -34,6 +34,8 @@ class NumericMixture(BaseMixture):
     ) -> Array:
         """Return a credible interval for each row's own P(y > t).
 
+        For a row of a new unit, it includes how much units differ.
+
         Parameters
         ----------
         X : table of shape (n_samples, n_features)

@@ -18,8 +18,12 @@ def typical_time(bounds: Array) -> float:
     """Return the median time of an event, to two digits unless it lies on a grid of visits."""
     times = event_times(bounds)
     middle = float(np.quantile(times, 0.5, method="lower"))
-    is_visit = (times == middle).sum() >= max(_VISIT_SHARE * len(times), FEWEST_ROWS)
-    return middle if is_visit else float(f"{np.median(times):.2g}")
+    return middle if is_visit(times, middle) else float(f"{np.median(times):.2g}")
+
+
+def is_visit(times: Array, time: float) -> bool:
+    """Say whether so many of the events share a time that they were recorded on a grid."""
+    return bool((times == time).sum() >= max(_VISIT_SHARE * len(times), FEWEST_ROWS))
 
 
 def has_intervals(bounds: Array) -> bool:
@@ -90,28 +94,6 @@ def _weight_below(values: Array, weights: Array, lengths: Array, limits: Array) 
         stop = np.searchsorted(keys[order], block * (n + 1) + limits[has_block])
         total[has_block] += running[stop] - running[block << bit]
     return total
-
-
-def pseudo_values(time: Array, is_event: Array, value: Array, end: float) -> Array:
-    """Return each row's stand-in for a value that censoring before ``end`` hides.
-
-    It is the Kaplan-Meier mean of the values plus the row's influence on that, so that the
-    stand-ins average to that mean. With competing causes, it is Aalen and Johansen's.
-    """
-    is_known = is_event | (time >= end)
-    steps, n_lost = np.unique(time[~is_known], return_counts=True)
-    order = np.argsort(time, kind="stable")
-    n_passed = np.searchsorted(time[order], steps, "right")
-    hazard = n_lost / (len(time) - n_passed + n_lost)  # Events come first in a tie.
-    followed = np.append(1.0, np.maximum(np.cumprod(1.0 - hazard), 1e-300))
-    place = np.searchsorted(steps, time) + ~is_known  # The steps at which the row was at risk.
-    weight = is_known / np.where(is_known, followed[place], 1.0)
-    total, mass = (
-        np.append(np.cumsum(w[order][::-1])[::-1], 0.0)[n_passed] for w in (weight * value, weight)
-    )
-    later = np.append(0.0, total / np.maximum(mass, 1e-300) / followed[1:])
-    expected = np.append(0.0, np.cumsum(hazard * later[1:]))
-    return np.asarray(np.where(is_known, weight * value, later[place]) - expected[place])
 
 
 def follow_up(bounds: Array) -> float:

@@ -1,5 +1,7 @@
 """What to tell the user about how the treatment was given: who has no counterpart, and by unit."""
 
+import itertools
+
 import numpy as np
 from scipy.stats import binom
 
@@ -10,6 +12,7 @@ from .._wording import FEWEST_ROWS, percent, roundest
 from .propensity import by_unit
 
 _MANY = 0.05  # Of the rows: fewer without a counterpart hardly move an average.
+_WIDE = 0.1  # Of the rows. Any confounder has a shorter tail without one arm.
 _CHANCE = 0.001  # That a randomised trial gets a notice about some category.
 _LITTLE_OVERLAP_OF_A_DOSE = 0.9  # The share of its variance that the other columns explain.
 _MOST_NAMED = 4
@@ -21,10 +24,17 @@ _ADVICE = (
 
 
 def arms_caution(
-    encoder: Encoder, index: int, values: Array, arm: Array, is_held: Array, labels: list[str]
+    encoder: Encoder,
+    index: int,
+    values: Array,
+    arm: Array,
+    unit: Array,
+    is_held: Array,
+    labels: list[str],
 ) -> str:
     """Name the rows that lack a counterpart, given some rows' values and held propensities."""
     found = _empty_categories(encoder, index, values, arm, labels)
+    found += _empty_ranges(encoder, index, values, arm, unit, labels)
     for place, (own, label) in enumerate(zip(is_held.T, labels, strict=True)):
         if own.mean() > _MANY and min(own.sum(), np.sum(arm == place)) >= FEWEST_ROWS:
             who = _describe(encoder, index, values, own)
@@ -96,6 +106,40 @@ def _empty_categories(
                 for code, absent in np.argwhere((counts == 0) & is_rare)
             ]
     return found
+
+
+def _empty_ranges(
+    encoder: Encoder, index: int, values: Array, arm: Array, unit: Array, labels: list[str]
+) -> list[str]:
+    """Name each number's longest range without an arm, if it is longer than chance explains."""
+    shares, found = np.bincount(arm[arm >= 0], minlength=len(labels)) / np.sum(arm >= 0), []
+    numbers = [
+        c for c, own in enumerate(encoder.columns) if own.kind == "continuous" and c != index
+    ]
+    for other, absent in itertools.product(numbers, range(len(labels))):
+        column, rows = encoder.columns[other], (arm >= 0) & ~np.isnan(values[:, other])
+        x = column.rounded(values[rows, other])
+        seen = np.unique(x[arm[rows] == absent])
+        gap = np.where(
+            np.isin(x, seen), -1, np.searchsorted(seen, x)
+        )  # Between which two of those.
+        inside = gap == np.bincount(gap[gap >= 0], minlength=1).argmax()
+        n_places = (len(seen) + 1) * len(numbers) * len(labels)
+        chance = n_places * (1.0 - shares[absent]) ** len(np.unique(unit[rows][inside]))
+        if chance < _CHANCE and inside.sum() >= max(_WIDE * len(arm), FEWEST_ROWS) and len(seen):
+            found.append(
+                f"none of the {inside.sum():,} rows with {_between(column.name, x, inside)} had "
+                f"{labels[absent]!r}"
+            )
+    return found
+
+
+def _between(name: str, x: Array, inside: Array) -> str:
+    """Describe a range of a number by round values, which are no single row's."""
+    low, high = x[inside].min(), x[inside].max()
+    sides = [f"> {roundest(x[x < low].max(), low):.12g}"] if low > x.min() else []
+    sides += [f"≤ {roundest(high, x[x > high].min()):.12g}"] if high < x.max() else []
+    return f"{name} {' and '.join(sides)}"
 
 
 def _describe(encoder: Encoder, index: int, values: Array, is_held: Array) -> str:

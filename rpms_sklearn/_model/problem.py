@@ -102,6 +102,11 @@ class Problem:
         return None if self.units is None else self.units.codes
 
     @cached_property
+    def independent(self) -> Array:
+        """A code for each training row, which only rows of one unit share."""
+        return np.arange(len(self.y)) if self.units is None else self.units.codes
+
+    @cached_property
     def repeats_caution(self) -> str:
         """What to say beside intervals if subjects seem to have several rows each, or ""."""
         return repeats_caution(self.encoder, self.data.terms)

@@ -90,6 +90,14 @@ def arm_chances(scores: Array, arm: Array, n_arms: int) -> Array:
     return np.asarray(fit.predict_proba(scores))
 
 
+def are_whole(treatment: Array, unit: Array) -> bool:
+    """Say whether the design treats units whole, given each row's treatment in some columns."""
+    members, sizes, values = by_unit(unit), np.bincount(unit), treatment.reshape(len(unit), -1)
+    means = members @ values / np.maximum(sizes, 1)[:, None]
+    is_whole = members @ np.abs(values - means[unit]).sum(axis=1) < 1e-9
+    return bool(sizes @ (is_whole & (sizes > 1)) >= _WHOLE_UNITS * sizes @ (sizes > 1))
+
+
 def unit_shares(target: Array, expected: Array, unit: Array) -> Array:
     """Return the units' mean targets if they differ by more than chance, short of all or none.
 
@@ -97,11 +105,9 @@ def unit_shares(target: Array, expected: Array, unit: Array) -> Array:
     """
     members, sizes = by_unit(unit), np.bincount(unit)
     means = members @ target / sizes[:, None]
-    is_whole = members @ np.abs(target - means[unit]).sum(axis=1) < 1e-9
     errors = target - expected
     squares = (members @ errors) ** 2 / np.maximum(sizes[:, None] * errors.var(axis=0), 1e-12)
-    is_mixed = sizes @ (is_whole & (sizes > 1)) < _WHOLE_UNITS * sizes @ (sizes > 1)
-    if not is_mixed or chdtrc(len(sizes) - 1, squares.sum(axis=0).max()) > _CHANCE:
+    if are_whole(target, unit) or chdtrc(len(sizes) - 1, squares.sum(axis=0).max()) > _CHANCE:
         return means[:, :0]
     return np.asarray(
         (means - means[unit].mean(axis=0)) / np.maximum(means[unit].std(axis=0), 1e-9)

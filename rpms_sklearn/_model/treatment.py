@@ -131,7 +131,10 @@ def fit_assignment(
     least = _LEAST_CHANCE * chances.mean(axis=0)
     values, is_missing = encoder.decode(terms.take(rows))
     values, is_held = np.where(is_missing, np.nan, values), chances[rows] < least
-    caution = arms_caution(encoder, index, values, arms.of_row[rows], is_held, arms.labels)
+    own_unit = rows if unit is None else unit[rows]
+    caution = arms_caution(
+        encoder, index, values, arms.of_row[rows], own_unit, is_held, arms.labels
+    )
     if unit is not None and shares.size:
         chances = with_unit_shares(chances, arms.of_row, unit)
     chances = np.maximum(chances, least)

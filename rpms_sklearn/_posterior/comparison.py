@@ -37,6 +37,10 @@ class Comparison(NamedTuple):
         """What was fitted."""
         return self.before.problem
 
+    def take(self, rows: Array) -> "Comparison":
+        """Return that of some of the rows."""
+        return self._replace(before=self.before.take(rows), after=self.after.take(rows))
+
     def words(self, n_rows: int | None = None, estimator: str = "model") -> dict[str, Any]:
         """Say what is compared, under the headings of a table of results."""
         return {

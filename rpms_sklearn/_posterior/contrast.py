@@ -56,9 +56,7 @@ class Contrast:
 
     def to_frame(self) -> Any:
         """Return a pandas data frame with one row, for a table of results."""
-        figures = {"estimate": self.mean, "lower": self.interval[0], "upper": self.interval[1]}
-        for side, value, (low, high) in zip("ab", self.values, self.value_intervals, strict=True):
-            figures |= {f"value_{side}": value, f"lower_{side}": low, f"upper_{side}": high}
+        figures = _figures(self.mean, self.interval, self.values, self.value_intervals)
         return require("pandas", "to_frame").DataFrame([self._words | figures])
 
     @cached_property
@@ -101,6 +99,23 @@ def make_contrast(
     return Contrast(
         mean, (low, high), draws, values, ends, _by_row=by_row, _words=words, _text="\n".join(lines)
     )
+
+
+def contrast_figures(
+    sides: Array | None, measure: Measure, words: dict[str, Any]
+) -> dict[str, Any]:
+    """Return the figures of ``to_frame``, which are NaN without any draws."""
+    if sides is None:
+        return _figures(np.nan, (np.nan, np.nan), np.full(2, np.nan), np.full((2, 2), np.nan))
+    own = make_contrast(sides, measure, words, lambda: np.zeros((0, 3)), [])
+    return _figures(own.mean, own.interval, own.values, own.value_intervals)
+
+
+def _figures(mean: float, interval: Pair, values: Array, ends: Array) -> dict[str, Any]:
+    figures = {"estimate": mean, "lower": interval[0], "upper": interval[1]}
+    for side, value, (low, high) in zip("ab", values, ends, strict=True):
+        figures |= {f"value_{side}": value, f"lower_{side}": low, f"upper_{side}": high}
+    return figures
 
 
 def subject(words: dict[str, Any]) -> str:

@@ -5,6 +5,7 @@ With μ a draw's prediction under the arm, π the propensity and w a Bayesian bo
     link(mean) = link(Σ w μ / Σ w) + link(Σ v y / Σ v) - link(Σ v μ / Σ v),   v = w [arm] / π.
 
 It is right if μ is, since the last two then agree, or if π is, since the first and the last do.
+Where whole units have one arm, μ is a new unit's. A censored y is replaced as in ``completed``.
 """
 
 from collections.abc import Sequence
@@ -12,16 +13,20 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.stats import chi2
 
 from .._model.problem import Problem
+from .._model.propensity import are_whole
 from .._typing import Array
+from .._wording import FEWEST_ROWS
+from .completed import Completed
 from .draws import AnyDraws
-from .measures import Quantity
+from .measures import MOST_DRAWS, Quantity
 from .predictive.distribution import Predictive, row_batches
 from .predictive.own_rows import training_rows
+from .target import Target
 
-# The bootstrap, and not the model, decides the interval. So each of these serves several of those.
-MOST_DRAWS = 200
 _COMPLETIONS = 4  # With one, the doubt about a row's gaps would count twice in its residual.
 _FEWEST_EVENTS = 5  # With fewer in an arm, their bootstrap is no guide.
 _BY_CHANCE = 2.5  # Standard deviations of the difference between the two averages.
@@ -34,6 +39,7 @@ class ArmMeans(NamedTuple):
     model: Array
     corrected: Array
     obstacles: list[str]  # By arm: why it has no correction, or "".
+    has_dropout: list[bool]  # By arm: whether the columns predict who is lost.
 
     def pair(self, a: int, b: int) -> tuple[Array, str]:
         """Return the draws to report for two of the arms, and why those are the model's, or ""."""
@@ -50,84 +56,54 @@ class ArmMeans(NamedTuple):
         return bool(abs(own.mean() - corrected.mean()) > _BY_CHANCE * chance)
 
 
-class Target(NamedTuple):
-    """Whom an average is for."""
-
-    rows: Array  # A mask of the training rows.
-    arm: int | None = None  # If given, those of them who had this arm.
-
-
 def arm_means(
-    problem: Problem, draws: AnyDraws, quantity: Quantity, arms: Sequence[int], target: Target
-) -> ArmMeans:
-    """Return the averages under some arms, given by their positions."""
-    rows = training_rows(problem, draws.thinned(MOST_DRAWS))
-    rows = replace(rows, n_completions=_COMPLETIONS)
-    return correct(rows, quantity, problem.y, arms, target, draws.n_draws)
-
-
-def correct(
-    training: Predictive,
+    problem: Problem,
+    draws: AnyDraws,
     quantity: Quantity,
-    outcomes: Array,
     arms: Sequence[int],
-    target: Target,
+    targets: Sequence[Target],
     n_draws: int,
-) -> ArmMeans:
-    """Return so many draws of ``arm_means``, given the training rows' predictions and outcomes."""
-    problem, n_model = training.problem, training.draws.n_draws
-    assert problem.treatment is not None
-    assert problem.assignment is not None
-    arm, chances, n_rows = problem.arms.of_row, problem.assignment.propensity, len(problem.y)
-    unit = np.arange(n_rows) if problem.unit_codes is None else problem.unit_codes
-    whom = target.rows & (target.arm is None or arm == target.arm)
-    odds = target.rows * (1.0 if target.arm is None else chances[:, target.arm])
-    inverse, y = np.array([odds * (arm == a) / chances[:, a] for a in arms]), np.zeros(n_rows)
-    obstacles = []
-    for own in inverse > 0.0:
-        values = quantity.observed(outcomes[own])
-        y[own] = 0.0 if values is None else values
-        obstacles.append(_obstacle(quantity, values, outcomes[own], unit[own]))
+) -> list[ArmMeans]:
+    """Return each target's averages under some arms, given by their positions, on one bootstrap.
 
-    # The first of the replicates has equal weights. Sums are of w, wμ, v, vμ and vy.
-    n_replicates, rng = 1 + -(-n_draws // n_model), np.random.default_rng(0)
-    sums = np.zeros((len(arms), 5, n_replicates, n_model))
-    order = np.flatnonzero(target.rows)[np.argsort(unit[target.rows], kind="stable")]
-    weights, last = np.ones((1, n_replicates, n_model)), -1
-    for rows in (order[batch] for batch in row_batches(len(order), n_replicates * n_model)):
-        place = np.cumsum(np.diff(unit[rows], prepend=last) != 0)  # A unit may span two batches.
-        fresh = rng.standard_exponential((place[-1], n_replicates, n_model))
-        fresh[:, 0] = 1.0
-        weights, last = np.concatenate([weights[-1:], fresh])[place], unit[rows[-1]]
-        for own, v, total in zip(arms, inverse[:, rows], sums, strict=True):
-            mu = np.empty((len(rows), n_model))
-            under_arm = training.take(rows).with_value(problem.treatment, problem.arms.codes[own])
-            for batch, values in quantity.by_draw(under_arm):
-                mu[batch] = values
-            total[[0, 2, 4]] += np.tensordot([whom[rows], v, v * y[rows]], weights, 1)
-            total[[1, 3]] += np.tensordot([whom[rows], v], weights * mu[:, None], 1)
-    model, fitted, seen = (
-        quantity.link(sums[:, a] / sums[:, b]) for a, b in ((1, 0), (3, 2), (4, 2))
-    )
-    linked = model + seen - fitted
-    spread = (linked[:, 1:] - linked[:, :1]).reshape(len(arms), -1)[:, :n_draws]
-    spread = (spread - spread.mean(axis=1, keepdims=True)) * _small_sample(
-        inverse, unit, n_draws, rng
-    )
-    centre, own_mean = (part[:, 0, np.arange(n_draws) % n_model] for part in (linked, model))
-    return ArmMeans(quantity.unlink(own_mean), quantity.unlink(centre + spread), obstacles)
+    Each target needs rows in each of the arms.
+    """
+    obstacles = [
+        [_obstacle(problem, quantity, t.of_arm(problem, a)) for a in arms] for t in targets
+    ]
+    most = MOST_DRAWS if any(map(any, obstacles)) else quantity.most_draws
+    training = replace(training_rows(problem, draws.thinned(most)), n_completions=_COMPLETIONS)
+    is_known = problem.arms.of_row >= 0
+    if are_whole(problem.arms.of_row[is_known], problem.independent[is_known]):
+        training = replace(training, unit=None)  # A unit's own effect would absorb its residuals.
+    lines, has_dropout = [], []
+    for arm in arms:
+        rows = np.flatnonzero(problem.arms.of_row == arm)
+        completed = Completed(training, quantity, rows)
+        lines.append(
+            sparse.vstack([_lines(problem, t, arm, rows, completed) for t in targets], "csc")
+        )
+        has_dropout.append(completed.risk is not None)
+    sums, result = _bootstrap(training, quantity, arms, lines, n_draws), []
+    for target, own, reasons in zip(targets, sums, obstacles, strict=True):
+        means = _combine(own, quantity, _small_sample(problem, arms, target, n_draws))
+        result.append(ArmMeans(*means, reasons, has_dropout))
+    return result
 
 
-def tell_correction(problem: Problem) -> str:
+def tell_correction(problem: Problem, means: ArmMeans) -> str:
     """Say what a corrected average rests on."""
     assert problem.assignment is not None
-    is_constant = not np.ptp(problem.assignment.propensity, axis=0).any()
+    dropout = " The columns predict who is censored, and that is allowed for." * any(
+        means.has_dropout
+    )
+    if not np.ptp(problem.assignment.propensity, axis=0).any():
+        return f"This is the doubly robust estimate. No column predicts the arm.{dropout}"
     has_gaps = any(column.has_missing for column in problem.encoder.columns)
-    if is_constant:
-        return "This is the doubly robust estimate. The arms look randomised."
     gaps = ", given that the model of the missing values is" * has_gaps
     return (
-        f"This is the doubly robust estimate: right if the regression or the propensity is{gaps}."
+        "This is the doubly robust estimate: right if the regression or the propensity "
+        f"is{gaps}.{dropout}"
     )
 
 
@@ -144,22 +120,83 @@ def tell_misfit(figure: str) -> str:
     )
 
 
-def _small_sample(inverse: Array, unit: Array, n_draws: int, rng: np.random.Generator) -> Array:
+def _lines(
+    problem: Problem, target: Target, arm: int, members: Array, completed: Completed
+) -> sparse.csr_array:
+    """Return each row's part in the sums of w, v and vy."""
+    whom, (rows, v) = target.whom(problem), target.weights(problem, arm)
+    y = completed.among(np.searchsorted(members, rows))
+    parts = np.concatenate([np.ones(len(whom)), v, v * y]), np.concatenate([whom, rows, rows])
+    starts = np.cumsum([0, len(whom), len(rows), len(rows)])
+    return sparse.csr_array((*parts, starts), (3, len(problem.y)))
+
+
+def _bootstrap(
+    training: Predictive,
+    quantity: Quantity,
+    arms: Sequence[int],
+    lines: Sequence[sparse.csc_array],
+    n_draws: int,
+) -> Array:
+    """Return the sums, by target, by line, without μ and with it, by arm, replicate and draw.
+
+    The first replicate has equal weights. A unit's weights do not depend on the targets.
+    """
+    problem, n_model = training.problem, training.draws.n_draws
+    assert problem.treatment is not None
+    shape, rng = (1 + -(-n_draws // n_model), n_model), np.random.default_rng(0)
+    sums = np.zeros((lines[0].shape[0], 2, len(arms), np.prod(shape)))
+    unit = problem.independent
+    order, weights, last = np.argsort(unit, kind="stable"), np.ones((1, *shape)), -1
+    for rows in (order[batch] for batch in row_batches(len(order), int(np.prod(shape)))):
+        place = np.cumsum(np.diff(unit[rows], prepend=last) != 0)  # A unit may span two batches.
+        fresh = rng.standard_exponential((place[-1], *shape))
+        fresh[:, 0] = 1.0
+        weights, last = np.concatenate([weights[-1:], fresh])[place], unit[rows[-1]]
+        for index, arm in enumerate(arms):
+            if not len(used := np.flatnonzero(np.diff(lines[index][:, rows].indptr))):
+                continue
+            mu, own = np.empty((len(used), 1, n_model)), lines[index][:, rows[used]]
+            under_arm = training.take(rows[used]).with_value(
+                problem.treatment, problem.arms.codes[arm]
+            )
+            for batch, values in quantity.by_draw(under_arm):
+                mu[batch, 0] = values
+            w = weights if len(used) == len(rows) else weights[used]
+            sums[:, 0, index] += own @ w.reshape(len(used), -1)
+            sums[:, 1, index] += own @ (w * mu).reshape(len(used), -1)
+    return sums.reshape(-1, 3, 2, len(arms), *shape)
+
+
+def _combine(sums: Array, quantity: Quantity, widening: Array) -> tuple[Array, Array]:
+    """Return draws of the model's own averages and of the corrected, from one target's sums."""
+    (w, w_mu), (v, v_mu), (v_y, _) = sums
+    model, fitted, seen = (quantity.link(mean) for mean in (w_mu / w, v_mu / v, v_y / v))
+    linked, n_draws = model + seen - fitted, len(widening)
+    spread = (linked[:, 1:] - linked[:, :1]).reshape(len(linked), -1)[:, :n_draws]
+    spread = (spread - spread.mean(axis=1, keepdims=True)) * widening
+    spread -= spread.mean(
+        axis=1, keepdims=True
+    )  # So that the bootstrap does not move the estimate.
+    centre, own = (part[:, 0, np.arange(n_draws) % part.shape[-1]] for part in (linked, model))
+    return quantity.unlink(own), quantity.unlink(centre + spread)
+
+
+def _small_sample(problem: Problem, arms: Sequence[int], target: Target, n_draws: int) -> Array:
     """Return factors that make the bootstrap's spread that of Student's t, where units are few."""
-    totals = np.array([np.bincount(unit, weights) for weights in inverse])
-    counts = np.maximum(totals.sum(axis=1) ** 2 / (totals**2).sum(axis=1), 2.0)
-    # Welch's degrees of freedom, for arms of equal variance.
-    degrees = np.sum(1.0 / counts) ** 2 / np.sum(1.0 / (counts**2 * (counts - 1.0)))
-    degrees = max(min(degrees, np.count_nonzero(totals.any(axis=0)) - 1.0), 3.0)
-    widening = np.sum(1.0 / (counts - 1.0)) / np.sum(1.0 / (counts + 1.0))
-    return np.asarray(np.sqrt(widening * degrees / rng.chisquare(degrees, n_draws)))
+    widening, degrees = target.few_units(problem, arms)
+    levels = np.random.default_rng(1).permutation(np.arange(0.5, n_draws)) / n_draws
+    return np.asarray(np.sqrt(widening * degrees / chi2.ppf(levels, degrees)))
 
 
-def _obstacle(quantity: Quantity, values: Array | None, y: Array, unit: Array) -> str:
-    if values is None:
+def _obstacle(problem: Problem, quantity: Quantity, rows: Array) -> str:
+    y = quantity.outcomes[rows]
+    if (values := quantity.observed(y)) is None or quantity.observed(quantity.outcomes) is None:
         return "times that are known only within intervals have no correction"
-    if not np.ptp(unit):
-        return "an arm has only one row or unit"
+    if len(rows) < FEWEST_ROWS:
+        return f"an arm has fewer than {FEWEST_ROWS} rows"
+    if not np.ptp(problem.independent[rows]):
+        return "an arm has only one unit"
     if np.isnan(quantity.top):
         return ""
     # An event is a value off zero, and where there is a top also one off that.

@@ -1,7 +1,7 @@
 """Cumulative incidences of competing causes, from a survival model of each, draw by draw.
 
-Within a step of a grid of times, the causes share the fall of the overall survival in proportion
-to their hazards. So a row's incidences and its survival always sum to 1.
+Within a step of a grid of times, the causes share the fall of the overall survival in fixed
+proportions. So a row's incidences never fall, and with its survival they always sum to 1.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,15 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._metrics.censored import event_times, pseudo_values
+from .._metrics.censored import event_times
 from .._model.problem import Problem
 from .._typing import Array
-from .correction import MOST_DRAWS
 from .draws import AnyDraws
-from .measures import Quantity
+from .measures import MOST_DRAWS, Quantity
 from .predictive.distribution import ByDraw, Predictive, row_batches
 
 _N_STEPS = 24  # At quantiles of the events' times. The error falls with the square of their number.
+_N_GEOMETRIC = 10  # More steps, for the rows whose events come far earlier or later than most.
+_CORRECTING_DRAWS = 25  # An incidence costs many times what a survival does.
 _LATER = 1.25 ** np.arange(1, 31)  # Steps past the last event, as multiples of its time.
 
 
@@ -31,25 +32,31 @@ class Causes:
         self.y = y  # Each training row's bounds for its first event, and the cause's position.
         steps = np.quantile(event_times(self.y), np.linspace(0.0, 1.0, _N_STEPS + 1))
         even = np.linspace(0.0, steps[-1], _N_STEPS // 4)
-        self._grid = np.unique(np.concatenate([steps, even, steps[-1] * _LATER]))
+        geometric = np.geomspace(steps[steps > 0.0][0] / 2, steps[-1], _N_GEOMETRIC, endpoint=False)
+        outer = [-1.0, np.inf]  # All survive the first of these, and none the last.
+        self._grid = np.unique(np.concatenate([outer, steps, even, geometric, steps[-1] * _LATER]))
 
     def by_draw(self, rows: Predictive, times: Array) -> Iterator[tuple[Array, Array]]:
-        """Yield batches of rows, and their incidences by row, cause, time and draw."""
-        grid = np.append(-1.0, self._grid[self._grid < times.max()])  # At -1 all survive.
-        last, size = np.maximum(np.searchsorted(grid, times) - 1, 0), len(grid)
-        points = np.append(grid, times)
+        """Yield batches of rows, and their incidences by row, cause, time and draw.
+
+        There are as many draws as ``rows`` has, if every cause has that many.
+        """
+        grid = self._grid[: np.searchsorted(self._grid, times.max()) + 1]
+        last, size = np.searchsorted(grid, times) - 1, len(grid)
+        points, n_draws = np.append(grid, times), min(rows.draws.n_draws, self.n_draws)
         # A draw has one completion of a row's gaps, and all causes have the same one.
         shared = replace(rows, n_completions=1, gap_model=self.problems[0].gap_model)
         models = [
-            replace(shared, problem=problem, draws=draws)
+            replace(shared, problem=problem, draws=draws.thinned(n_draws))
             for problem, draws in zip(self.problems, self.draws, strict=True)
         ]
-        for batch in row_batches(rows.n_rows, len(models) * len(points) * self.n_draws):
+        for batch in row_batches(rows.n_rows, len(models) * len(points) * n_draws):
             survival = np.stack([m.take(batch).exceedances_by_draw(points) for m in models], 1)
-            logs = np.log(survival.clip(1e-300, 1.0))
-            steps = _fall(logs[:, :, : size - 1], logs[:, :, 1:size]).cumsum(axis=2)
-            before = np.insert(steps, 0, 0.0, axis=2)[:, :, last]
-            yield batch, before + _fall(logs[:, :, last], logs[:, :, size:])
+            overall, shares = survival.prod(axis=1, keepdims=True), _shares(survival[:, :, :size])
+            falls = np.maximum(-np.diff(overall[:, :, :size], axis=2), 0.0)
+            passed = np.cumsum(shares * falls, axis=2)
+            left = np.maximum(overall[:, :, size:] - overall[:, :, last + 1], 0.0)
+            yield batch, np.maximum(passed[:, :, last] - shares[:, :, last] * left, 0.0)
 
     def incidence(self, rows: Predictive, times: Array) -> Array:
         """Return the posterior means, of shape (n_rows, n_causes, n_times)."""
@@ -62,17 +69,30 @@ class Causes:
             for batch, values in self.by_draw(rows, np.array([time])):
                 yield batch, values[:, cause, 0]
 
-        def observed(y: Array) -> Array:
-            value = 1.0 * ((y[:, 1] <= time) & (y[:, 2] == cause))
-            return pseudo_values(y[:, 0], np.isfinite(y[:, 1]), value, time)
+        def given_survival(rows: Predictive, times: Array) -> Array:
+            incidence = self.incidence(rows, np.append(times, time))
+            later = incidence[:, cause, -1:] - incidence[:, cause, :-1]
+            survival = 1.0 - incidence[:, :, :-1].sum(axis=1)
+            return np.asarray(np.clip(later / np.maximum(survival, 1e-9), 0.0, 1.0))
 
-        name = f"the cumulative incidence of cause {label} by time {time:g}"
-        return Quantity(name, by_draw, observed, 1.0, True, time)
+        return Quantity(
+            f"the cumulative incidence of cause {label} by time {time:g}",
+            by_draw,
+            self.y,
+            lambda y: 1.0 * ((y[:, 1] <= time) & (y[:, 2] == cause)),
+            top=1.0,
+            is_probability=True,
+            time=time,
+            given_survival=given_survival,
+            most_draws=_CORRECTING_DRAWS,
+        )
 
 
-def _fall(before: Array, after: Array) -> Array:
-    """Share a step among the causes, on axis 1, given the logs of their survival at its ends."""
-    hazards = np.maximum(before - after, 0.0)
-    total = hazards.sum(axis=1, keepdims=True)
-    fall = np.exp(before.sum(axis=1, keepdims=True)) * -np.expm1(-total)
-    return np.asarray(fall * hazards / np.maximum(total, 1e-300))
+def _shares(survival: Array) -> Array:
+    """Share each step among the causes, given their own survival by row, cause, time and draw.
+
+    By the trapezoid rule, a cause takes its own fall times the others' mean survival in the step.
+    """
+    before, after = survival[:, :, :-1], survival[:, :, 1:]
+    parts = np.maximum(before - after, 0.0) / (before + after + 1e-300) + 1e-300
+    return np.asarray(parts / parts.sum(axis=1, keepdims=True))

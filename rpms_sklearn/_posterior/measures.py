@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from .._arguments import check_choice, check_number
-from .._metrics.censored import event_times, follow_up, has_intervals, pseudo_values, survival_at
+from .._metrics.censored import event_times, follow_up, has_intervals, is_visit, survival_at
+from .._model.dropout import Followed, n_steps_at_risk
 from .._model.outcomes import Classes
 from .._model.problem import Problem
 from .._typing import Array
@@ -18,6 +19,9 @@ from .predictive.distribution import ByDraw, Predictive
 # Up to the summary's time, each arm still has this share of its rows, and this many, under watch.
 _FOLLOWED_SHARE, _FOLLOWED_ROWS = 0.25, 10
 _TINY = 1e-9
+# The bootstrap, and not the model, decides a corrected interval, so each of these serves several.
+MOST_DRAWS = 200
+_AREA_STEPS = 16  # Even ones, beside the times asked for, in the area under a survival curve.
 
 
 class Measure(NamedTuple):
@@ -52,11 +56,15 @@ class Quantity(NamedTuple):
 
     name: str
     by_draw: Callable[[Predictive], Iterator[ByDraw]]
-    # From some rows' y: what each shows of it, or None if y does not tell.
+    outcomes: Array  # The training rows' y.
+    # From some of those: what each shows of it unless it was lost, or None if y does not tell.
     observed: Callable[[Array], Array | None]
     top: float = math.nan  # It lies between 0 and this. NaN if it can be negative.
     is_probability: bool = False
     time: float = math.nan  # Up to which rows must have been followed.
+    # For a time: each row's posterior mean of it, given survival to each of some earlier times.
+    given_survival: Callable[[Predictive, Array], Array] | None = None
+    most_draws: int = MOST_DRAWS  # That a correction can afford.
 
     def link(self, values: Array) -> Array:
         """Return values on the scale that has no bounds."""
@@ -72,13 +80,25 @@ class Quantity(NamedTuple):
             return values
         return np.asarray(np.exp(values) if self.top == math.inf else self.top * expit(values))
 
-    def plain(self, y: Array) -> float:
-        """Estimate the average from some rows' y alone."""
+    def plain(self, rows: Array) -> float:
+        """Estimate the average from some training rows' y alone: for times, as Kaplan and Meier."""
+        y = self.outcomes[rows]
         if y.ndim == 2 and self.time > follow_up(y):
             return math.nan
-        if (values := self.observed(y)) is not None:
-            return float(values.mean())
-        return survival_at(y, self.time) if self.is_probability else math.nan
+        if (values := self.observed(y)) is None:
+            return survival_at(y, self.time) if self.is_probability else math.nan
+        return float(np.mean(values * self.weights(y)))
+
+    def weights(self, y: Array) -> Array:
+        """Return 0 for each row that was lost, and for the others 1 / P(not being lost)."""
+        if y.ndim == 1:
+            return np.ones(len(y))
+        time, is_lost = self.follow(y)
+        return np.asarray(~is_lost * Followed(time, is_lost).weight(n_steps_at_risk(time, is_lost)))
+
+    def follow(self, y: Array) -> tuple[Array, Array]:
+        """Return how long each of some rows had to be followed, and whether it was lost before."""
+        return np.minimum(y[:, 0], self.time), np.isinf(y[:, 1]) & (y[:, 0] < self.time)
 
 
 def read_quantity(problem: Problem, threshold: Any = None, horizon: Any = None) -> Quantity:
@@ -109,16 +129,23 @@ def read_measure(problem: Problem, quantity: Quantity, measure: Any) -> Measure:
     return MEASURES[measure]
 
 
-def usual_time(problem: Problem) -> float:
-    """Return a round time up to which every arm is still well followed."""
-    y, ends = problem.y, []
-    for own in _by_arm(problem):
+def usual_time(problem: Problem, y: Array | None = None) -> float:
+    """Return a round time, or that of a visit, up to which every arm is still well followed.
+
+    ``y`` takes the place of the problem's own bounds.
+    """
+    y, ends = problem.y if y is None else y, []
+    for own in _by_arm(problem, y):
         times = np.sort(own[:, 0])[::-1]
         ends.append(
             times[max(int(_FOLLOWED_SHARE * len(times)), min(_FOLLOWED_ROWS, len(times) // 2))]
         )
-    end = float(min(ends)) or float(np.median(event_times(y))) or float(y[:, 0].max())
-    return roundest(0.75 * end, np.nextafter(end, np.inf))
+    events = event_times(y)
+    end = float(min(ends)) or float(np.median(events)) or float(y[:, 0].max())
+    rounded = roundest(0.75 * end, np.nextafter(end, np.inf))
+    last = float(events[events <= end].max(initial=0.0))
+    is_between_visits = last > 0.0 and is_visit(events, last) and not is_visit(events, rounded)
+    return last if is_between_visits else rounded
 
 
 def reached_share(problem: Problem) -> float:
@@ -127,16 +154,17 @@ def reached_share(problem: Problem) -> float:
     It keeps a margin, so that rows with a better outlook than most have reached it too.
     """
     # The last few rows can pull a Kaplan-Meier curve down to anywhere.
-    ends = (np.sort(y[:, 0])[-min(_FOLLOWED_ROWS, (len(y) + 3) // 4)] for y in _by_arm(problem))
-    reached = min(1.0 - survival_at(y, end) for y, end in zip(_by_arm(problem), ends, strict=True))
+    arms = _by_arm(problem, problem.y)
+    ends = (np.sort(y[:, 0])[-min(_FOLLOWED_ROWS, (len(y) + 3) // 4)] for y in arms)
+    reached = min(1.0 - survival_at(y, end) for y, end in zip(arms, ends, strict=True))
     limit = reached - min(reached / 3, 0.1)
     return next((share for share in (0.5, 0.25, 0.1, 0.05, 0.02) if share <= limit), 0.01)
 
 
-def _by_arm(problem: Problem) -> list[Array]:
+def _by_arm(problem: Problem, y: Array) -> list[Array]:
     if problem.treatment is None or not problem.arms.codes:
-        return [problem.y]
-    return [problem.y[problem.arms.of_row == arm] for arm in range(len(problem.arms.codes))]
+        return [y]
+    return [y[problem.arms.of_row == arm] for arm in range(len(problem.arms.codes))]
 
 
 def check_follow_up(name: str, time: float, bounds: Array, whose: str = "") -> None:
@@ -148,9 +176,14 @@ def check_follow_up(name: str, time: float, bounds: Array, whose: str = "") -> N
         )
 
 
-def _above(name: str, cut: float) -> Quantity:
+def _above(problem: Problem, name: str, cut: float) -> Quantity:
     return Quantity(
-        name, lambda rows: rows.exceedance_by_draw(cut), lambda y: 1.0 * (y > cut), 1.0, True
+        name,
+        lambda rows: rows.exceedance_by_draw(cut),
+        problem.y,
+        lambda y: 1.0 * (y > cut),
+        1.0,
+        True,
     )
 
 
@@ -158,13 +191,14 @@ def _of_number(problem: Problem, threshold: Any, horizon: float | None) -> Quant
     name, is_log = problem.outcome_name, problem.response.is_log
     if threshold is not None:
         cut = check_number("threshold", threshold)
-        return _above(f"P({name} > {cut:g})", cut)
+        return _above(problem, f"P({name} > {cut:g})", cut)
     if horizon is not None and is_log and horizon <= 0.0:
         raise ValueError(f"horizon must be positive under the log link; got {horizon:g}.")
     end = math.inf if horizon is None else horizon
     return Quantity(
         f"the mean of {name}" if horizon is None else f"the mean of min({name}, {end:g})",
         lambda rows: rows.mean_by_draw(end),
+        problem.y,
         lambda y: np.minimum(y, end),
         math.inf if is_log else math.nan,
     )
@@ -180,7 +214,7 @@ def _of_classes(problem: Problem, threshold: Any, horizon: float | None) -> Quan
     if not above:
         raise ValueError(f"No class lies above threshold={threshold!r}. Choose a lower one.")
     return _above(
-        f"P({name} = {above[0]})" if len(above) == 1 else f"P({name} > {label})", position
+        problem, f"P({name} = {above[0]})" if len(above) == 1 else f"P({name} > {label})", position
     )
 
 
@@ -193,15 +227,30 @@ def _of_times(problem: Problem, threshold: Any, horizon: float | None) -> Quanti
     else:
         check_follow_up("horizon", end, problem.y)
 
-    def observed(y: Array) -> Array | None:
-        time, is_event = y[:, 0], np.isfinite(y[:, 1])
-        value = 1.0 * (y[:, 1] > end) if horizon is None else np.minimum(time, end)
-        return None if has_intervals(y) else pseudo_values(time, is_event, value, end)
+    def survived(y: Array) -> Array | None:
+        return None if has_intervals(y) else 1.0 * (y[:, 1] > end)
+
+    def survival_after(rows: Predictive, times: Array) -> Array:
+        survival = rows.exceedance(np.append(times, end))
+        return np.asarray(np.minimum(survival[:, -1:] / np.maximum(survival[:, :-1], _TINY), 1.0))
+
+    def lived(y: Array) -> Array | None:
+        return None if has_intervals(y) else np.minimum(y[:, 0], end)
+
+    def mean_after(rows: Predictive, times: Array) -> Array:
+        grid = np.union1d(times, np.linspace(times[0], end, _AREA_STEPS))
+        survival, place = rows.exceedance(grid), np.searchsorted(grid, times)
+        areas = (survival[:, 1:] + survival[:, :-1]) / 2 * np.diff(grid)
+        rest = np.cumsum(areas[:, ::-1], axis=1)[:, ::-1]
+        return np.asarray(times + rest[:, place] / np.maximum(survival[:, place], _TINY))
 
     if horizon is None:
-        return _above(f"survival to time {end:g}", end)._replace(observed=observed, time=end)
+        quantity = _above(problem, f"survival to time {end:g}", end)
+        return quantity._replace(observed=survived, time=end, given_survival=survival_after)
     name = f"the restricted mean time to {end:g}"
-    return Quantity(name, lambda rows: rows.mean_by_draw(end), observed, end, time=end)
+    return Quantity(
+        name, lambda rows: rows.mean_by_draw(end), problem.y, lived, end, False, end, mean_after
+    )
 
 
 _QUANTITIES = {

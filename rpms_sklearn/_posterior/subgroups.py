@@ -1,110 +1,89 @@
-"""A contrast within each column's categories or thirds, beside the plain difference."""
+"""Subgroups of the rows: a column's categories, visits or thirds, or labels that the user gives."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._metrics.censored import follow_up
+from .._model.problem import Problem
+from .._tables.cells import as_categories, read_objects
 from .._tables.columns import Column
+from .._tables.labels import declared_order
+from .._tables.positions import column_position
+from .._tables.reader import as_array
 from .._typing import Array
-from .._wording import roundest, shorten
-from .comparison import Comparison
-from .correction import Target
-from .treatment import corrected_means
+from .._wording import roundest
 
-_MOST_COLUMNS, _MOST_CATEGORIES = 8, 6
-_LABEL_WIDTH = 26
+# A number with at most so many values is parted by them, and so is one that counts a unit's visits.
+_MOST_VALUES, _MOST_VISITS = 6, 24
+_MISSING = "missing"
 
 
-class Subgroup(NamedTuple):
-    """One line of a forest plot."""
+class Range(NamedTuple):
+    """The values above ``low`` and up to ``high``, or with NaN the missing ones."""
 
-    column: str  # "" for all rows.
     label: str
-    size: int
-    sides: Array  # (2, n_draws): the two averages.
-    plain: float  # Among the training rows. NaN without enough of them in both arms.
+    low: float
+    high: float
 
-
-def find_subgroups(
-    comparison: Comparison, features: Sequence[int] | None, fewest: int
-) -> list[Subgroup]:
-    """Return all rows, and then each subgroup of at least ``fewest`` rows."""
-    problem, (feature, codes, *_) = comparison.before.problem, comparison.setting
-    encoder, lines = problem.encoder, [("", "All")]
-    sets, training = [np.ones(comparison.before.n_rows, bool)], [np.ones(len(problem.y), bool)]
-    for index in _default_features(comparison) if features is None else features:
-        values, own = comparison.column(index), encoder.values_of(problem.data.terms, index)
-        for label, low, high in _ranges(encoder.columns[index], values):
-            rows, seen = (
-                np.isnan(x) if np.isnan(low) else (x > low) & (x <= high) for x in (values, own)
-            )
-            if rows.sum() >= fewest:
-                lines.append((encoder.columns[index].name, label))
-                sets.append(rows)
-                training.append(seen)
-    arm = encoder.values_of(problem.data.terms, feature)
-    arms = [np.isnan(arm) if np.isnan(code) else np.isclose(arm, code, 1e-9, 0.0) for code in codes]
-
-    def plain(rows: Array) -> float:
-        if min((rows & own).sum() for own in arms) < fewest:
-            return np.nan
-        sides = (np.float64(comparison.quantity.plain(problem.y[rows & own])) for own in arms)
-        return float(comparison.measure.compare(*sides))
-
-    found = [
-        Subgroup(*line, int(rows.sum()), draws, plain(seen))
-        for line, rows, draws, seen in zip(
-            lines, sets, comparison.averages(np.array(sets))[1], training, strict=True
+    def holds(self, values: Array) -> Array:
+        """Say which of some numbers or category codes lie in it."""
+        return (
+            np.isnan(values) if np.isnan(self.low) else (values > self.low) & (values <= self.high)
         )
-    ]
-    return _with_correction(comparison, found)
 
 
-def _with_correction(comparison: Comparison, found: list[Subgroup]) -> list[Subgroup]:
-    """Lead with the corrected average. The model's own stays if it differs, or is of other rows."""
-    problem, setting, (first, *rest) = comparison.problem, comparison.setting, found
-    if (
-        setting.feature != problem.treatment
-        or len(set(setting.codes) & set(problem.arms.codes)) < 2
-    ):
-        return found
-    rows = (problem.arms.of_row == problem.arms.codes.index(code) for code in setting.codes)
-    if problem.y.ndim == 2 and any(
-        comparison.quantity.time > follow_up(problem.y[own]) for own in rows
-    ):
-        return found
-    means = corrected_means(comparison, Target(np.ones(len(problem.y), bool)))
-    sides, obstacle = means.pair(0, 1)
-    if obstacle:
-        return found
-    corrected = Subgroup("", "All, doubly robust", len(problem.y), sides, first.plain)
-    is_kept = means.model_differs(0, 1) or first.size != len(problem.y)
-    return [corrected, *[first._replace(label="All, model")] * is_kept, *rest]
+def read_subgroups(problem: Problem, by: Any) -> list[tuple[Any, Array]]:
+    """Return each subgroup's label and training rows, in order, from a column or from labels."""
+    if np.ndim(by):
+        return list(_by_labels(by, len(problem.y)))
+    columns = problem.encoder.columns
+    index = column_position("by", by, [column.name for column in columns])
+    if index == problem.treatment or columns[index].is_unit:
+        role = "treatment" if index == problem.treatment else "units' column"
+        raise ValueError(
+            f"by names {by!r}, which is the {role}. Name a column that was known before treatment, "
+            "or give a label for each training row."
+        )
+    values = problem.encoder.values_of(problem.data.terms, index)
+    found = (
+        (own.label, np.flatnonzero(own.holds(values))) for own in ranges(problem, index, values)
+    )
+    return [(label, rows) for label, rows in found if len(rows)]
 
 
-def _default_features(comparison: Comparison) -> list[int]:
-    """Return the possible modifiers, and then other columns in their own order."""
-    columns = comparison.before.problem.encoder.columns
-    order = [modifier.split.feature for modifier in comparison.modifiers()]
-    order += [index for index, column in enumerate(columns) if column.kind != "constant"]
-    return [index for index in dict.fromkeys(order) if index != comparison.setting.feature][
-        :_MOST_COLUMNS
-    ]
-
-
-def _ranges(column: Column, values: Array) -> list[tuple[str, float, float]]:
-    """Return each subgroup's label, and the values above which and up to which it reaches."""
-    known, gaps = np.sort(values[~np.isnan(values)]), [("missing", np.nan, np.nan)]
+def ranges(problem: Problem, index: int, values: Array, most: int | None = None) -> list[Range]:
+    """Cut a column, given some rows' values. Of its categories, only the commonest ``most``."""
+    column, known = problem.encoder.columns[index], np.sort(values[~np.isnan(values)])
+    gaps = Range(_MISSING, np.nan, np.nan)
     if column.kind == "constant":
-        return [("known", -np.inf, np.inf), *gaps]
+        return [Range("known", -np.inf, np.inf), gaps]
     if column.kind != "continuous":
-        counts = np.bincount(known.astype(int), minlength=len(column.labels))
-        codes = np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES].tolist()
-        codes.sort(key=column.ranked.index)
-        return [(shorten(column.labels[c], _LABEL_WIDTH), c - 0.5, c + 0.5) for c in codes] + gaps
+        return [*_categories(column, known, most), gaps]
+    distinct = np.unique(known)
+    if 0 < len(distinct) <= (_MOST_VISITS if _is_visit(problem, index) else _MOST_VALUES):
+        cuts = np.concatenate([[-np.inf], (distinct[1:] + distinct[:-1]) / 2, [np.inf]])
+        return [*map(Range, map("{:.12g}".format, distinct), cuts, cuts[1:]), gaps]
+    return [*_thirds(known), gaps]
+
+
+def _is_visit(problem: Problem, index: int) -> bool:
+    """Say whether a column takes each of its values at most once in a unit, as a rule."""
+    if problem.units is None:
+        return False
+    codes = as_categories(problem.encoder.values_of(problem.data.terms, index)).codes
+    n_pairs = len(np.unique(np.column_stack([problem.units.codes, codes]), axis=0))
+    return n_pairs > max(0.9 * len(codes), 1.5 * len(problem.units.labels))
+
+
+def _categories(column: Column, known: Array, most: int | None) -> list[Range]:
+    counts = np.bincount(known.astype(int), minlength=len(column.labels))
+    codes = set(np.argsort(-counts, kind="stable")[:most].tolist())
+    return [Range(column.labels[c], c - 0.5, c + 0.5) for c in column.ranked if c in codes]
+
+
+def _thirds(known: Array) -> list[Range]:
     thirds = np.unique(known[len(known) * np.arange(1, 3) // 3]) if len(known) else known
     cuts = [roundest(t, known[known > t][0]) for t in thirds if t < known[-1]]
     if not cuts and len(known) and known[0] < known[-1]:  # Most rows have the highest value.
@@ -112,4 +91,28 @@ def _ranges(column: Column, values: Array) -> list[tuple[str, float, float]]:
     texts = [f"{cut:.6g}" for cut in cuts]
     labels = [f"over {low}, up to {high}" for low, high in pairwise(texts)]
     labels = [f"≤ {texts[0]}", *labels, f"> {texts[-1]}"] if cuts else ["known"]
-    return [*zip(labels, [-np.inf, *cuts], [*cuts, np.inf], strict=True), *gaps]
+    return list(map(Range, labels, [-np.inf, *cuts], [*cuts, np.inf]))
+
+
+def _by_labels(by: Any, n_rows: int) -> Iterator[tuple[Any, Array]]:
+    """Yield them in their declared order, or else sorted, and then the rows that have none."""
+    given = np.array(by, object) if isinstance(by, list | tuple) else as_array(by)
+    given = given[:, 0] if given.shape[1:] == (1,) else given
+    if given.shape != (n_rows,):
+        raise ValueError(
+            f"by must name one column, or have a label for each of the {n_rows} training rows; got "
+            f"shape {given.shape}."
+        )
+    labels = (given.astype(str) if given.dtype.kind in "mM" else given).tolist()
+    cells = read_objects(labels, "by")
+    keys, declared = cells.keys, declared_order(by)
+    places = [] if declared is None else read_objects(declared.tolist(), "by").keys
+    order = np.argsort(cells.codes, kind="stable")
+    lacking, *members = np.split(order, np.searchsorted(cells.codes[order], range(len(keys))))
+
+    def rank(code: int) -> Any:
+        return places.index(keys[code]) if places else (isinstance(keys[code], str), keys[code])
+
+    yield from ((labels[members[c][0]], members[c]) for c in sorted(range(len(keys)), key=rank))
+    if len(lacking):
+        yield _MISSING, lacking

@@ -1,19 +1,18 @@
 """The treatment's effect in the training rows: corrected where that can be done."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._model.problem import Problem
-from .._typing import Array
+from .balance import tell_imbalance
 from .comparison import Comparison
 from .contrast import Contrast, make_contrast
 from .correction import (
     CONTINUOUS_DOSE,
     ArmMeans,
-    Target,
     arm_means,
     tell_correction,
     tell_misfit,
@@ -23,6 +22,7 @@ from .draws import AnyDraws
 from .measures import Measure, Quantity, check_follow_up
 from .predictive.own_rows import training_rows
 from .setting import Setting, read_setting
+from .target import Target
 
 
 def read_arms(problem: Problem, a: Any, b: Any) -> Setting:
@@ -49,38 +49,22 @@ def read_arms(problem: Problem, a: Any, b: Any) -> Setting:
     return setting
 
 
-def read_target(
-    problem: Problem, setting: Setting, quantity: Quantity, among: Any, y: Array
-) -> Target:
+def arm_places(problem: Problem, setting: Setting) -> list[int]:
+    """Return the two values' positions among the arms, or none for a continuous dose."""
+    return [problem.arms.codes.index(code) for code in setting.codes if problem.arms.codes]
+
+
+def read_target(comparison: Comparison, among: Any) -> Target:
     """Read whom the effect is for. Both arms must have such rows, followed for long enough."""
-    n_rows, arms = len(problem.y), problem.arms
-    target = Target(np.ones(n_rows, bool))
-    if isinstance(among, str):
-        if among != "treated" or not arms.codes:
-            choices = (
-                "None, 'treated' or a mask"
-                if arms.codes
-                else "None or a mask, with a continuous dose"
-            )
-            raise ValueError(f"among must be {choices}; got {among!r}.")
-        target = target._replace(arm=arms.codes.index(setting.codes[1]))
-    elif among is not None:
-        mask = np.asarray(among)
-        if mask.shape != (n_rows,) or mask.dtype != bool:
-            raise ValueError(
-                f"among must be a mask with True or False for each of the {n_rows} training rows; "
-                f"got {mask.dtype} values of shape {mask.shape}."
-            )
-        if not mask.any():
-            raise ValueError("among is False in every row, which leaves both arms empty.")
-        target = Target(mask)
-    for code, given in zip(setting.codes, setting.given, strict=True) if arms.codes else ():
-        own = target.rows & (arms.of_row == arms.codes.index(code))
-        if not own.any():
+    problem, setting, quantity = comparison.problem, comparison.setting, comparison.quantity
+    arms = arm_places(problem, setting)
+    target = Target.read(problem, among, arms[1] if arms else None)
+    for arm, given in zip(arms, setting.given, strict=False):
+        if not len(own := target.of_arm(problem, arm)):
             raise ValueError(f"among leaves arm {given!r} empty, so there is nothing to compare.")
         if not np.isnan(quantity.time):
             name = "the time" if quantity.is_probability else "horizon"
-            check_follow_up(name, quantity.time, y[own], f" of arm {given!r}")
+            check_follow_up(name, quantity.time, quantity.outcomes[own], f" of arm {given!r}")
     return target
 
 
@@ -100,42 +84,33 @@ def compare_arms(
     return Comparison(before, after, setting, quantity, measure, level)
 
 
-def corrected_means(comparison: Comparison, target: Target) -> ArmMeans:
-    """Return the averages under the comparison's two arms."""
+def corrected_means(
+    comparison: Comparison, targets: Sequence[Target], n_draws: int
+) -> list[ArmMeans]:
+    """Return so many draws of each target's averages under the comparison's two arms."""
     problem, draws = comparison.problem, comparison.before.draws
-    arms = [problem.arms.codes.index(code) for code in comparison.setting.codes]
-    return arm_means(problem, draws, comparison.quantity, arms, target)
+    arms = arm_places(problem, comparison.setting)
+    return arm_means(problem, draws, comparison.quantity, arms, targets, n_draws)
 
 
-def treatment_effect(
-    comparison: Comparison,
-    target: Target,
-    correction: Callable[[Comparison, Target], ArmMeans] = corrected_means,
-) -> Contrast:
-    """Compare two values of the treatment among the target's rows."""
-    problem = comparison.problem
-    rows = np.flatnonzero(target.rows & (target.arm is None or problem.arms.of_row == target.arm))
-    own = comparison._replace(
-        before=comparison.before.take(rows), after=comparison.after.take(rows)
+def treatment_effect(comparison: Comparison, among: Any, n_draws: int) -> Contrast:
+    """Compare two values of the treatment among some of the training rows."""
+    problem, target = comparison.problem, read_target(comparison, among)
+    own = comparison.take(target.whom(problem))
+    everyone = np.ones((1, own.before.n_rows), bool)
+    if not problem.arms.codes:
+        by_row, (sides,) = own.averages(everyone)
+        notes = [tell_obstacle(CONTINUOUS_DOSE), own.setting.caution, problem.repeats_caution]
+        return make_contrast(sides, own.measure, own.words(), lambda: by_row, notes)
+    (means,), arms = (
+        corrected_means(comparison, [target], n_draws),
+        arm_places(problem, own.setting),
     )
-    everyone = np.ones((1, len(rows)), bool)
-    if problem.arms.codes:
-        means = correction(comparison, target)
-        return corrected_contrast(own, means, lambda: own.averages(everyone)[0])
-    by_row, (sides,) = own.averages(everyone)
-    notes = [tell_obstacle(CONTINUOUS_DOSE), comparison.setting.caution, problem.repeats_caution]
-    return make_contrast(sides, own.measure, own.words(), lambda: by_row, notes)
-
-
-def corrected_contrast(
-    comparison: Comparison, means: ArmMeans, by_row: Callable[[], Array]
-) -> Contrast:
-    """Sum up two arms' averages, and say what they rest on."""
     sides, obstacle = means.pair(0, 1)
-    notes = [tell_obstacle(obstacle) if obstacle else tell_correction(comparison.problem)]
+    notes = [tell_obstacle(obstacle) if obstacle else tell_correction(problem, means)]
+    notes.append(tell_imbalance(problem, target, *arms))
     if means.model_differs(0, 1):
-        figure = "{} ({})".format(*comparison.measure.words(*comparison.figures(means.model)))
-        notes.append(tell_misfit(figure))
-    notes.append(comparison.problem.repeats_caution)
-    words = comparison.words(estimator="model" if obstacle else "doubly robust")
-    return make_contrast(sides, comparison.measure, words, by_row, notes)
+        notes.append(tell_misfit("{} ({})".format(*own.measure.words(*own.figures(means.model)))))
+    notes.append(problem.repeats_caution)
+    words = own.words(estimator="model" if obstacle else "doubly robust")
+    return make_contrast(sides, own.measure, words, lambda: own.averages(everyone)[0], notes)

@@ -12,6 +12,7 @@ from .draws import AnyDraws, LayeredDraws
 from .predictive.mixture import Warps
 from .predictive.own_rows import training_rows
 
+_SAME_SCALE = 0.1  # A learned scale this near to the outcome's is not told from it.
 _SPREAD_ROWS = 200  # Over which the residual variance is averaged, where it follows x.
 
 
@@ -50,7 +51,8 @@ def unit_effects(problem: Problem, draws: AnyDraws, level: float) -> dict[str, A
         raise ValueError(
             "This model has no units. Fit it with random_intercept= naming their column."
         )
-    names, basis, scale = effect_names(problem), to_user_basis(problem), _scale(problem, draws)
+    names, basis = effect_names(problem), to_user_basis(problem)
+    scale = _stretch(problem, draws) * _latent_unit(problem, draws)
     parts = []
     for block in np.array_split(draws.unit_effect, 1 + draws.unit_effect.size // 2**22):
         effects = basis @ block * scale
@@ -84,9 +86,13 @@ def tell_units(problem: Problem, draws: AnyDraws, level: float) -> list[str]:
             *(number(v, high - low) for v in (np.median(values), low, high))
         )
 
-    parts = covariance_parts(
-        names, to_user_basis(problem) @ roots * _scale(problem, draws)[:, None, None]
-    )
+    unit = np.reshape(_latent_unit(problem, draws), (-1, 1, 1))
+    parts = covariance_parts(names, to_user_basis(problem) @ roots * unit)
+    scale, stretch = problem.response.latent_words, float(np.median(_stretch(problem, draws)))
+    conversion = ""
+    if abs(stretch - 1.0) > _SAME_SCALE:
+        conversion = f" At an average row, 1 on that scale is {stretch:.2g} {scale}."
+        scale = "on the model's learned scale"
     spreads = [f"{name} {figure(parts[f'unit_sd[{name}]'])}" for name in names]
     pairs = [
         f"{key[17:-1].replace(', ', ' and ')} {figure(v)}"
@@ -98,7 +104,7 @@ def tell_units(problem: Problem, draws: AnyDraws, level: float) -> list[str]:
     return [
         f"The {len(problem.units.labels):,} units of {name} hold {percent(np.median(share))} "
         f"({low} to {high}) of the unexplained variance. Their effects, "
-        f"{problem.response.latent_words}, have the standard deviations: {'; '.join(spreads)}."
+        f"{scale}, have the standard deviations: {'; '.join(spreads)}.{conversion}"
         + f" Correlations: {'; '.join(pairs)}."
         * bool(pairs)
     ]
@@ -112,9 +118,17 @@ def _by_draw(draws: LayeredDraws, values: Array) -> Array:
     )
 
 
-def _scale(problem: Problem, draws: LayeredDraws) -> Array:
-    """Return each draw's factor from the regression's scale to that of y, log y or probits."""
-    knots = problem.layered_prior.shape.knots
-    counts = np.bincount(np.searchsorted(knots, problem.data.y), minlength=len(knots) + 1)
-    stretch = counts @ (1.0 / Warps.of(knots, draws.turns).slope) / counts.sum()
-    return np.asarray(stretch * problem.response.latent_unit(_by_draw(draws, draws.precision)))
+def _latent_unit(problem: Problem, draws: LayeredDraws) -> Array | float:
+    """Return the factor that the traces have: of y's standard deviation, or to probits."""
+    return problem.response.latent_unit(_by_draw(draws, draws.precision))
+
+
+def _stretch(problem: Problem, draws: LayeredDraws) -> Array:
+    """Return each draw's mean slope of y, or of log y, in the learned scale.
+
+    A number at its floor or its ceiling does not move.
+    """
+    knots, data = problem.layered_prior.shape.knots, problem.data
+    moves = np.isfinite(data.upper - data.lower) | (problem.response.kind != "identity")
+    counts = np.bincount(np.searchsorted(knots, data.y), moves, len(knots) + 1)
+    return np.asarray(counts @ (1.0 / Warps.of(knots, draws.turns).slope) / len(moves))

@@ -73,9 +73,11 @@ def assess(model: FittedModel, X: Table, y: Table, threshold: Any) -> HeldOut:
         scorers = _number_scores(rows, y, cut)
     forecast, event = rows.exceedance(np.array([cut]))[:, 0], read_quantity(rows.problem, threshold)
     if (seen := event.observed(y)) is not None:
-        name = f"Calibration slope of {event.name}"
+        name, weights = f"Calibration slope of {event.name}", event.weights(y)
         scorers.append(
-            _Scorer(name, "near 1 is right", lambda i: _slope(forecast[i], seen[i]), np.nan)
+            _Scorer(
+                name, "near 1 is right", lambda i: _slope(forecast[i], seen[i], weights[i]), np.nan
+            )
         )
     samples = _resamples(rows, X)
     scores = [score for scorer in scorers if (score := _with_interval(scorer, len(y), samples))]
@@ -114,14 +116,15 @@ def _with_interval(scorer: _Scorer, n_rows: int, samples: list[Array]) -> Score 
     return Score(scorer.name, scorer.aim, scorer.show(value), interval, baseline)
 
 
-def _slope(forecast: Array, seen: Array) -> float:
-    """Regress what happened, or its pseudo-value, on the forecast's logit by Newton's method."""
+def _slope(forecast: Array, seen: Array, weights: Array) -> float:
+    """Regress what happened on the forecast's logit by Newton's method."""
     x = logit(np.clip(forecast, 1e-6, 1.0 - 1e-6))
     design, coef = np.column_stack([np.ones(len(x)), x - x.mean()]), np.zeros(2)
     for _ in range(_NEWTON_STEPS if x.std() > 1e-3 else 0):
         fitted = expit(design @ coef)
         change = np.linalg.solve(
-            design.T * (fitted * (1.0 - fitted)) @ design, (seen - fitted) @ design
+            design.T * (weights * fitted * (1.0 - fitted)) @ design,
+            weights * (seen - fitted) @ design,
         )
         coef += change
         if np.abs(change).max() < 1e-6:

@@ -23,7 +23,7 @@ def read_labels(y: Table, n_rows: int, ordinal: bool) -> tuple[Array, Array]:
         raise TypeError(f"y mixes labels of the types {kinds}. Convert them to one.") from None
     if len(labels) < 2:
         raise ValueError(f"y has only one class, {_show(labels)}. At least two are needed.")
-    if ordinal and (order := _declared_order(y)) is not None:
+    if ordinal and (order := declared_order(y)) is not None:
         return _positions(vector, order), order
     is_graded = ordinal and 2 * len(labels) <= n_rows  # Such as half points, which repeat.
     if labels.dtype.kind == "f" and len(labels) > 2 and not is_graded:
@@ -83,7 +83,7 @@ def _is_missing(label: Any) -> bool:
     return label is None or type(label).__name__ == "NAType" or bool(label != label)
 
 
-def _declared_order(y: Table) -> Array | None:
+def declared_order(y: Table) -> Array | None:
     """Return the categories of an ordered categorical, empty ones too."""
     column = nw.from_native(y, pass_through=True, allow_series=True)
     if not isinstance(column, nw.Series) and (frame := as_frame(y, "y")) is not None:

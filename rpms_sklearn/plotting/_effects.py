@@ -62,6 +62,8 @@ def draw_effects(account: Account, terms: list[Term], ax: Axes) -> Axes:
     ax.axvline(response.no_effect, color="0.6", linewidth=1)
     for term, parts, centre in zip(terms, series, centres, strict=True):
         for index, (name, color, among) in enumerate(parts):
+            if account.lacks(term, among):
+                continue
             changes = account.findings.changes[term.key].shown(among)
             effect = describe_effect(response, term, among, changes, account.level)
             place = centre + 0.4 * (index - (len(parts) - 1) / 2)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._posterior.comparison import Comparison
 from .._posterior.contrast import subject
-from .._posterior.subgroups import find_subgroups
+from .._posterior.forest import Line, forest_lines
 from .._tables.positions import column_position
 from .._typing import Table
 from .._wording import shorten
@@ -31,11 +31,12 @@ def plot_subgroups(
     level: float = 0.95,
     ax: Axes = None,
 ) -> Axes:
-    """Plot a `contrast` over all rows, and within each column's categories or thirds.
+    """Plot an effect over all rows, and within each column's categories or thirds.
 
-    Each line gives the subgroup's size in X. A cross marks the plain difference between the
-    subgroup's training rows that had b and those that had a, which is adjusted for nothing. For
-    the `treatment`, the first line is its `treatment_effect` in the training rows.
+    For two arms of the `treatment`, each line is the doubly robust effect in that subgroup of the
+    training rows, as in `subgroup_effects`. A ring marks the model's own, shrunk `contrast` in the
+    rows of X. For anything else, the line is that contrast. A cross marks the plain difference
+    between the subgroup's training rows that had b and those that had a, adjusted for nothing.
 
     Parameters
     ----------
@@ -69,26 +70,33 @@ def draw_subgroups(
     comparison: Comparison, features: Sequence[int] | None, ax: Axes, fewest: int
 ) -> Axes:
     """Draw ``plot_subgroups``, with nothing that rests on fewer than ``fewest`` rows."""
-    lines = find_subgroups(comparison, features, fewest)
+    lines, measure = forest_lines(comparison, features, fewest), comparison.measure
+    is_corrected = any(line.corrected is not None for line in lines)
     is_first = [line.column != before.column for before, line in pairwise(lines)]
     places = np.cumsum([0.0, *(1.0 + 0.5 * np.array(is_first))])
     labels = [
         f"{shorten(line.column, NAME_WIDTH)}{': ' * bool(line.column)}{line.label} ({line.size:,})"
         for line in lines
     ]
+    if is_corrected:
+        labels[0] = f"All, doubly robust ({lines[0].size:,})"
     ax = get_axes(ax, (label_width(labels) + 5.4, min(1.7 + 0.24 * places[-1], 40.0)))
-    measure = comparison.measure
-    means, low, high = np.transpose([comparison.figures(line.sides) for line in lines])
+    shown = [line.corrected if is_corrected else line.model for line in lines]
+    estimates = [(np.nan,) * 3 if own is None else comparison.figures(own) for own in shown]
+    means, low, high = np.transpose(estimates)
     ax.axvline(float(measure.is_ratio), color="0.6", linewidth=1)
     ax.axvline(means[0], color=COLORS[0], linewidth=0.8, linestyle=":")
     ax.hlines(places, low, high, color=COLORS[0], linewidth=1.6)
-    name = f"Estimate, with {100 * comparison.level:g}% interval"
+    name = f"{'Doubly robust' if is_corrected else 'Model'}, {100 * comparison.level:g}% interval"
     ax.plot(means, places, "s", color=COLORS[0], markersize=5, label=name)
     if not np.isnan(plain := [line.plain for line in lines]).all():
         ax.plot(plain, places, "x", color=COLORS[5], markersize=5, label=f"Plain {measure.name}")
+    if is_corrected:
+        shrunk = [measure.compare(*line.model.mean(axis=1)) for line in lines]
+        ax.plot(shrunk, places, "o", color="black", fillstyle="none", markersize=7, label="Model")
     ax.set_yticks(places, labels, fontsize=9, parse_math=False)
     figures = ax.secondary_yaxis("right")
-    texts = ["{} ({})".format(*measure.words(*own)) for own in zip(means, low, high, strict=True)]
+    texts = [_text(comparison, line, own) for line, own in zip(lines, estimates, strict=True)]
     figures.set_yticks(places, texts, fontsize=8)
     for axis in (ax, figures):
         axis.tick_params(axis="y", length=0)
@@ -96,5 +104,12 @@ def draw_subgroups(
     ax.set_xlabel(textwrap.fill(shorten(subject(comparison.words()), 160), 56), parse_math=False)
     if measure.is_ratio:
         ratio_axis(ax.xaxis)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=2, frameon=False, fontsize=8)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=3, frameon=False, fontsize=8)
     return ax
+
+
+def _text(comparison: Comparison, line: Line, figures: Sequence[float]) -> str:
+    """Return a line's figures, or why it has none."""
+    if np.isnan(figures[0]):
+        return line.obstacle.partition(", or ")[0]
+    return "{} ({})".format(*comparison.measure.words(*figures))

@@ -18,7 +18,7 @@ def plot(*arguments, **settings):
 
 
 @pytest.mark.parametrize("threshold", [None, 4.0])
-def test_the_lines_are_contrasts_beside_plain_differences(trial, threshold):
+def test_the_lines_are_corrected_effects_beside_the_model_and_plain_differences(trial, threshold):
     model, X, y = trial
     settings = {"threshold": threshold, "level": 0.8}
     ax, labels = plot(model, X, "treated", 0, 1, by="sex", **settings)
@@ -30,14 +30,28 @@ def test_the_lines_are_contrasts_beside_plain_differences(trial, threshold):
     }
     assert labels == [f"{name} ({rows.sum()})" for name, rows in sets.items()]
     contrasts = [model.contrast(X[rows], "treated", 0, 1, **settings) for rows in sets.values()]
-    contrasts[0] = model.treatment_effect(0, 1, **settings)
-    means, plain = (line.get_xdata() for line in ax.lines[2:])
-    np.testing.assert_allclose(means, [c.mean for c in contrasts], rtol=1e-5)
-    intervals = [segment[:, 0] for segment in ax.collections[0].get_segments()]
-    np.testing.assert_allclose(intervals, [c.interval for c in contrasts], rtol=1e-5)
+    effects = [model.treatment_effect(0, 1, among=rows, **settings) for rows in sets.values()]
+    means, plain, shrunk = (line.get_xdata() for line in ax.lines[2:])
+    np.testing.assert_allclose(shrunk, [c.mean for c in contrasts], rtol=1e-5)
+    is_corrected = np.array([e.to_frame().estimator[0] == "doubly robust" for e in effects])
+    assert is_corrected.tolist() == [True, True, threshold is None, threshold is None]
+    texts = [label.get_text() for label in ax.child_axes[0].get_yticklabels()]
+    assert [text != "an arm has fewer than 5 events" for text in texts] == is_corrected.tolist()
+    expected = np.where(is_corrected, [e.mean for e in effects], np.nan)
+    np.testing.assert_allclose(means, expected, rtol=1e-5)
+    intervals = [segment[:, 0] for segment in ax.collections[0].get_segments()[:2]]
+    np.testing.assert_allclose(intervals, [e.interval for e in effects[:2]], rtol=1e-5)
     seen = y if threshold is None else y > threshold
     expected = [seen[rows].groupby(X.treated).mean().diff()[1] for rows in sets.values()]
     np.testing.assert_allclose(plain, expected)
+
+
+def test_another_column_has_the_models_contrasts(trial):
+    model, X, _ = trial
+    ax = plot(model, X, "age", 50, 70, by="site")[0]
+    sets = [X, *(X[X.site == site] for site in ("north", "south", "west"))]
+    contrasts = [model.contrast(rows, "age", 50, 70) for rows in sets]
+    np.testing.assert_allclose(ax.lines[2].get_xdata(), [c.mean for c in contrasts], rtol=1e-5)
 
 
 def test_modifiers_come_first_and_numbers_in_thirds(trial):

@@ -6,7 +6,6 @@ import pytest
 from scipy.special import expit
 
 from rpms_sklearn import RPMSClassifier, RPMSRegressor, RPMSSurvival, SSPRegressor, plotting
-from rpms_sklearn._metrics.censored import pseudo_values
 
 from ..helpers import SHORT_CHAINS
 from .common import cohort, estimates, fit, observe, plain_difference, product_limit
@@ -43,19 +42,6 @@ def test_colon_agrees_with_kaplan_and_meier():
         assert (
             abs(model.treatment_effect(*arms, **{key: 5}).values - expected[:, place]) < errors
         ).all()
-
-
-def test_pseudo_values_average_to_kaplan_and_meier_and_follow_the_jackknife():
-    rng = np.random.default_rng(0)
-    event, time = observe(rng.exponential(10, 300).round() + 1, rng.integers(1, 30, 300)).T
-    event, rows = event == 1, np.arange(300)
-    for place, value in enumerate([1.0 * ((time > 12) | ~event), time.clip(max=12)]):
-        found, whole = pseudo_values(time, event, value, 12), product_limit(time, event, 12)[place]
-        assert found.mean() == pytest.approx(whole)
-        rest = [product_limit(time[rows != i], event[rows != i], 12)[place] for i in range(30)]
-        np.testing.assert_allclose(
-            found[:30], 300 * whole - 299 * np.array(rest), atol=0.03 * whole
-        )
 
 
 def test_a_drug_that_averts_dear_complications_saves_money():
@@ -188,3 +174,56 @@ def test_few_events_are_not_corrected_however_many_rows_are_censored():
     rng, X, _ = cohort(200)
     y = observe(np.where(np.arange(200) < 6, 1.0 + np.arange(200) / 9, 99), rng.uniform(2, 9, 200))
     assert "fewer than 5 events" in str(fit(X, y, RPMSSurvival).treatment_effect(0, 1, horizon=5))
+
+
+@pytest.mark.parametrize("among", ["treated", "mask"])
+def test_balance_among_some_rows(among):
+    rng, X, y = cohort(1000)
+    X["arm"] = 1 * (rng.random(1000) < expit((X.age - 60) / 12))
+    model, rows = fit(X, y, n_iter=40), (X.bmi > 27) | (among == "treated")
+    found = model.balance(among if among == "treated" else rows).set_index("term").loc["age"]
+    chances = model.propensity_
+    weights = (chances[:, 1] if among == "treated" else 1) / chances[np.arange(1000), X.arm]
+    sides = X.assign(w=weights, wx=weights * X.age)[rows].groupby("arm")
+    spread = np.sqrt(sides.age.var().mean())
+    assert found["plain"] == pytest.approx(sides.age.mean().diff()[1] / spread)
+    assert found["weighted"] == pytest.approx((sides.wx.sum() / sides.w.sum()).diff()[1] / spread)
+    with pytest.raises(ValueError, match="1000 training rows"):
+        model.balance([True])
+
+
+@pytest.mark.filterwarnings("ignore:The arms of treatment")
+@pytest.mark.parametrize("slope", [0, 0.05, 0.6])
+def test_what_weighting_leaves_unbalanced_is_named(slope):
+    rng, X, y = cohort(1000)
+    X["arm"] = 1 * (rng.random(1000) < expit(slope * (X.age - 60)))
+    model = fit(X, y, n_iter=100)
+    for text in (
+        " ".join(str(r).split()) for r in (model.treatment_effect(0, 1), model.summarize_groups())
+    ):
+        assert ("unbalanced, by more than chance, in age (+" in text) == (slope > 0.1)
+        assert ("No column predicts the arm" in text) == (slope == 0)
+
+
+@pytest.mark.parametrize(("low", "high", "who"), [(0, 49, "≤ 49"), (58, 61, "> 57 and ≤ 61")])
+def test_a_range_of_a_number_without_an_arm_is_named(low, high, who):
+    rng, X, y = cohort(1500)
+    is_spared = X.age.between(low, high)
+    X["arm"] = 1 * (~is_spared & (rng.random(1500) < 0.7))
+    with pytest.warns(UserWarning, match=f"none of the {is_spared.sum()} rows with age {who} had"):
+        fit(X, y, n_iter=20)
+
+
+@pytest.mark.filterwarnings("ignore:The arms of treatment")
+def test_a_group_without_treated_rows_gets_no_effect():
+    rng, X, y = cohort(1500)
+    X["female"], X["diabetes"] = rng.integers(0, 2, (2, 1500))
+    X["arm"] *= 1 - X.female * X.diabetes
+    summary = fit(
+        X, y + (X.arm * (1 + 2 * X.female + 2 * X.diabetes)).to_numpy()
+    ).summarize_groups()
+    (group,) = np.flatnonzero(X.arm.groupby(summary.labels).sum() == 0)
+    assert str(summary).count("unknown: no rows had 1") == 1
+    assert "unknown" in str(summary).partition(f"Group {group}")[2].partition("\n\n")[0]
+    labels = [text.get_text() for text in plotting.plot_effects(summary).get_legend().get_texts()]
+    assert sum(" and " in label for label in labels) == summary.n_groups - 1

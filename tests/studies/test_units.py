@@ -1,10 +1,12 @@
 """Rows that share a patient or a site."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import ndtr
 
 from rpms_sklearn import RPMSClassifier, RPMSRegressor, RPMSSurvival, SSPRegressor
 
@@ -110,3 +112,57 @@ def test_notices():
         fit(X.assign(site=X.site.mask(X.index < 2)), Y, random_intercept="site", n_iter=40)
     with pytest.warns(UserWarning, match="has one row"):
         fit(X.assign(site=range(600)), Y, random_intercept="site", n_iter=40)
+
+
+@pytest.mark.parametrize("design", ["large sites gain", "few sites respond", "slopes"])
+def test_where_whole_units_have_one_arm_the_effect_is_the_plain_one(design):
+    sizes = np.repeat([6, 60], [48, 12]) if design == "large sites gain" else np.full(60, 5)
+    unit = np.repeat(np.arange(60), sizes)
+    rng, X, y = cohort(len(unit))
+    X["unit"], X["arm"], X["visit"] = unit, unit % 2, np.arange(len(unit)) % 5
+    gain = {
+        "large sites gain": sizes[unit] / 30,
+        "few sites respond": 20.0 * (unit < 6),
+        "slopes": X.visit,
+    }[design]
+    slopes = ["visit"] if design == "slopes" else None
+    y = y + rng.normal(0, 0.5, 60)[unit] * (X.visit if slopes else 1) + gain * X.arm
+    effect = fit(X, y, random_intercept="unit", random_slopes=slopes).treatment_effect(0, 1)
+    rest = y - (X.age - 60) / 20
+    parts = (rest - rest.groupby(X.arm).transform("mean")) / X.arm.map(X.arm.value_counts())
+    error = np.linalg.norm(parts.groupby(unit).sum())
+    assert effect.mean == pytest.approx(plain_difference(rest, X.arm)[0], abs=0.3 * error)
+    assert 0.9 < effect.draws.std() / error < 1.3
+
+
+def test_a_skewed_score_names_the_scale_of_its_units():
+    rng, unit = np.random.default_rng(0), np.repeat(np.arange(100), 12)
+    y = np.maximum(10 * rng.normal(size=100)[unit] + 7 * rng.normal(size=1200) - 3, 0)
+    X = pd.DataFrame({"unit": unit, "age": rng.normal(60, 10, 1200)})
+    model = fit(X, y, treatment=None, random_intercept="unit")
+    text = " ".join(str(model.summarize_groups()).split())
+    told, factor = re.search(
+        r"learned scale.*intercept ([\d.]+).* is ([\d.]+) in the", text
+    ).groups()
+    assert float(told) == pytest.approx(np.median(model.trace_["unit_sd[intercept]"]), rel=0.03)
+    by_unit = pd.Series(y).groupby(unit)
+    right = np.sqrt(by_unit.mean().var() - by_unit.var().mean() / 12)
+    assert float(told) * float(factor) == pytest.approx(right, rel=0.25)
+    assert model.random_effects().effect.std() == pytest.approx(right, rel=0.25)
+
+
+def test_a_new_units_own_probability_has_the_spread_of_the_units():
+    rng, X, y = cohort(1000)
+    X["unit"] = np.arange(1000) // 5
+    own = 1.5 * rng.normal(size=200)
+    model = fit(X, y + own[X.unit], treatment=None, random_intercept="unit")
+    rows = pd.DataFrame({"age": 60, "bmi": 27, "arm": 0, "unit": [None, 3, 999]})
+    new, known, unseen = model.predict_exceedance_interval(rows, [0], level=0.5)[:, 0]
+    np.testing.assert_allclose(
+        new, ndtr(own.mean() + own.std() * np.array([-0.674, 0.674])), atol=0.06
+    )
+    np.testing.assert_array_equal(new, unseen)
+    np.testing.assert_allclose(
+        known, model.predict_exceedance_interval(rows[1:2], [0], level=0.5)[0, 0]
+    )
+    assert np.ptp(known) < 0.5 * np.ptp(new)

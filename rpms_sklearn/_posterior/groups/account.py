@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ..._wording import NAME_WIDTH, percent, shorten
+from ..._wording import FEWEST_ROWS, NAME_WIDTH, percent, shorten
 from ..correction import CONTINUOUS_DOSE, tell_obstacle
 from ..units import tell_units
 from .changes import Effect, describe_effect
@@ -293,6 +293,18 @@ class Account:
             result.append(Group(size, share, outcome, self.who[group], effects))
         return result
 
+    def lacks(self, term: Term, among: Array) -> str:
+        """Say so if some of the groups have too few rows in an arm that a term compares."""
+        problem = self.findings.problem
+        if term.feature != problem.treatment or term.code == -1 or not problem.arms.codes:
+            return ""
+        arms = problem.arms.of_row[among[self.findings.members.labels]]
+        for arm in (problem.arms.codes.index(float(code or 0.0)) for code in term.values):
+            if not among.all() and (n_rows := np.sum(arms == arm)) < FEWEST_ROWS:
+                label = shorten(problem.arms.labels[arm], NAME_WIDTH)
+                return f"{'too few' if n_rows else 'no'} rows had {label}"
+        return ""
+
     @property
     def _everyone(self) -> Array:
         return np.ones(len(self.findings.sizes), bool)
@@ -342,6 +354,8 @@ class Account:
     def _effect(self, term: Term, among: Array) -> Effect:
         change, remarks = self.findings.changes[term.key], []
         effect = describe_effect(change.outcome, term, among, change.shown(among), self.level)
+        if lack := self.lacks(term, among):
+            return effect._replace(value=f"unknown: {lack}", interval="")
         if term.key in self.bends:
             is_whole = among.all()
             _, words = (

@@ -6,9 +6,11 @@ import numpy as np
 
 from ..._model.problem import Problem
 from ..._wording import NAME_WIDTH, central, number, shorten
-from ..correction import Target, arm_means, tell_correction, tell_misfit, tell_obstacle
+from ..balance import tell_imbalance
+from ..correction import arm_means, tell_correction, tell_misfit, tell_obstacle
 from ..draws import AnyDraws
 from ..measures import MEASURES, Measure, Quantity, check_follow_up, read_quantity, usual_time
+from ..target import Target
 from .changes import Effect
 from .terms import Term
 
@@ -44,9 +46,8 @@ def find_headline(
 ) -> Headline:
     """Work out the corrected effects of the terms, which compare arms."""
     (quantity, measure), codes, effects, notes = compared, problem.arms.codes, [], []
-    means = arm_means(
-        problem, draws, quantity, range(len(codes)), Target(np.ones(len(problem.y), bool))
-    )
+    everyone = Target.everyone(problem)
+    (means,) = arm_means(problem, draws, quantity, range(len(codes)), [everyone], draws.n_draws)
 
     def figures(sides: Any) -> tuple[float, float, float]:
         low, high = central(measure.compare(*sides), level)
@@ -61,7 +62,11 @@ def find_headline(
             Effect(term, np.ones(1, bool), *own, *measure.words(*own), f"{after} vs {before}")
         )
         which = f"{term.label(NAME_WIDTH)}: " * (len(terms) > 1)
-        notes.append(which + tell_obstacle(obstacle) if obstacle else tell_correction(problem))
+        notes.append(
+            which + tell_obstacle(obstacle) if obstacle else tell_correction(problem, means)
+        )
+        if imbalance := tell_imbalance(problem, everyone, a, b):
+            notes.append(which + imbalance)
         if means.model_differs(a, b):
             figure = "{} ({})".format(*measure.words(*figures(means.model[[a, b]])))
             notes.append(

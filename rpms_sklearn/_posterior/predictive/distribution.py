@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import logsumexp, ndtr
+from scipy.special import logsumexp, ndtr, ndtri
 
 from ..._metrics.brier import squared_errors
 from ..._model.outcomes.censored import log_normal_mass
@@ -154,9 +154,14 @@ class Predictive:
 
     def exceedance_interval(self, thresholds: Array, level: float) -> Array:
         """Return the ends of the draws' P(y > threshold), of shape (n_rows, n_thresholds, 2)."""
-        batches = row_batches(self.n_rows, len(thresholds) * self.draws.n_draws)
-        ends = [central(self.take(rows).exceedances_by_draw(thresholds), level) for rows in batches]
-        return np.moveaxis(np.concatenate(ends, axis=1), 0, -1).clip(0.0, 1.0)
+        ends, is_new = np.empty((2, self.n_rows, len(thresholds))), self._units == NEW
+        is_new &= self.problem.units is not None
+        for rows in filter(len, map(np.flatnonzero, (is_new, ~is_new))):
+            own = self._in_one_new_unit() if is_new[rows[0]] else self
+            for batch in row_batches(len(rows), len(thresholds) * self.draws.n_draws):
+                chances = own.take(rows[batch]).exceedances_by_draw(thresholds)
+                ends[:, rows[batch]] = central(chances, level)
+        return np.moveaxis(ends, 0, -1).clip(0.0, 1.0)
 
     def tails_by_draw(self, cuts: Array) -> Iterator[Array]:
         """Yield the same for some cuts on the model's scale, a cut and a batch at a time."""
@@ -286,6 +291,16 @@ class Predictive:
     @property
     def _units(self) -> Array:
         return np.full(self.n_rows, NEW) if self.unit is None else self.unit
+
+    def _in_one_new_unit(self) -> "Predictive":
+        """Give the rows a unit whose effects differ from draw to draw as those of units do."""
+        assert isinstance(self.draws, LayeredDraws)
+        root, n_draws = self.draws.unit_root, self.draws.n_draws
+        scores = np.tile(ndtri(np.arange(0.5, n_draws) / n_draws), (len(root), 1))
+        scores = np.random.default_rng(0).permuted(scores, axis=1)
+        effects = np.einsum("kmd,md->kd", root, scores)[None].astype(self.draws.unit_effect.dtype)
+        draws = self.draws._replace(unit_effect=effects)
+        return replace(self, draws=draws, unit=np.zeros(self.n_rows, np.intp))
 
     def _completions(self, unknown: Rows, rows: Array, count: int) -> Completed:
         model = self.gap_model or self.problem.gap_model

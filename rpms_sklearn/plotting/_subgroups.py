@@ -80,9 +80,11 @@ def draw_subgroups(
     ]
     if is_corrected:
         labels[0] = f"All, doubly robust ({lines[0].size:,})"
-    ax = get_axes(ax, (label_width(labels) + 5.4, min(1.7 + 0.24 * places[-1], 40.0)))
     shown = [line.corrected if is_corrected else line.model for line in lines]
     estimates = [(np.nan,) * 3 if own is None else comparison.figures(own) for own in shown]
+    texts = [_text(comparison, line, own) for line, own in zip(lines, estimates, strict=True)]
+    width = label_width(labels) + 0.8 * label_width(texts) + 4.2
+    ax = get_axes(ax, (width, min(1.7 + 0.24 * places[-1], 40.0)))
     means, low, high = np.transpose(estimates)
     ax.axvline(float(measure.is_ratio), color="0.6", linewidth=1)
     ax.axvline(means[0], color=COLORS[0], linewidth=0.8, linestyle=":")
@@ -96,7 +98,6 @@ def draw_subgroups(
         ax.plot(shrunk, places, "o", color="black", fillstyle="none", markersize=7, label="Model")
     ax.set_yticks(places, labels, fontsize=9, parse_math=False)
     figures = ax.secondary_yaxis("right")
-    texts = [_text(comparison, line, own) for line, own in zip(lines, estimates, strict=True)]
     figures.set_yticks(places, texts, fontsize=8)
     for axis in (ax, figures):
         axis.tick_params(axis="y", length=0)
@@ -111,5 +112,5 @@ def draw_subgroups(
 def _text(comparison: Comparison, line: Line, figures: Sequence[float]) -> str:
     """Return a line's figures, or why it has none."""
     if np.isnan(figures[0]):
-        return line.obstacle.partition(", or ")[0]
+        return line.obstacle
     return "{} ({})".format(*comparison.measure.words(*figures))

@@ -36,7 +36,7 @@ def test_the_lines_are_corrected_effects_beside_the_model_and_plain_differences(
     is_corrected = np.array([e.to_frame().estimator[0] == "doubly robust" for e in effects])
     assert is_corrected.tolist() == [True, True, threshold is None, threshold is None]
     texts = [label.get_text() for label in ax.child_axes[0].get_yticklabels()]
-    assert [text != "an arm has fewer than 5 events" for text in texts] == is_corrected.tolist()
+    assert ["fewer than 5 events" not in text for text in texts] == is_corrected.tolist()
     expected = np.where(is_corrected, [e.mean for e in effects], np.nan)
     np.testing.assert_allclose(means, expected, rtol=1e-5)
     intervals = [segment[:, 0] for segment in ax.collections[0].get_segments()[:2]]

@@ -167,6 +167,7 @@ cases = {
     "`paper()`, NHANES": (RPMSRegressor.paper(random_state=0), X, y),
     "`SSPRegressor.paper()`, NHANES": (SSPRegressor.paper(random_state=0), X, y),
     "default, NHANES": (RPMSRegressor(**short), X, y),
+    "`SSPRegressor()`, NHANES": (SSPRegressor(**short), X, y),
     "default, blood pressure": (RPMSRegressor(**short), *pressure),
 }
 for n in (5000, 20_000):

@@ -11,8 +11,8 @@ from .averages import Averages
 from .plain import PlainEffects
 from .support import Support
 
-# On real checklists, bins of leftover rows have a stability of 0.04 to 0.13. From STABLE to FIRM,
-# two clusters in three recur with another seed, and above that nearly all do.
+# On real checklists, bins of leftover rows mostly have a stability under STABLE. From there to
+# FIRM, two clusters in three recur with another seed, and above that nearly all do.
 STABLE, FIRM = 0.15, 0.35
 # The probability of one sign that selects an effect. A layered fit shares its evidence between
 # clusters: with planted effects, the lower limit finds more of them there, and no more false ones.

@@ -42,6 +42,18 @@ def check_numbers(name: str, values: Any, low: float = -np.inf, high: float = np
     return vector.astype(np.float64)
 
 
+def check_weights(sample_weight: Any, n_rows: int) -> Array | None:
+    """Return a weight for each row, or None for equal ones."""
+    if sample_weight is None:
+        return None
+    weights = check_numbers("sample_weight", sample_weight)
+    if len(weights) != n_rows or (weights < 0.0).any() or not weights.any():
+        raise ValueError(
+            f"sample_weight must hold {n_rows} numbers, none of them negative and not all zero."
+        )
+    return weights
+
+
 def check_number(name: str, value: Any) -> float:
     """Return one number that is not NaN."""
     if np.ndim(value):

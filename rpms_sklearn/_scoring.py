@@ -15,7 +15,7 @@ from sklearn.utils import _safe_indexing, indexable
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from ._arguments import check_numbers, is_number
+from ._arguments import check_numbers, check_weights, is_number
 from ._fitting.fitted import is_ours
 from ._metrics.brier import brier_score
 from ._metrics.censored import event_times
@@ -24,9 +24,11 @@ from ._tables.notices import warn
 from ._tables.reader import read_response
 from ._typing import Array, Table
 
+_QUARTILES = (0.25, 0.5, 0.75)
+
 
 def make_brier_scorer(
-    threshold: float | None = None, quantiles: Sequence[float] = (0.25, 0.5, 0.75)
+    threshold: float | None = None, quantiles: Sequence[float] = _QUARTILES
 ) -> Callable[[Any, Table, Table], float]:
     """Make a scorer for the `scoring` argument: minus the Brier score of P(y > threshold).
 
@@ -127,24 +129,7 @@ class _BrierScorer:
         self._threshold, self._quantiles = threshold, quantiles
 
     def __call__(self, estimator: Any, X: Table, y: Table) -> float:
-        forecast = _unwrap(estimator, X)
-        y, training = forecast.read(y, forecast.n_rows), forecast.training_y
-        if self._threshold is not None:
-            thresholds = forecast.positions([self._threshold])
-        elif forecast.labels is not None:
-            thresholds = np.arange(len(forecast.labels) - 1)
-        elif y.ndim == 2:  # Censored times.
-            thresholds = np.quantile(event_times(training), self._quantiles)
-        elif not forecast.has_training_y:
-            thresholds = np.quantile(y, self._quantiles)
-            warn(
-                "This regressor does not keep its training y, so it is scored at quantiles of the "
-                "held-out y, and the estimators of rpms_sklearn at those of the training y. To "
-                "score all at the same value, use make_brier_scorer(threshold=...)."
-            )
-        else:
-            thresholds = _snap(np.quantile(training, self._quantiles), y)
-        return -brier_score(training, y, thresholds, forecast.exceedance(thresholds, False))
+        return score_forecast(_unwrap(estimator, X), y, self._threshold, self._quantiles)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return make_brier_scorer, (self._threshold, self._quantiles)
@@ -168,6 +153,34 @@ class Forecast(NamedTuple):
         if self.labels is None:
             return check_numbers("thresholds", thresholds)
         return self.read(np.atleast_1d(thresholds), np.size(thresholds))
+
+
+def score_forecast(
+    forecast: Forecast,
+    y: Table,
+    threshold: float | None = None,
+    quantiles: tuple[float, ...] = _QUARTILES,
+    sample_weight: Table = None,
+) -> float:
+    """Return minus the Brier score, as `make_brier_scorer` describes it."""
+    y, training = forecast.read(y, forecast.n_rows), forecast.training_y
+    weights = check_weights(sample_weight, forecast.n_rows)
+    if threshold is not None:
+        thresholds = forecast.positions([threshold])
+    elif forecast.labels is not None:
+        thresholds = np.arange(len(forecast.labels) - 1)
+    elif y.ndim == 2:  # Censored times.
+        thresholds = np.quantile(event_times(training), quantiles)
+    elif not forecast.has_training_y:
+        thresholds = np.quantile(y, quantiles)
+        warn(
+            "This regressor does not keep its training y, so it is scored at quantiles of the "
+            "held-out y, and the estimators of rpms_sklearn at those of the training y. To "
+            "score all at the same value, use make_brier_scorer(threshold=...)."
+        )
+    else:
+        thresholds = _snap(np.quantile(training, quantiles), y)
+    return -brier_score(training, y, thresholds, forecast.exceedance(thresholds, False), weights)
 
 
 def _unwrap(estimator: Any, X: Table) -> Forecast:

@@ -1,6 +1,5 @@
 """What all estimators share: fitting, storing, and the questions that any fit can answer."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import field
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
@@ -28,6 +27,7 @@ from .._model.outcomes import Outcome
 from .._model.problem import make_problem
 from .._posterior import convergence, diagnostics, effects
 from .._posterior.agreement import warn_of_disagreement
+from .._posterior.designs import Design
 from .._posterior.groups.findings import find
 from .._posterior.groups.summary import GroupSummary, summarize
 from .._posterior.groups.terms import read_reference
@@ -35,7 +35,8 @@ from .._posterior.partitions import uncertainty as partition_uncertainty
 from .._posterior.partitions.summary import ClusterSummary
 from .._posterior.predictive.distribution import Predictive
 from .._report import Report, make_report
-from .._tables.encoding import REVISION
+from .._tables.labels import REVISION
+from .._tables.notices import warn
 from .._tables.reader import TableReader, response_name
 from .._typing import Array, Pair, Seed, Table
 from .effects import EffectsMixin
@@ -126,7 +127,7 @@ class BaseMixture(EffectsMixin, BaseEstimator):
         revision = previous.problem.encoder.revision if previous else REVISION
         learned = self._learn_outcome(y, table.n_rows, params, revision)
         for advice in learned.advice:
-            warnings.warn(advice, UserWarning, stacklevel=2)
+            warn(advice)
         old = previous.problem if previous else None
         problem = make_problem(table, learned.y, learned.outcome, params, response_name(y), old)
         fit = fit_chains(problem, params, previous)
@@ -146,8 +147,10 @@ class BaseMixture(EffectsMixin, BaseEstimator):
             name: value for name, value in vars(self).items() if name != "feature_names_in_"
         }
         self.__dict__ = unfitted | vars(inputs) | results | derived | {"_fit": fit}
+        for notice in Design(problem, fit.draws).notices():
+            warn(notice)
         if message := self._convergence_warning(at_limit=params["max_iter"] is not None):
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            warn(message, ConvergenceWarning)
         return self
 
     def predict_log_density(self, X: Table, y: Table) -> Array:
@@ -260,7 +263,10 @@ class BaseMixture(EffectsMixin, BaseEstimator):
         if not has_one_mind and findings.is_hidden:
             warn_of_disagreement("groups")
         agree = (has_one_mind or not findings.is_hidden) and not self._convergence_warning()
-        return summarize(findings, float(level), chains_agree=agree, limit=max_groups)
+        summary = summarize(findings, float(level), chains_agree=agree, limit=max_groups)
+        if notice := summary._account.split_units:
+            warn(notice)
+        return summary
 
     def report(
         self,

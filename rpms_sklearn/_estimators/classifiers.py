@@ -10,7 +10,7 @@ from sklearn.utils import Tags
 
 from .._arguments import check_level
 from .._model.outcomes import Classes, advice
-from .._tables.labels import read_labels
+from .._tables.classes import read_classes
 from .._typing import Array, Table
 from .base import BaseMixture, LearnedOutcome
 from .settings import parameters
@@ -87,7 +87,7 @@ class MixtureClassifier(ClassifierMixin, BaseMixture):
     def _learn_outcome(
         self, y: Table, n_rows: int, params: Mapping[str, Any], revision: int
     ) -> LearnedOutcome:
-        positions, labels = read_labels(y, n_rows, params["ordinal"])
+        positions, labels = read_classes(y, n_rows, params["ordinal"])
         return LearnedOutcome(
             positions,
             Classes.learn(positions, labels),

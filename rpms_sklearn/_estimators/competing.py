@@ -1,7 +1,6 @@
 """Competing risks: one survival estimator for each cause."""
 
 import copy
-import warnings
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -19,11 +18,13 @@ from .._posterior.incidence import Causes
 from .._posterior.measures import Quantity, usual_time
 from .._posterior.predictive.distribution import Predictive
 from .._posterior.subgroup_effects import subgroup_effects
-from .._scoring import Forecast, make_brier_scorer
+from .._scoring import Forecast, score_forecast
 from .._tables.causes import cause_key, one_cause, read_causes
+from .._tables.labels import REVISION
+from .._tables.notices import reworded, warn
 from .._tables.reader import TableReader
 from .._typing import Array, Table
-from .survival import MixtureSurvival, SurvivalFunction
+from .survival import MixtureSurvival, SurvivalFunction, check_curves_fit
 
 
 class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
@@ -51,17 +52,14 @@ class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
                 "estimator must be an RPMSSurvival or an SSPSurvival; got "
                 f"{type(self.estimator).__name__}. Put a Pipeline around CompetingRisks, not in it."
             )
-        causes, read = read_causes(y, TableReader(X).n_rows, self.censored)
+        is_warm = bool(self.estimator.warm_start) and hasattr(self, "estimators_")
+        revision = self._revision if is_warm else REVISION
+        causes, read = read_causes(y, TableReader(X).n_rows, self.censored, revision)
         self._check_causes(causes, read[:, 2])
-        models, heard = self._copies(causes), set()
+        models, heard = self._copies(causes, is_warm), set[str]()
         for place, (label, model) in enumerate(zip(causes.tolist(), models, strict=True)):
-            with warnings.catch_warnings(record=True, action="always") as caught:
+            with reworded(partial(_of_cause, label, heard)):
                 model.fit(X, one_cause(read, place))
-            for warning in caught or ():
-                text, kind = str(warning.message), warning.category
-                if text not in heard:  # A notice about the table is the same for every cause.
-                    warnings.warn(f"In the fit of cause {label!r}: {text}", kind, stacklevel=2)
-                heard.add(text)
         shared = ("n_features_in_", "feature_names_in_")
         self.__dict__ = {k: v for k, v in vars(self).items() if k not in (*shared, "_causes")}
         self.__dict__ |= {k: v for k, v in vars(models[0]).items() if k in shared}
@@ -81,7 +79,9 @@ class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
         -------
         ndarray of shape (n_samples, n_causes, n_times)
         """
-        return self._causes.incidence(self._rows(X), check_numbers("times", times, 0.0))
+        rows, times = self._rows(X), check_numbers("times", times, 0.0)
+        check_curves_fit(rows.n_rows * len(self.causes_), len(times))
+        return self._causes.incidence(rows, times)
 
     def predict_survival_function(
         self, X: Table, times: Table = None, *, return_array: bool = False
@@ -103,10 +103,12 @@ class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
         rows, seen = self._rows(X), self.unique_times_
         if isinstance(times, bool):
             raise TypeError("times must be numbers. Give return_array by its name.")
-        survival = partial(_survival, self._causes)
+        survival = self._causes.survival
         if times is None and not return_array:
             return np.array([SurvivalFunction(rows, i, seen, survival) for i in range(rows.n_rows)])
-        return survival(rows, seen if times is None else check_numbers("times", times, 0.0))
+        times = seen if times is None else check_numbers("times", times, 0.0)
+        check_curves_fit(rows.n_rows, len(times))
+        return survival(rows, times)
 
     def contrast(
         self,
@@ -198,20 +200,21 @@ class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
         comparison, n_draws = self._compare_arms(a, b, cause, time, measure, level)
         return pandas.DataFrame(subgroup_effects(comparison, by, n_draws))
 
-    def score(self, X: Table, y: Table) -> float:
+    def score(self, X: Table, y: Table, sample_weight: Table = None) -> float:
         """Return minus the Brier score of the incidences, as `make_brier_scorer` does by default.
 
         Parameters
         ----------
         X : table of shape (n_samples, n_features)
         y : table of shape (n_samples, 2), or structured array
+        sample_weight : array-like of shape (n_samples,), default=None
 
         Returns
         -------
         float
             The mean over the causes, and over the quartiles of the training events' times.
         """
-        return make_brier_scorer()(self, X, y)
+        return score_forecast(self._forecast(X), y, sample_weight=sample_weight)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -227,6 +230,10 @@ class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
         fits = [model._fitted() for model in self.estimators_]
         return Causes([fit.problem for fit in fits], [fit.draws for fit in fits], self._y)
 
+    @property
+    def _revision(self) -> int:
+        return self.estimators_[0]._fitted().problem.encoder.revision
+
     def _rows(self, X: Table) -> Predictive:
         check_is_fitted(self)
         return self.estimators_[0]._predictive(X)
@@ -239,17 +246,15 @@ class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
                 f"{listed or 'none'}. For one cause, use the survival estimator itself."
             )
         if (of_row >= 0).all():
-            warnings.warn(
+            warn(
                 f"No row of y has the cause censored={self.censored!r}, so all of {listed} are "
-                "read as events. If one of them means that no event was seen, pass it as censored.",
-                UserWarning,
-                stacklevel=3,
+                "read as events. If one of them means that no event was seen, pass it as censored."
             )
 
-    def _copies(self, causes: Array) -> list[MixtureSurvival]:
+    def _copies(self, causes: Array, is_warm: bool) -> list[MixtureSurvival]:
         """Return an estimator for each cause, with a seed of its own."""
         models = [clone(self.estimator) for _ in causes]
-        if self.estimator.warm_start and hasattr(self, "estimators_"):
+        if is_warm:
             if not np.array_equal(causes, self.causes_):
                 raise ValueError("A warm start needs the same causes as the fit that it continues.")
             params = self.estimator.get_params()
@@ -262,10 +267,10 @@ class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
     def _place(self, cause: Any) -> int:
         check_is_fitted(self)
         labels = self.causes_.tolist()
-        keys = list(map(cause_key, labels))
-        if np.ndim(cause) or cause_key(cause) not in keys:
+        keys = [cause_key(label, self._revision) for label in labels]
+        if np.ndim(cause) or cause_key(cause, self._revision) not in keys:
             raise ValueError(f"cause {cause!r} is not one of those seen in fit: {labels}.")
-        return keys.index(cause_key(cause))
+        return keys.index(cause_key(cause, self._revision))
 
     def _quantity(self, cause: Any, time: float | None) -> tuple[int, Quantity]:
         place = self._place(cause)
@@ -294,12 +299,17 @@ class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
         rows, causes = self._rows(X), self._causes
 
         def read(y: Table, n_rows: int) -> Array:
-            labels, own = read_causes(y, n_rows, self.censored)
+            labels, own = read_causes(y, n_rows, self.censored, self._revision)
             own[:, 2] = np.array([*map(self._place, labels.tolist()), -1])[own[:, 2].astype(int)]
             return own
 
         return Forecast(rows.n_rows, causes.y, lambda t, _: 1.0 - causes.incidence(rows, t), read)
 
 
-def _survival(causes: Causes, rows: Predictive, times: Array) -> Array:
-    return np.asarray(np.maximum(1.0 - causes.incidence(rows, times).sum(axis=1), 0.0))
+def _of_cause(label: Any, heard: set[str], message: str, category: type[Warning]) -> str:
+    """Reword a warning of one cause's fit. One about the table is the same for every cause."""
+    if message in heard:
+        return ""
+    heard.add(message)
+    advice = message.replace("set_params(", "set_params(estimator__")
+    return f"In the fit of cause {label!r}: {advice}"

@@ -211,9 +211,8 @@ class EffectsMixin:
         """
         fit = self._fitted()
         check_level(level)
-        return require("pandas", "random_effects").DataFrame(
-            unit_effects(fit.problem, fit.draws, level)
-        )
+        pandas = require("pandas", "random_effects")
+        return pandas.DataFrame(unit_effects(fit.problem, fit.draws, level))
 
     def _fitted(self) -> Fit:
         raise NotImplementedError

@@ -1,5 +1,7 @@
 """The estimators of a censored time. They follow the conventions of scikit-survival."""
 
+import contextlib
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import field
 from functools import cached_property
@@ -8,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from sklearn.utils import Tags
 
-from .._arguments import check_number, check_numbers
+from .._arguments import check_number, check_numbers, check_weights
 from .._metrics.censored import concordance, event_times
 from .._model.outcomes import Times, advice
 from .._posterior.predictive.distribution import Predictive
@@ -19,6 +21,7 @@ from .numeric import NumericMixture
 from .settings import parameters
 
 _Curves = Callable[[Predictive, Array], Array]
+_MEMORY_SHARE = 0.5  # Of the machine's. A larger array could not even be copied.
 
 
 class SurvivalFunction:
@@ -57,7 +60,24 @@ class CumulativeHazardFunction(SurvivalFunction):
 
 
 def _cumulative_hazard(survival: Array) -> Array:
-    return np.asarray(0.0 - np.log(np.maximum(survival, 1e-300)))[()]
+    """Overwrite the survival, which may be a large array."""
+    values = np.asarray(survival)
+    np.log(np.maximum(values, 1e-300, out=values), out=values)
+    return np.subtract(0.0, values, out=values)[()]
+
+
+def check_curves_fit(n_curves: int, n_times: int) -> None:
+    """Refuse an array of curves that this machine's memory cannot hold."""
+    n_bytes, memory = 8 * n_curves * n_times, np.inf
+    with contextlib.suppress(AttributeError, ValueError, OSError):  # Windows does not tell.
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with contextlib.suppress(MemoryError):
+        if n_bytes <= _MEMORY_SHARE * memory and np.empty(n_bytes, np.uint8).size:
+            return
+    raise ValueError(
+        f"{n_curves:,} curves at {n_times:,} times would need {n_bytes / 2**30:,.1f} GiB, which "
+        "does not fit in memory. Pass fewer in times=, or predict fewer rows in one call."
+    )
 
 
 @parameters
@@ -83,44 +103,43 @@ class MixtureSurvival(NumericMixture):
         """
         return -self._predictive(X).latent_mean()
 
-    def predict_survival_function(self, X: Table, return_array: bool = False) -> Array:
+    def predict_survival_function(
+        self, X: Table, return_array: bool = False, *, times: Table = None
+    ) -> Array:
         """Predict each row's survival curve, P(T > t).
 
         Parameters
         ----------
         X : table of shape (n_samples, n_features)
         return_array : bool, default=False
-            Return the curves' values at `unique_times_`.
+            Without `times`, return the curves' values at `unique_times_`. Times in its place are
+            taken as `times`.
+        times : array-like of shape (n_times,), default=None
+            Return the curves' values at these.
 
         Returns
         -------
-        ndarray of shape (n_samples,) or (n_samples, n_unique_times)
-            Without `return_array`, a callable for each row, which takes one time or several.
-            For many rows at the same times, `predict_exceedance` is quicker.
+        ndarray of shape (n_samples,) or (n_samples, n_times)
+            With neither, a callable for each row, which takes one time or several.
         """
-        rows = self._predictive(X)
-        if return_array:
-            return rows.exceedance(self.unique_times_)
-        return np.array([SurvivalFunction(rows, i, self.unique_times_) for i in range(rows.n_rows)])
+        return self._curves(X, return_array, times, SurvivalFunction)
 
-    def predict_cumulative_hazard_function(self, X: Table, return_array: bool = False) -> Array:
+    def predict_cumulative_hazard_function(
+        self, X: Table, return_array: bool = False, *, times: Table = None
+    ) -> Array:
         """Predict each row's cumulative hazard: minus the logarithm of its survival curve.
 
         Parameters
         ----------
-        X : table of shape (n_samples, n_features)
-        return_array : bool, default=False
-            Return the curves' values at `unique_times_`.
+        X, return_array, times
+            As in `predict_survival_function`.
 
         Returns
         -------
-        ndarray of shape (n_samples,) or (n_samples, n_unique_times)
-            Without `return_array`, a callable for each row, which takes one time or several.
+        ndarray of shape (n_samples,) or (n_samples, n_times)
         """
-        rows, times = self._predictive(X), self.unique_times_
-        if return_array:
-            return _cumulative_hazard(rows.exceedance(times))
-        return np.array([CumulativeHazardFunction(rows, i, times) for i in range(rows.n_rows)])
+        curves = self._curves(X, return_array, times, CumulativeHazardFunction)
+        return curves if curves.ndim == 1 else _cumulative_hazard(curves)
 
     def score(self, X: Table, y: Table, sample_weight: Table = None) -> float:
         """Return Harrell's C: how often the earlier of two times has the higher risk score.
@@ -138,19 +157,29 @@ class MixtureSurvival(NumericMixture):
         float
         """
         risk = self.predict(X)
-        weights = None
-        if sample_weight is not None:
-            weights = check_numbers("sample_weight", sample_weight)
-            if len(weights) != len(risk) or (weights < 0.0).any():
-                raise ValueError(
-                    f"sample_weight must hold {len(risk)} numbers, none of them negative."
-                )
+        weights = check_weights(sample_weight, len(risk))
         return concordance(read_times(y, len(risk)), risk, weights)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags
+
+    def _curves(
+        self, X: Table, return_array: Any, times: Table, curve: type[SurvivalFunction]
+    ) -> Array:
+        """Return a curve for each row, or the survival at some times."""
+        is_flag = isinstance(return_array, int | np.integer | np.bool_) and return_array in (0, 1)
+        if not is_flag and return_array is not None:
+            if times is not None:
+                raise TypeError(f"return_array must be True or False; got {return_array!r}.")
+            times = return_array
+        rows = self._predictive(X)
+        if times is None and not return_array:
+            return np.array([curve(rows, i, self.unique_times_) for i in range(rows.n_rows)])
+        times = self.unique_times_ if times is None else check_numbers("times", times, 0.0)
+        check_curves_fit(rows.n_rows, len(times))
+        return rows.exceedance(times)
 
     def _learn_outcome(
         self, y: Table, n_rows: int, params: Mapping[str, Any], revision: int

@@ -9,17 +9,19 @@ from .censored import kaplan_meier
 _EXPECTED_FOLLOWED = 7.0
 
 
-def brier_score(training: Array, y: Array, thresholds: Array, above: Array) -> float:
+def brier_score(
+    training: Array, y: Array, thresholds: Array, above: Array, weights: Array | None = None
+) -> float:
     """Return the mean over rows and thresholds. Only censored times need the training y."""
     if above.ndim == 3:  # By competing cause, which is y's third column.
         scores = [
-            censored_brier(training, y, thresholds, above[:, cause], y[:, 2:] != cause)
+            censored_brier(training, y, thresholds, above[:, cause], y[:, 2:] != cause, weights)
             for cause in range(above.shape[1])
         ]
         return float(np.mean(scores))
     if y.ndim == 2:
-        return censored_brier(training, y, thresholds, above)
-    return float(np.mean(squared_errors(y, thresholds, above)))
+        return censored_brier(training, y, thresholds, above, weights=weights)
+    return float(np.average(squared_errors(y, thresholds, above).mean(axis=1), weights=weights))
 
 
 def squared_errors(y: Array, thresholds: Array | float, above: Array) -> Array:
@@ -28,7 +30,12 @@ def squared_errors(y: Array, thresholds: Array | float, above: Array) -> Array:
 
 
 def censored_brier(
-    training: Array, bounds: Array, times: Array, survival: Array, is_spared: Array | bool = False
+    training: Array,
+    bounds: Array,
+    times: Array,
+    survival: Array,
+    is_spared: Array | bool = False,
+    weights: Array | None = None,
 ) -> float:
     """Return the Brier score of P(T > t), weighted for censoring (Graf and others, 1999).
 
@@ -49,7 +56,8 @@ def censored_brier(
     followed = kaplan_meier(last_seen, is_censored, np.minimum(upper, times), censoring=True)
     is_known = has_ended | has_lasted
     errors = (survival - (has_lasted | is_spared)) ** 2
-    return float((errors[is_known] / followed[is_known]).sum() / errors.size)
+    errors = np.divide(errors, followed, out=np.zeros(errors.shape), where=is_known)
+    return float(np.average(errors.mean(axis=1), weights=weights))
 
 
 def _last_seen(bounds: Array) -> Array:

@@ -9,8 +9,9 @@ import numpy as np
 
 from .._tables.cautions import dependent_columns, give_cautions, repeats_caution
 from .._tables.dependence import spread_rows
-from .._tables.encoding import REVISION, Encoder
+from .._tables.encoding import Encoder
 from .._tables.gaps.model import GapModel
+from .._tables.labels import REVISION
 from .._tables.notices import warn
 from .._tables.positions import column_positions
 from .._tables.reader import TableReader
@@ -132,7 +133,9 @@ def make_problem(
 ) -> Problem:
     """Encode the training data as the parameters say, or check that they make ``previous``."""
     unit = unit_position(params, table.names)
-    units = None if unit is None else Units.learn(table, unit)
+    units = previous.units if previous else None
+    if not (units and units.column == unit and units.are_those_of(table)):
+        units = None if unit is None else Units.learn(table, unit)
     encoder = Encoder.learn(
         table,
         params["covariate_types"],

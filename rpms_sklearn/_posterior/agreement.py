@@ -1,7 +1,6 @@
 """Whether the chains agree: on predictions, on the watched traces, or on a figure of each draw."""
 
 import math
-import warnings
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
@@ -10,12 +9,13 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._model.problem import Problem
 from .._sampler.flat.sweep import MAIN_TRACES
+from .._tables.notices import warn
 from .._typing import Array
 from .convergence import halves, rhat
 from .diagnostics import named_traces, trace_labels
 from .draws import AnyDraws
 from .effects import term_spreads
-from .predictive.distribution import Predictive
+from .predictive.own_rows import filled_rows
 
 LIMIT = 0.02  # Of the root mean square difference between two seeds' probabilities.
 _MOST_ROWS = 96
@@ -71,19 +71,15 @@ def measure_agreement(problem: Problem, draws: AnyDraws) -> Agreement:
 
 
 def _probabilities(problem: Problem, draws: AnyDraws) -> Array:
-    """Return each draw's, in a column. Any values will do for gaps, so they borrow other rows'."""
-    encoder, data = problem.encoder, problem.data
-    rows = np.random.RandomState(0).permutation(len(data.y))[:_MOST_ROWS]
-    terms, statistics = data.terms.take(rows), data.statistics.take(rows)
-    if any(column.has_missing for column in encoder.columns):
-        values, is_missing = encoder.decode(terms)
-        for own, gaps, column in zip(values.T, is_missing.T, encoder.columns, strict=True):
-            own[gaps] = column.centre if gaps.all() else np.resize(own[~gaps], gaps.sum())
-        terms, statistics = encoder.encode_values(values, is_missing)
+    """Return each draw's, in a column."""
+    data = problem.data
+    rows = filled_rows(
+        problem, draws, np.random.RandomState(0).permutation(len(data.y))[:_MOST_ROWS]
+    )
     # The nearest bounds of intervals, so that the cuts are those of classes where there are any.
     ends = np.concatenate([data.lower, data.upper])
     cuts = np.unique(np.quantile(ends[np.isfinite(ends)], _LEVELS, method="nearest"))
-    return np.vstack(list(Predictive(problem, draws, terms, statistics).tails_by_draw(cuts)))
+    return np.vstack(list(rows.tails_by_draw(cuts)))
 
 
 def watched(names: Collection[str]) -> list[str]:
@@ -173,9 +169,8 @@ def disputed_range(values: Array, chain: Array) -> tuple[float, float] | None:
 
 def warn_of_disagreement(subject: str) -> None:
     """Warn at the line that asked for a summary."""
-    warnings.warn(
+    warn(
         f"The chains disagree on the {subject}, so another seed may give others. Raise n_iter, or "
         "continue these chains with set_params(warm_start=True).fit(X, y).",
         ConvergenceWarning,
-        stacklevel=3,
     )

@@ -10,6 +10,7 @@ from .._typing import Array
 from .._wording import NAME_WIDTH, central, number, shorten
 from .agreement import disputed_range
 from .contrast import Contrast, make_contrast
+from .designs import Design
 from .groups.modifiers import POSSIBLE, REPORTED, Modifier, find_modifiers
 from .groups.probe import Probe
 from .groups.sentences import tell_modifier, tell_possible
@@ -54,6 +55,19 @@ class Comparison(NamedTuple):
             "level": self.level,
         }
 
+    @property
+    def arms(self) -> list[int]:
+        """The two values' positions among the treatment's arms, if they are arms."""
+        is_treatment = self.setting.feature == self.problem.treatment
+        codes = self.problem.arms.codes if is_treatment else []
+        return [codes.index(code) for code in self.setting.codes if code in codes]
+
+    def cautions(self) -> list[str]:
+        """Return what the table and the study's design mean for this comparison."""
+        design = Design(self.problem, self.before.draws)
+        notices = design.about_effect(self.setting.feature, self.arms)
+        return list(filter(None, [self.problem.repeats_caution, *notices]))
+
     def contrast(self) -> Contrast:
         """Compare all rows, and also each side of the feature's modifiers."""
         problem, modifiers, measure = self.problem, self.modifiers(), self.measure
@@ -90,7 +104,7 @@ class Comparison(NamedTuple):
             measure,
             self.words(),
             lambda: by_row,
-            [*notes, self.setting.caution, problem.repeats_caution],
+            [*notes, self.setting.caution, *self.cautions()],
         )
 
     def figures(self, sides: Array) -> tuple[float, float, float]:

@@ -15,7 +15,7 @@ from .measures import Quantity
 from .predictive.distribution import Predictive
 
 _N_TIMES = 20  # Q is taken at the middle of each of so many runs of the times of censoring.
-_DRAWS = 40  # Only their mean is used.
+_DRAWS = 40  # At most. Only their mean is used.
 
 
 class Completed:
@@ -31,7 +31,9 @@ class Completed:
             assert quantity.given_survival is not None
             self.risk = dropout_risks(training.problem, rows, self._time, self._is_lost)
             self._ends, middles = _runs(self._time[self._is_lost])
-            few = training.take(rows).with_draws(training.draws.thinned(_DRAWS))
+            few = training.take(rows).with_draws(
+                training.draws.thinned(min(_DRAWS, quantity.most_draws))
+            )
             self._expected = quantity.given_survival(few, middles).T
 
     def among(self, places: Array) -> Array:

@@ -30,28 +30,29 @@ from .target import Target
 _COMPLETIONS = 4  # With one, the doubt about a row's gaps would count twice in its residual.
 _FEWEST_EVENTS = 5  # With fewer in an arm, their bootstrap is no guide.
 _BY_CHANCE = 2.5  # Standard deviations of the difference between the two averages.
+_RECENTRINGS = 4  # One is exact, but for the logit.
 CONTINUOUS_DOSE = "a continuous dose has no correction"
 
 
 class ArmMeans(NamedTuple):
-    """Draws of some arms' averages, each of shape (n_arms, n_draws)."""
+    """Draws of two arms' averages, each of shape (2, n_draws)."""
 
     model: Array
     corrected: Array
     obstacles: list[str]  # By arm: why it has no correction, or "".
     has_dropout: list[bool]  # By arm: whether the columns predict who is lost.
 
-    def pair(self, a: int, b: int) -> tuple[Array, str]:
-        """Return the draws to report for two of the arms, and why those are the model's, or ""."""
-        obstacle = self.obstacles[a] or self.obstacles[b]
-        return (self.model if obstacle else self.corrected)[[a, b]], obstacle
+    def pair(self) -> tuple[Array, str]:
+        """Return the draws to report, and why those are the model's, or ""."""
+        obstacle = self.obstacles[0] or self.obstacles[1]
+        return self.model if obstacle else self.corrected, obstacle
 
-    def model_differs(self, a: int, b: int) -> bool:
+    def model_differs(self) -> bool:
         """Say whether the model's own difference is further from the corrected than by chance.
 
         If the model is right it is the more precise, and the two differ by what it gains (Hausman).
         """
-        own, corrected = self.model[b] - self.model[a], np.diff(self.pair(a, b)[0], axis=0)[0]
+        own, corrected = (b - a for a, b in (self.model, self.pair()[0]))
         chance = np.sqrt(max(corrected.var() - own.var(), corrected.var() / 4))
         return bool(abs(own.mean() - corrected.mean()) > _BY_CHANCE * chance)
 
@@ -64,7 +65,7 @@ def arm_means(
     targets: Sequence[Target],
     n_draws: int,
 ) -> list[ArmMeans]:
-    """Return each target's averages under some arms, given by their positions, on one bootstrap.
+    """Return each target's averages under two arms, given by their positions, on one bootstrap.
 
     Each target needs rows in each of the arms.
     """
@@ -73,9 +74,6 @@ def arm_means(
     ]
     most = MOST_DRAWS if any(map(any, obstacles)) else quantity.most_draws
     training = replace(training_rows(problem, draws.thinned(most)), n_completions=_COMPLETIONS)
-    is_known = problem.arms.of_row >= 0
-    if are_whole(problem.arms.of_row[is_known], problem.independent[is_known]):
-        training = replace(training, unit=None)  # A unit's own effect would absorb its residuals.
     lines, has_dropout = [], []
     for arm in arms:
         rows = np.flatnonzero(problem.arms.of_row == arm)
@@ -84,6 +82,9 @@ def arm_means(
             sparse.vstack([_lines(problem, t, arm, rows, completed) for t in targets], "csc")
         )
         has_dropout.append(completed.risk is not None)
+    is_compared = np.isin(problem.arms.of_row, arms)
+    if are_whole(problem.arms.of_row[is_compared], problem.independent[is_compared]):
+        training = replace(training, unit=None)  # A unit's own effect would absorb its residuals.
     sums, result = _bootstrap(training, quantity, arms, lines, n_draws), []
     for target, own, reasons in zip(targets, sums, obstacles, strict=True):
         means = _combine(own, quantity, _small_sample(problem, arms, target, n_draws))
@@ -175,11 +176,12 @@ def _combine(sums: Array, quantity: Quantity, widening: Array) -> tuple[Array, A
     linked, n_draws = model + seen - fitted, len(widening)
     spread = (linked[:, 1:] - linked[:, :1]).reshape(len(linked), -1)[:, :n_draws]
     spread = (spread - spread.mean(axis=1, keepdims=True)) * widening
-    spread -= spread.mean(
-        axis=1, keepdims=True
-    )  # So that the bootstrap does not move the estimate.
     centre, own = (part[:, 0, np.arange(n_draws) % part.shape[-1]] for part in (linked, model))
-    return quantity.unlink(own), quantity.unlink(centre + spread)
+    linked, estimate = centre + spread, quantity.unlink(centre).mean(axis=1, keepdims=True)
+    for _ in range(_RECENTRINGS):  # So that the bootstrap does not move the estimate.
+        mean = quantity.unlink(linked).mean(axis=1, keepdims=True)
+        linked += quantity.link(estimate) - quantity.link(mean)
+    return quantity.unlink(own), quantity.unlink(linked)
 
 
 def _small_sample(problem: Problem, arms: Sequence[int], target: Target, n_draws: int) -> Array:
@@ -202,7 +204,8 @@ def _obstacle(problem: Problem, quantity: Quantity, rows: Array) -> str:
     # An event is a value off zero, and where there is a top also one off that.
     margin = 0.5 if quantity.is_probability else 1e-9 * min(quantity.top, 1.0)
     sides = values > margin, values < quantity.top - margin
-    if y.ndim == 2 and not quantity.is_probability:  # Censored rows also have values below the top.
-        sides = sides[0], y[:, 1] < quantity.time
+    if y.ndim == 2:  # A row that was lost is on neither side.
+        is_known = ~quantity.follow(y)[1]
+        sides = sides[0] & is_known, sides[1] & is_known
     is_few = min(map(np.count_nonzero, sides)) < _FEWEST_EVENTS
     return f"an arm has fewer than {_FEWEST_EVENTS} events, or rows without one" * bool(is_few)

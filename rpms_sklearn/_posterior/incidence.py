@@ -18,7 +18,10 @@ from .predictive.distribution import ByDraw, Predictive, row_batches
 
 _N_STEPS = 24  # At quantiles of the events' times. The error falls with the square of their number.
 _N_GEOMETRIC = 10  # More steps, for the rows whose events come far earlier or later than most.
-_CORRECTING_DRAWS = 25  # An incidence costs many times what a survival does.
+# An incidence costs many times what a survival does, so a correction takes few draws: the most up
+# to 2,000 rows, and fewer as more rows bring them closer together.
+_CORRECTING_DRAWS, _CORRECTING_CELLS = (6, 25), 50_000
+_MOST_TIMES = 128  # At once. With more, a batch would hold too few rows to be quick.
 _LATER = 1.25 ** np.arange(1, 31)  # Steps past the last event, as multiples of its time.
 
 
@@ -43,15 +46,7 @@ class Causes:
         """
         grid = self._grid[: np.searchsorted(self._grid, times.max()) + 1]
         last, size = np.searchsorted(grid, times) - 1, len(grid)
-        points, n_draws = np.append(grid, times), min(rows.draws.n_draws, self.n_draws)
-        # A draw has one completion of a row's gaps, and all causes have the same one.
-        shared = replace(rows, n_completions=1, gap_model=self.problems[0].gap_model)
-        models = [
-            replace(shared, problem=problem, draws=draws.thinned(n_draws))
-            for problem, draws in zip(self.problems, self.draws, strict=True)
-        ]
-        for batch in row_batches(rows.n_rows, len(models) * len(points) * n_draws):
-            survival = np.stack([m.take(batch).exceedances_by_draw(points) for m in models], 1)
+        for batch, survival in self._own_survival(rows, np.append(grid, times)):
             overall, shares = survival.prod(axis=1, keepdims=True), _shares(survival[:, :, :size])
             falls = np.maximum(-np.diff(overall[:, :, :size], axis=2), 0.0)
             passed = np.cumsum(shares * falls, axis=2)
@@ -60,7 +55,19 @@ class Causes:
 
     def incidence(self, rows: Predictive, times: Array) -> Array:
         """Return the posterior means, of shape (n_rows, n_causes, n_times)."""
-        return np.concatenate([values.mean(axis=3) for _, values in self.by_draw(rows, times)])
+        result = np.empty((rows.n_rows, len(self.problems), len(times)))
+        for some in _runs(len(times)):
+            for batch, values in self.by_draw(rows, times[some]):
+                result[batch, :, some] = values.mean(axis=3)
+        return result
+
+    def survival(self, rows: Predictive, times: Array) -> Array:
+        """Return the probability of no event, of shape (n_rows, n_times). It needs no grid."""
+        result = np.empty((rows.n_rows, len(times)))
+        for some in _runs(len(times)):
+            for batch, own in self._own_survival(rows, times[some]):
+                result[batch, some] = own.prod(axis=1).mean(axis=2)
+        return result
 
     def quantity(self, cause: int, label: str, time: float) -> Quantity:
         """Return one cause's incidence by a time. It is observed in rows of ``self.y``."""
@@ -84,8 +91,24 @@ class Causes:
             is_probability=True,
             time=time,
             given_survival=given_survival,
-            most_draws=_CORRECTING_DRAWS,
+            most_draws=int(np.clip(_CORRECTING_CELLS // len(self.y), *_CORRECTING_DRAWS)),
         )
+
+    def _own_survival(self, rows: Predictive, times: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield batches of rows, and each cause's own survival by row, cause, time and draw."""
+        n_draws = min(rows.draws.n_draws, self.n_draws)
+        # A draw has one completion of a row's gaps, and all causes have the same one.
+        shared = replace(rows, n_completions=1, gap_model=self.problems[0].gap_model)
+        models = [
+            replace(shared, problem=problem, draws=draws.thinned(n_draws))
+            for problem, draws in zip(self.problems, self.draws, strict=True)
+        ]
+        for batch in row_batches(rows.n_rows, len(models) * len(times) * n_draws):
+            yield batch, np.stack([m.take(batch).exceedances_by_draw(times) for m in models], 1)
+
+
+def _runs(n_times: int) -> list[slice]:
+    return [slice(first, first + _MOST_TIMES) for first in range(0, n_times, _MOST_TIMES)]
 
 
 def _shares(survival: Array) -> Array:

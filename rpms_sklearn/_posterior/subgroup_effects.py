@@ -15,7 +15,7 @@ from .contrast import contrast_figures
 from .correction import CONTINUOUS_DOSE
 from .subgroups import read_subgroups
 from .target import Target
-from .treatment import arm_places, corrected_means
+from .treatment import corrected_means
 
 _MOST_NAMED = 6
 
@@ -35,7 +35,7 @@ def effects_within(comparison: Comparison, members: Sequence[Array], n_draws: in
         return [Within(sides[0], CONTINUOUS_DOSE) for _, sides in own]
 
     def refusal(target: Target) -> str:
-        arms = [target.of_arm(problem, arm) for arm in arm_places(problem, comparison.setting)]
+        arms = [target.of_arm(problem, arm) for arm in comparison.arms]
         if not min(map(len, arms)):
             return "an arm has no rows"
         is_timed = not np.isnan(quantity.time)
@@ -47,7 +47,9 @@ def effects_within(comparison: Comparison, members: Sequence[Array], n_draws: in
     if places := [place for place, within in enumerate(result) if not within.obstacle]:
         found = corrected_means(comparison, [targets[place] for place in places], n_draws)
         for place, means in zip(places, found, strict=True):
-            result[place] = Within(*means.pair(0, 1))
+            result[place] = Within(*means.pair())
+            if np.isnan(comparison.measure.compare(*means.pair()[0])).any():
+                result[place] = Within(None, "a mean may be negative, which gives no ratio")
     return result
 
 
@@ -87,6 +89,6 @@ def subgroup_effects(comparison: Comparison, by: Any, n_draws: int) -> list[dict
             f"In subgroup {', '.join(named)}, {obstacle}. So {result}, and no interaction is "
             f"given{others}."
         )
-    if problem.repeats_caution:
-        warn(problem.repeats_caution)
+    for caution in comparison.cautions():
+        warn(caution)
     return table

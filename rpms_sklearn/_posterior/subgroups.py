@@ -8,8 +8,10 @@ import numpy as np
 
 from .._model.problem import Problem
 from .._tables.cells import as_categories, read_objects
+from .._tables.classes import declared_order
 from .._tables.columns import Column
-from .._tables.labels import declared_order
+from .._tables.labels import merge_labels, review_labels
+from .._tables.notices import Notices
 from .._tables.positions import column_position
 from .._tables.reader import as_array
 from .._typing import Array
@@ -104,15 +106,17 @@ def _by_labels(by: Any, n_rows: int) -> Iterator[tuple[Any, Array]]:
             f"shape {given.shape}."
         )
     labels = (given.astype(str) if given.dtype.kind in "mM" else given).tolist()
-    cells = read_objects(labels, "by")
+    cells, notices = merge_labels(read_objects(labels, "by")), Notices()
+    spelled = review_labels(cells, "by", notices)[1]
+    notices.send()
     keys, declared = cells.keys, declared_order(by)
-    places = [] if declared is None else read_objects(declared.tolist(), "by").keys
+    places = [] if declared is None else merge_labels(read_objects(declared.tolist(), "by")).keys
     order = np.argsort(cells.codes, kind="stable")
     lacking, *members = np.split(order, np.searchsorted(cells.codes[order], range(len(keys))))
 
     def rank(code: int) -> Any:
         return places.index(keys[code]) if places else (isinstance(keys[code], str), keys[code])
 
-    yield from ((labels[members[c][0]], members[c]) for c in sorted(range(len(keys)), key=rank))
+    yield from ((labels[spelled[c]], members[c]) for c in sorted(range(len(keys)), key=rank))
     if len(lacking):
         yield _MISSING, lacking

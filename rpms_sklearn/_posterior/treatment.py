@@ -49,15 +49,10 @@ def read_arms(problem: Problem, a: Any, b: Any) -> Setting:
     return setting
 
 
-def arm_places(problem: Problem, setting: Setting) -> list[int]:
-    """Return the two values' positions among the arms, or none for a continuous dose."""
-    return [problem.arms.codes.index(code) for code in setting.codes if problem.arms.codes]
-
-
 def read_target(comparison: Comparison, among: Any) -> Target:
     """Read whom the effect is for. Both arms must have such rows, followed for long enough."""
     problem, setting, quantity = comparison.problem, comparison.setting, comparison.quantity
-    arms = arm_places(problem, setting)
+    arms = comparison.arms
     target = Target.read(problem, among, arms[1] if arms else None)
     for arm, given in zip(arms, setting.given, strict=False):
         if not len(own := target.of_arm(problem, arm)):
@@ -89,8 +84,7 @@ def corrected_means(
 ) -> list[ArmMeans]:
     """Return so many draws of each target's averages under the comparison's two arms."""
     problem, draws = comparison.problem, comparison.before.draws
-    arms = arm_places(problem, comparison.setting)
-    return arm_means(problem, draws, comparison.quantity, arms, targets, n_draws)
+    return arm_means(problem, draws, comparison.quantity, comparison.arms, targets, n_draws)
 
 
 def treatment_effect(comparison: Comparison, among: Any, n_draws: int) -> Contrast:
@@ -100,17 +94,14 @@ def treatment_effect(comparison: Comparison, among: Any, n_draws: int) -> Contra
     everyone = np.ones((1, own.before.n_rows), bool)
     if not problem.arms.codes:
         by_row, (sides,) = own.averages(everyone)
-        notes = [tell_obstacle(CONTINUOUS_DOSE), own.setting.caution, problem.repeats_caution]
+        notes = [tell_obstacle(CONTINUOUS_DOSE), own.setting.caution, *own.cautions()]
         return make_contrast(sides, own.measure, own.words(), lambda: by_row, notes)
-    (means,), arms = (
-        corrected_means(comparison, [target], n_draws),
-        arm_places(problem, own.setting),
-    )
-    sides, obstacle = means.pair(0, 1)
+    (means,) = corrected_means(comparison, [target], n_draws)
+    sides, obstacle = means.pair()
     notes = [tell_obstacle(obstacle) if obstacle else tell_correction(problem, means)]
-    notes.append(tell_imbalance(problem, target, *arms))
-    if means.model_differs(0, 1):
+    notes.append(tell_imbalance(problem, target, *own.arms))
+    if means.model_differs():
         notes.append(tell_misfit("{} ({})".format(*own.measure.words(*own.figures(means.model)))))
-    notes.append(problem.repeats_caution)
+    notes += own.cautions()
     words = own.words(estimator="model" if obstacle else "doubly robust")
     return make_contrast(sides, own.measure, words, lambda: own.averages(everyone)[0], notes)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._model.layered_arrays import WIDE_RATIO
 from .._model.problem import Problem
+from .._tables.units import EXACT_IN_FLOAT
 from .._typing import Array
 from .._wording import central, number, percent, shorten
 from .draws import AnyDraws, LayeredDraws
@@ -57,8 +58,11 @@ def unit_effects(problem: Problem, draws: AnyDraws, level: float) -> dict[str, A
     for block in np.array_split(draws.unit_effect, 1 + draws.unit_effect.size // 2**22):
         effects = basis @ block * scale
         parts.append(np.stack([effects.mean(axis=-1), *central(effects, level)]).reshape(3, -1))
+    labels = np.repeat(np.array(problem.units.labels, object), len(names))
+    # From a list, pandas makes floats of whole numbers among which one is blank.
+    is_long = any(isinstance(label, int) and abs(label) > EXACT_IN_FLOAT for label in labels)
     return {
-        "unit": np.repeat(np.array(problem.units.labels, object), len(names)).tolist(),
+        "unit": labels if is_long and None in problem.units.labels else labels.tolist(),
         "n_rows": np.repeat(np.bincount(problem.units.codes), len(names)),
         "term": names * len(problem.units.labels),
     } | dict(zip(("effect", "lower", "upper"), np.hstack(parts), strict=True))

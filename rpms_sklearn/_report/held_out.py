@@ -89,7 +89,7 @@ def _resamples(rows: Predictive, X: Table) -> list[Array]:
     """Return the rows of each bootstrap sample. Units are drawn whole."""
     unit, rng = np.arange(rows.n_rows), np.random.default_rng(0)
     if rows.problem.units is not None:
-        unit = group_rows(TableReader(X), rows.problem.units.column)[1]
+        unit = group_rows(TableReader(X), rows.problem.units.column)
     counts = (
         np.bincount(rng.integers(0, unit.max() + 1, unit.max() + 1), minlength=unit.max() + 1)
         for _ in range(_RESAMPLES)

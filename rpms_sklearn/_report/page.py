@@ -3,13 +3,11 @@
 import dataclasses
 import html
 import os
-import warnings
 from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 from .._fitting.fitted import FittedModel
 from .._model.outcomes import Classes, Times
@@ -19,6 +17,7 @@ from .._posterior import agreement
 from .._posterior.balance import balance
 from .._posterior.groups.account import Account
 from .._posterior.groups.headline import leading_quantities
+from .._tables.notices import reworded
 from .._typing import Table
 from .._version import __version__
 from .._wording import FEWEST_ROWS, count, number, percent, without_controls
@@ -95,7 +94,7 @@ def make_report(model: FittedModel, X: Table, y: Table, reference: Any, threshol
                 "threshold is for a treatment or for held-out rows, and there are neither."
             )
     held_out, checks = None if X is None else assess(model, X, y, threshold), _checks(model)
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # The page says it.
+    with reworded(lambda text, category: ""):  # The page says it.
         summary = model.summarize_groups(reference=reference)
         clusters = model.summarize_clusters()._account if problem.is_flat else None
     agree = summary._account.chains_agree and not any(check.is_high for check in checks)

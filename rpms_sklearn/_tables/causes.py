@@ -3,26 +3,33 @@
 import numpy as np
 
 from .._typing import Array, Table
-from .cells import Key, read_objects
+from .cells import Categories, Key, is_missing_mark, read_objects
 from .censoring import read_times, two_columns
+from .labels import merge_labels, review_labels
+from .notices import Notices
 
 _MOST_CAUSES = 20  # With more, the first column is far likelier to be the time.
+_MARKS = (
+    "Found what looks like a missing value, and is fitted as a cause of its own: {}. If it means "
+    "that no event was seen, write the label of censored rows in its place."
+)
 
 
-def cause_key(label: object) -> Key | None:
+def cause_key(label: object, revision: int) -> Key | None:
     """Return what equal labels share, or None for a blank."""
-    return next(iter(read_objects([label], "cause").keys), None)
+    return next(iter(_read([label], "cause", revision).keys), None)
 
 
-def read_causes(y: Table, n_rows: int, censored: object) -> tuple[Array, Array]:
+def read_causes(y: Table, n_rows: int, censored: object, revision: int) -> tuple[Array, Array]:
     """Return the causes' labels in order, and for each row its time's bounds and its cause.
 
     The cause is a position among the labels, and -1 in a censored row.
     """
-    if cause_key(censored) is None:
+    if (no_event := cause_key(censored, revision)) is None:
         raise ValueError(f"censored must be a label of its own, and not a blank; got {censored!r}.")
     (name, _), (column, time) = two_columns(y, "Pass two columns: (cause, time).")
-    cells = read_objects(column.tolist(), name or "cause")
+    name, notices = name or "cause", Notices()
+    cells = _read(column.tolist(), name, revision)
     if (blank := np.flatnonzero(cells.codes < 0)).size:
         raise ValueError(
             f"y's cause is blank in {len(blank)} row(s), first at position {blank[0]}. If no event "
@@ -33,11 +40,21 @@ def read_causes(y: Table, n_rows: int, censored: object) -> tuple[Array, Array]:
             f"y's first column has {len(cells.keys):,} distinct values, which is too many for "
             "causes. The order of the columns is (cause, time)."
         )
-    keys = sorted(set(cells.keys) - {cause_key(censored)}, key=lambda k: (isinstance(k, str), k))
+    keys = sorted(set(cells.keys) - {no_event}, key=lambda k: (isinstance(k, str), k))
     cause = np.array([keys.index(key) if key in keys else -1 for key in cells.keys])[cells.codes]
-    labels = column[[np.argmax(cause == place) for place in range(len(keys))]]
     bounds = read_times(np.rec.fromarrays([cause >= 0, time], names="event,time"), n_rows)
+    rows = review_labels(cells, name, notices, [str(censored)] * (no_event not in cells.keys))[1]
+    rows = rows if revision > 2 else np.unique(cells.codes, return_index=True)[1]
+    labels = column[[rows[cells.keys.index(key)] for key in keys]]
+    marks = [repr(x) for x, key in zip(labels.tolist(), keys, strict=True) if is_missing_mark(key)]
+    notices.add(_MARKS, name, " and ".join(marks))
+    notices.send()
     return labels, np.column_stack([bounds, cause])
+
+
+def _read(values: list[object], name: str, revision: int) -> Categories:
+    cells = read_objects(values, name)
+    return merge_labels(cells) if revision > 2 else cells
 
 
 def one_cause(y: Array, cause: int) -> Array:

@@ -31,13 +31,16 @@ class Categories:
     labels: list[str]  # As first spelled.
     declared: bool = False  # The table's own type says categorical.
     values: Sequence[object] = ()  # Each row's, as given.
+    are_ids: bool = False  # Then a key is the text as it stands, also for a number.
 
 
 # Numbers with NaN for missing, or anything else as categories.
 Cells = Array | Categories
 
 
-def read_objects(values: Sequence[object], name: str, declared: bool = False) -> Categories:
+def read_objects(
+    values: Sequence[object], name: str, declared: bool = False, are_ids: bool = False
+) -> Categories:
     """Group Python values into categories."""
     code_of_value: dict[object, int] = {}
     code_of_key: dict[Key, int] = {}
@@ -47,13 +50,14 @@ def read_objects(values: Sequence[object], name: str, declared: bool = False) ->
         try:
             code = code_of_value[value]
         except (KeyError, TypeError):
-            key = _key(value, name)
+            key = _id_key(value) if are_ids else _key(value, name)
             code = -1 if key is None else code_of_key.setdefault(key, len(labels))
             if code == len(labels):
-                labels.append(_label(value))
+                labels.append(as_text(value))
             code_of_value[value] = code
         codes.append(code)
-    return Categories(np.array(codes, dtype=np.intp), list(code_of_key), labels, declared, values)
+    keys = list(code_of_key)
+    return Categories(np.array(codes, dtype=np.intp), keys, labels, declared, values, are_ids)
 
 
 def as_categories(cells: Cells) -> Categories:
@@ -62,7 +66,7 @@ def as_categories(cells: Cells) -> Categories:
         return cells
     distinct = np.unique(cells[~np.isnan(cells)])
     codes = np.where(np.isnan(cells), -1, np.searchsorted(distinct, cells))
-    return Categories(codes, distinct.tolist(), [_label(value) for value in distinct.tolist()])
+    return Categories(codes, distinct.tolist(), [as_text(value) for value in distinct.tolist()])
 
 
 def as_numbers(cells: Cells, name: str) -> Array:
@@ -143,7 +147,12 @@ def _key(value: object, name: str) -> Key | None:
     )
 
 
-def _label(value: object) -> str:
+def _id_key(value: object) -> str | None:
+    return None if value is None else str(value) or None
+
+
+def as_text(value: object) -> str:
+    """Return a value as it is printed."""
     if isinstance(value, bytes):
         value = value.decode(errors="backslashreplace")
     return f"{value:.12g}" if isinstance(value, float) else str(value).strip()

@@ -2,7 +2,6 @@
 
 import itertools
 import re
-from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from .cells import Categories, Cells, as_categories, as_numbers
 from .codes import find_codes
 from .column_types import FEW_CATEGORIES
 from .columns import Column
-from .lookalikes import list_spellings, near_spellings, plain
+from .lookalikes import plain
 from .notices import Notices
 
 _CODES = (
@@ -27,14 +26,6 @@ _DIGITS = (
     "Found text that looks like numbers or dates, but is read as unrelated levels: {}. Convert "
     "it to plain numbers. If these are categories, say 'categorical' in covariate_types."
 )
-_CASE = (
-    "Levels that differ only in letter case were merged: {}. To keep them apart, rename them so "
-    "that they differ in more than case; if they are the same, spell them one way."
-)
-_PUNCTUATION = (
-    "Found spellings that differ only in spaces or punctuation, and are fitted as separate "
-    "categories: {}. If they mean the same, spell them one way."
-)
 _UNSEEN = "Found values that were not seen in fit: {}. They are treated as unknown."
 _FENCED = (
     "Found values far outside the range of most training rows: {}. Predictions do not follow "
@@ -45,7 +36,6 @@ _NUMERAL = re.compile(r"\d+(?:\.\d+)?")
 # A series has one row for each time, and means to.
 _TIME = re.compile(r"(?i)^t$|(?<![a-z])(time|trend|period|age|date|day|week|month|year)s?(?![a-z])")
 _YEARS = (1500, 2100)
-_COMMON_ROWS, _COMMON_SHARE = 4, 0.05  # A rarer spelling within its category is a slip.
 _FEW_WORDINGS = 3  # An amount has a unit or two. Many prefixes make a system of codes.
 # "Site 1" to "Site 30" only count their categories off, and so do months "01" to "12".
 _MOST_NAMED, _MOST_BARE = 40, 12
@@ -62,9 +52,8 @@ def doubt_training(notices: Notices, column: Column, cells: Cells, requested: st
         if requested == "auto" and not _TIME.search(column.name):
             notices.add(_ROW_NUMBERS, column.name, _row_numbers(values))
     elif isinstance(cells, Categories):
-        notices.add(_CASE, column.name, _merged_cases(cells, column))
-        notices.add(_PUNCTUATION, column.name, list_spellings(near_spellings(column.labels)))
-        if requested == "auto" and not cells.declared and _holds_numbers(column.labels):
+        is_guessed = requested == "auto" and not cells.declared
+        if is_guessed and _holds_numbers(column.labels):
             example = next(filter(_NUMERAL.search, map(plain, cells.labels)))
             notices.add(_DIGITS, column.name, f"{len(column.labels)} values such as {example!r}")
 
@@ -94,20 +83,6 @@ def _row_numbers(values: Array) -> str | None:
     if count**2 / (2 * (high - low + 1)) < _EXPECTED_REPEATS or len(np.unique(values)) < count:
         return None
     return f"{low:.0f} to {high:.0f} with no repeats"
-
-
-def _merged_cases(categories: Categories, column: Column) -> str:
-    """Name the spellings of one category that differ in case and are each common."""
-    spellings: dict[str, Counter[str]] = defaultdict(Counter)
-    for value, count in Counter(v for v in categories.values if isinstance(v, str)).items():
-        spellings[plain(value.casefold())][plain(value)] += count
-    merged = []
-    for key in column.keys:
-        counts = spellings[key] if isinstance(key, str) else Counter()
-        fewest = max(_COMMON_ROWS, _COMMON_SHARE * counts.total())
-        if len(common := [text for text in counts if counts[text] >= fewest]) > 1:
-            merged.append(common)
-    return list_spellings(merged)
 
 
 def _holds_numbers(labels: list[str]) -> bool:

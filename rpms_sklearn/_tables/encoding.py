@@ -13,16 +13,14 @@ from .cells import Categories, Cells, read_objects
 from .column_types import interpret, refuse_if_not_categories, requested_types
 from .columns import Column, Entries, learn_column
 from .doubts import doubt_new, doubt_training
-from .lookalikes import merge_spellings
-from .notices import Notices
+from .labels import REVISION, merge_labels, review_labels
+from .notices import Notices, warn
 from .reader import TableReader
 from .rows import Rows
+from .totals import Totals
 
 # Indices are 16 bits wide, and a term brings up to three statistics.
 MAX_TERMS = 20_000
-# A stored model keeps the rules of reading that it was fitted with. Revision 2 averages over the
-# unknown values of new rows, merges look-alike values, and keeps codes out of a column's scale.
-REVISION = 2
 
 # From a column's position to its values, and the rows that get its term for a missing one.
 _Read = Callable[[int], tuple[Array, Array]]
@@ -54,19 +52,22 @@ class Encoder:
         """Describe the training table. ``unit`` is the position of the units' column."""
         _check_width(table.n_columns, "X has that many columns. Select some first.")
         types = requested_types(covariate_types, table.names)
-        columns, notices = [], Notices()
+        columns, notices, totals = [], Notices(), Totals(table.n_rows)
         for index, (name, requested) in enumerate(zip(table.names, types, strict=True)):
             if index == unit:
                 columns.append(Column(name, "constant", has_missing=False, is_unit=True))
+                totals.look_at_labels(table.labels(index), name)
                 continue
             given = table.column(index)
             cells = interpret(_merged(given, revision), name, requested)
-            if (
-                requested == "auto"
-                and isinstance(cells, Categories)
-                and isinstance(given, Categories)
-            ):
-                refuse_if_not_categories(given, name)
+            if isinstance(cells, Categories) and isinstance(given, Categories):
+                if requested == "auto":
+                    refuse_if_not_categories(given, name)
+                respelled = review_labels(cells, name, notices)[0]
+                cells = respelled if revision > 2 else cells
+                totals.look_at_labels(given.values, name)
+            elif not isinstance(cells, Categories):
+                totals.look_at_numbers(cells, name)
             columns.append(learn_column(cells, name, requested, standardize, intercept, revision))
             doubt_training(notices, columns[-1], cells, requested)
             if columns[-1].counts and (declared := table.ordered_categories(index)):
@@ -80,6 +81,8 @@ class Encoder:
             f"Drop columns or merge rare levels; the widest column is {widest.name!r}.",
         )
         notices.send()
+        if caution := totals.caution():
+            warn(caution)
         return encoder
 
     @cached_property
@@ -259,7 +262,7 @@ class Encoder:
 
 
 def _merged(cells: Cells, revision: int) -> Cells:
-    return merge_spellings(cells) if isinstance(cells, Categories) and revision > 1 else cells
+    return merge_labels(cells) if isinstance(cells, Categories) and revision > 1 else cells
 
 
 def _check_width(n_terms: int, advice: str) -> None:

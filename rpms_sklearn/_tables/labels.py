@@ -1,115 +1,108 @@
-"""A y that holds class labels."""
+"""Labels as people type them: the one reader of categories, of causes and of units' ids."""
 
-from typing import Any
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
 
-import narwhals.stable.v1 as nw
 import numpy as np
-from sklearn.utils.multiclass import check_classification_targets
 
-from .._typing import Array, Table
-from .lookalikes import list_spellings, near_spellings
-from .reader import as_frame, as_vector, missing_response_error
+from .._typing import Array
+from .cells import Categories, as_text, read_objects
+from .lookalikes import list_spellings, near_spellings, plain
+from .notices import Notices
 
-_SHOWN = 6
+# A stored model keeps the rules of reading that it was fitted with. Revision 2 averages over the
+# unknown values of new rows, merges look-alike values of X, and keeps codes out of a column's
+# scale. Revision 3 also merges ids and causes, and names a label by its commonest spelling.
+REVISION = 3
+
+MERGED_CASE = (
+    "Labels that differ only in letter case were merged: {}. To keep them apart, rename them so "
+    "that they differ in more than case; if they are the same, spell them one way."
+)
+_KEPT_CASE = (
+    "Ids that differ only in letter case were kept apart, since they look like generated keys: {}. "
+    "If they are the same, spell them one way."
+)
+_PUNCTUATION = (
+    "Found spellings that differ only in spaces or punctuation, and are fitted as separate "
+    "categories: {}. If they mean the same, spell them one way."
+)
+_COMMON_ROWS, _COMMON_SHARE = 4, 0.05  # A rarer spelling within its category is a slip.
+_INNER_CAPITAL = re.compile(r"[a-z]\d*[A-Z]")
+# Of the ids. Random keys of three characters have more inner capitals, and "siteA" typed in three
+# ways has no more.
+_KEY_SHARE = 1 / 3
+_WRITTEN_AS_FLOAT = re.compile(r"(?<=\d)\.0$")  # As whole ids are saved, if one is blank.
 
 
-def read_labels(y: Table, n_rows: int, ordinal: bool) -> tuple[Array, Array]:
-    """Return the position of each row's class, and the classes in order."""
-    vector = _as_labels(y, n_rows)
+def merge_labels(cells: Categories, keep_case: bool = False) -> Categories:
+    """Join the labels that look the same. Each keeps its first spelling."""
+    looks = [plain(key) if isinstance(key, str) else key for key in cells.keys]
+    if cells.are_ids:
+        looks = [id_look(str(key), keep_case) for key in cells.keys]
     try:
-        labels, positions = np.unique(vector, return_inverse=True)
-    except TypeError:
-        kinds = " and ".join(sorted({type(label).__name__ for label in vector}))
-        raise TypeError(f"y mixes labels of the types {kinds}. Convert them to one.") from None
-    if len(labels) < 2:
-        raise ValueError(f"y has only one class, {_show(labels)}. At least two are needed.")
-    if ordinal and (order := declared_order(y)) is not None:
-        return _positions(vector, order), order
-    is_graded = ordinal and 2 * len(labels) <= n_rows  # Such as half points, which repeat.
-    if labels.dtype.kind == "f" and len(labels) > 2 and not is_graded:
-        check_classification_targets(vector)  # Refuses a continuous y, in scikit-learn's words.
-    if len(labels) > 2 and not (ordinal and labels.dtype.kind in "iuf"):
-        _refuse_slips(vector, labels)
-        cause = (
-            "These labels have no order" if ordinal else "Only binary classification is supported"
-        )
-        raise ValueError(
-            f"{cause}. y has {len(labels)} classes: {_show(labels)}. For ordered classes, set "
-            "ordinal=True and pass numbers or an ordered categorical. For unordered ones, wrap "
-            "the estimator in OneVsRestClassifier."
-        )
-    return positions, labels
+        merged = read_objects(looks, "", are_ids=cells.are_ids)
+    except ValueError:  # A disguised "inf" stays a word.
+        return cells
+    found, firsts = np.unique(merged.codes, return_index=True)
+    return replace(
+        cells,
+        codes=np.append(merged.codes, -1)[cells.codes],
+        keys=merged.keys,
+        labels=[cells.labels[first] for first in firsts[found >= 0]],
+    )
 
 
-def match_labels(y: Table, n_rows: int, labels: Array) -> Array:
-    """Return the position of each row's class among known labels."""
-    return _positions(_as_labels(y, n_rows), labels)
+def id_look(text: str, keep_case: bool) -> str:
+    """Return what the spellings of one id share. It stays text: "007" is not "7"."""
+    text = plain(text)
+    if (whole := _WRITTEN_AS_FLOAT.sub("", text)).isdigit():
+        return whole
+    return text if keep_case else text.casefold()
 
 
-def respelled_labels(labels: Array) -> str:
-    """Name the classes that seem to be spellings of one, if any."""
-    return list_spellings(near_spellings(x for x in labels.tolist() if isinstance(x, str)))
+def case_matters(ids: Categories) -> bool:
+    """Say whether ids seem to be generated keys, in which "aB" is not "Ab"."""
+    n_keys = sum(bool(_INNER_CAPITAL.search(text)) and " " not in text for text in ids.labels)
+    return n_keys > _KEY_SHARE * len(ids.labels) or len(set(map(str.casefold, ids.labels))) < 2
 
 
-def _refuse_slips(vector: Array, labels: Array) -> None:
-    """Blame too many classes on how they were typed, where that is a cause."""
-    if spellings := respelled_labels(labels):
-        raise ValueError(
-            f"y has {len(labels)} classes, but some differ only in letter case, spaces or "
-            f"punctuation: {spellings}. Spell each class one way, as with "
-            "y.str.strip().str.lower()."
-        )
-    if blanks := [x for x in labels.tolist() if isinstance(x, str) and not x.strip()]:
-        raise missing_response_error(np.flatnonzero(np.isin(vector, blanks)))
+def review_labels(
+    cells: Categories, name: str, notices: Notices, also: Iterable[str] = ()
+) -> tuple[Categories, Array]:
+    """Note the doubts about merged labels, of which ``also`` are further ones that no row has.
+
+    Return them under their commonest spellings, and for each a row that is spelled so.
+    """
+    first_row: dict[object, int] = {}
+    firsts = [first_row.setdefault(value, row) for row, value in enumerate(cells.values)]
+    counts = np.bincount(firsts) * (cells.codes[: max(firsts) + 1] >= 0)
+    rows = np.flatnonzero(counts)
+    rows = rows[np.lexsort((-counts[rows], cells.codes[rows]))]
+    starts = np.searchsorted(cells.codes[rows], np.arange(len(cells.keys) + 1))
+    cells = replace(cells, labels=[as_text(cells.values[row]) for row in rows[starts[:-1]]])
+
+    merged = []
+    for code in np.flatnonzero(np.diff(starts) > 1):
+        spellings: Counter[str] = Counter()
+        for row in np.sort(rows[starts[code] : starts[code + 1]]):
+            spellings[plain(as_text(cells.values[row]))] += int(counts[row])
+        fewest = 1 if cells.are_ids else max(_COMMON_ROWS, _COMMON_SHARE * spellings.total())
+        common = [text for text, count in spellings.items() if count >= fewest]
+        merged += _differ_in_case(common) if isinstance(cells.keys[code], str) else []
+    notices.add(MERGED_CASE, name, list_spellings(sorted(merged, key=str)))
+    if cells.are_ids:  # "P-1" is rightly not "P1".
+        notices.add(_KEPT_CASE, name, list_spellings(_differ_in_case(cells.labels)))
+    else:
+        labels = sorted([*cells.labels, *also], key=str.casefold)
+        notices.add(_PUNCTUATION, name, list_spellings(near_spellings(labels)))
+    return cells, rows[starts[:-1]]
 
 
-def _as_labels(y: Table, n_rows: int) -> Array:
-    vector = as_vector(y, n_rows)
-    if vector.dtype.kind in "US" and isinstance(y, list | tuple):
-        vector = np.array(y, dtype=object).ravel()  # NumPy would turn a NaN into the word "nan".
-    is_missing = list(map(_is_missing, vector)) if vector.dtype == object else vector != vector
-    if np.any(is_missing):
-        raise missing_response_error(np.flatnonzero(is_missing))
-    if vector.dtype == object and all(
-        isinstance(label, int | float | np.number | np.bool_) for label in vector
-    ):
-        vector = np.array(vector.tolist())
-    if vector.dtype.kind == "f" and np.isinf(vector).any():
-        raise ValueError("y contains infinity, which cannot be a class.")
-    return vector
-
-
-def _is_missing(label: Any) -> bool:
-    return label is None or type(label).__name__ == "NAType" or bool(label != label)
-
-
-def declared_order(y: Table) -> Array | None:
-    """Return the categories of an ordered categorical, empty ones too."""
-    column = nw.from_native(y, pass_through=True, allow_series=True)
-    if not isinstance(column, nw.Series) and (frame := as_frame(y, "y")) is not None:
-        column = frame.get_column(frame.columns[0])
-    native = nw.to_native(column, pass_through=True)
-    if hasattr(getattr(native, "dtype", None), "pyarrow_dtype"):  # Arrow's data inside pandas.
-        native = getattr(native, "array", native).__arrow_array__()
-    if hasattr(type(native), "to_pylist"):
-        if not getattr(native.type, "ordered", False):
-            return None
-        whole = native.combine_chunks() if hasattr(native, "chunks") else native
-        return np.asarray(whole.dictionary.to_numpy(zero_copy_only=False))
-    if isinstance(column, nw.Series) and nw.is_ordered_categorical(column):
-        return np.asarray(column.cat.get_categories().to_numpy())
-    return np.asarray(y.categories) if getattr(y, "ordered", None) is True else None
-
-
-def _positions(vector: Array, labels: Array) -> Array:
-    position = {label: index for index, label in enumerate(labels.tolist())}
-    try:
-        return np.array([position[label] for label in vector.tolist()], dtype=np.intp)
-    except KeyError as error:
-        raise ValueError(
-            f"{error.args[0]!r} is not one of the classes seen in fit: {_show(labels)}."
-        ) from None
-
-
-def _show(labels: Array) -> str:
-    return ", ".join(map(repr, labels[:_SHOWN].tolist())) + ", ..." * (len(labels) > _SHOWN)
+def _differ_in_case(texts: Iterable[str]) -> list[list[str]]:
+    by_letters = defaultdict(list)
+    for text in texts:
+        by_letters[text.casefold()].append(text)
+    return [found for found in by_letters.values() if len(found) > 1]

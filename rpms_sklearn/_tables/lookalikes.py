@@ -4,12 +4,10 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
 from .._typing import Array
-from .cells import Categories, read_objects
 
 # Unicode's other compatibility forms carry meaning: 10² is not 102.
 _SAME_LOOK = ("<wide>", "<narrow>", "<noBreak>", "<compat>")
@@ -31,21 +29,6 @@ def plain(text: str) -> str:
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", "".join(map(_plain_character, text)))
     return " ".join(text.translate(_PUNCTUATION).split())
-
-
-def merge_spellings(categories: Categories) -> Categories:
-    """Join the categories that look the same. Each keeps its first label."""
-    try:
-        merged = read_objects([plain(k) if isinstance(k, str) else k for k in categories.keys], "")
-    except ValueError:  # A disguised "inf" stays a word.
-        return categories
-    found, firsts = np.unique(merged.codes, return_index=True)
-    return replace(
-        categories,
-        codes=np.append(merged.codes, -1)[categories.codes],
-        keys=merged.keys,
-        labels=[categories.labels[first] for first in firsts[found >= 0]],
-    )
 
 
 def near_spellings(labels: Iterable[str]) -> list[list[str]]:

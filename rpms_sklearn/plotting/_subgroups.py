@@ -113,4 +113,6 @@ def _text(comparison: Comparison, line: Line, figures: Sequence[float]) -> str:
     """Return a line's figures, or why it has none."""
     if np.isnan(figures[0]):
         return line.obstacle
-    return "{} ({})".format(*comparison.measure.words(*figures))
+    return "{} ({})".format(*comparison.measure.words(*figures)) + f"; {line.obstacle}" * bool(
+        line.obstacle
+    )

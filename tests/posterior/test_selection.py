@@ -12,6 +12,7 @@ from rpms_sklearn._fitting.structures import structure_of
 from rpms_sklearn._posterior.effects import user_coefficients
 from rpms_sklearn._posterior.local_effects import local_lines
 from rpms_sklearn._posterior.partitions import averages, plain
+from rpms_sklearn._posterior.partitions.support import Holders
 
 from ..helpers import SETTLED, SHORT_CHAINS, STRUCTURES, checklist, flat, mixed_table, quick
 
@@ -289,3 +290,11 @@ def test_the_text_is_narrow_and_names_stay_text():
     assert max(map(len, text.splitlines())) <= 100
     assert text.replace("\n", "").isprintable()
     assert "cough=2 vs 1" in text
+
+
+def test_a_category_is_not_selected_where_no_member_has_the_reference():
+    X, profile, _ = checklist(300)
+    X["ward"] = np.where(profile == 0, np.where(np.arange(300) % 2, "B", "C"), "A")
+    X.loc[np.flatnonzero(profile == 1)[:8], "ward"] = ["B"] * 6 + [None] * 2
+    problem = flat(n_iter=4).fit(X, profile)._fit.problem
+    assert Holders(problem).support(profile).rarer[:, -3:-1].tolist() == [[0, 0], [6, 0], [0, 0]]

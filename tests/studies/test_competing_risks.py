@@ -1,11 +1,18 @@
 """Cumulative incidences, beside closed forms and Aalen and Johansen's estimate."""
 
 import pickle
+import re
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn import config_context
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from rpms_sklearn import CompetingRisks, RPMSRegressor, RPMSSurvival, make_brier_scorer, plotting
 
@@ -116,3 +123,67 @@ def test_bad_input(model):
         model.treatment_effect(0, 1, cause="none")
     with pytest.raises(ValueError, match="CompetingRisks"):
         RPMSSurvival().fit(X, np.column_stack([TIMES.argmin(1), Y.time]))
+
+
+def test_a_warning_names_its_cause_and_advice_that_works():
+    model = estimator(n_iter=12)
+    with pytest.warns(ConvergenceWarning, match="In the fit of cause 'relapse'") as caught:
+        model.fit(X[:60], Y[:60])
+    (name,) = re.findall(r"set_params\((\w+)=True\)", str(caught[0].message))
+    assert model.set_params(**{name: True}).fit(X[:60], Y[:60]).estimators_[0].n_iter_ == 24
+
+
+def test_threads_each_give_their_own_warnings_once():
+    def fit(name):
+        estimator(n_iter=40).fit(X[:200].assign(**{name: 2 * X.age}), Y[:200])
+
+    names = [f"copy{number}" for number in range(6)]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        fit("first")  # Imports may add filters.
+        filters = list(warnings.filters)
+        with ThreadPoolExecutor(3) as pool:
+            list(pool.map(fit, names))
+        assert warnings.filters == filters
+    assert [sum(f"'{name}'" in str(w.message) for w in caught) for name in names] == [1] * 6
+
+
+def test_a_pipeline_is_scored_with_routing_and_weights():
+    rows, weights = np.r_[:200, :50], 1 + (np.arange(200) < 50)
+    pipeline = make_pipeline(StandardScaler(), estimator(n_iter=40)).fit(X[:200], Y[:200])
+    plain, repeated = pipeline.score(X[:200], Y[:200]), pipeline.score(X.iloc[rows], Y.iloc[rows])
+    with config_context(enable_metadata_routing=True):
+        assert pipeline.score(X[:200], Y[:200]) == plain
+        pipeline[-1].set_score_request(sample_weight=True)
+        assert pipeline.score(X[:200], Y[:200], sample_weight=weights) == pytest.approx(repeated)
+
+
+def test_curves_at_many_times_are_those_at_each(model):
+    curves, times = model.predict_survival_function(X[:3], return_array=True), model.unique_times_
+    np.testing.assert_allclose(curves[2], model.predict_survival_function(X[:3])[2](times))
+    incidences = model.predict_cumulative_incidence(X[:3], times[::5])
+    np.testing.assert_allclose(incidences.sum(axis=1) + curves[:, ::5], 1.0)
+
+
+def test_one_cause_gives_its_curves_at_given_times(model):
+    one, times = model.estimators_[0], [1.0, 4.0]
+    survival = one.predict_exceedance(X[:3], times)
+    for method, right in (
+        (one.predict_survival_function, survival),
+        (one.predict_cumulative_hazard_function, -np.log(survival)),
+    ):
+        np.testing.assert_allclose(method(X[:3], times=times), right)
+        np.testing.assert_allclose(method(X[:3], times), right)
+        assert method(X[:3], 1).shape == (3, len(one.unique_times_))
+        with pytest.raises(TypeError, match="return_array must be"):
+            method(X[:3], times, times=times)
+
+
+def test_curves_that_do_not_fit_in_memory_are_refused(model):
+    rows, times = pd.concat([X] * 200), np.linspace(0, 9, 10**7)
+    for ask in (
+        model.predict_survival_function,
+        model.predict_cumulative_incidence,
+        model.estimators_[0].predict_cumulative_hazard_function,
+    ):
+        with pytest.raises(ValueError, match=r"does not fit in memory.*times="):
+            ask(rows, times=times)

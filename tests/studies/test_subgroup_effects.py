@@ -123,3 +123,29 @@ def test_too_few_rows_or_events_are_told(model):
 def test_bad_subgroups(model, by, message):
     with pytest.raises(ValueError, match=message):
         model.subgroup_effects(0, 1, by)
+
+
+def test_the_bootstrap_does_not_move_a_small_subgroups_risks():
+    rows = np.arange(400)
+    table = pd.DataFrame({"arm": rows % 2, "small": 1 * (rows < 100)})
+    y = (rows // 2 % 10 == 0) | ((rows // 2 % 10 == 1) & (rows % 2 == 1))
+    found = fit(table, y, RPMSClassifier).subgroup_effects(0, 1, "small").iloc[1]
+    assert [found.value_a, found.value_b] == pytest.approx([0.1, 0.2], abs=5e-4)
+
+
+def test_a_ratio_without_meaning_in_one_subgroup_spares_the_others():
+    is_low = np.arange(600) < 14
+    y = np.where(is_low, 30.0 * (np.arange(600) < 2), 20 + 3 * Z)
+    model = fit(X.assign(arm=np.arange(600) % 2), y)
+    with pytest.warns(UserWarning, match="gives no ratio"):
+        found = model.subgroup_effects(0, 1, is_low, measure="ratio")
+    assert found.estimator.tolist() == ["doubly robust", "none"]
+
+
+def test_rows_that_were_lost_are_not_counted_as_survivors():
+    time, event = np.where(np.arange(600) % 4, 1.0, 0.5), np.arange(600) % 4 == 0
+    time[[1, 2]], table = 3.0, X.assign(arm=np.arange(600) // 2 % 2)
+    model = fit(table, np.column_stack([event | (np.arange(600) % 8 == 3), time]), RPMSSurvival)
+    assert "fewer than 5 events, or rows" in " ".join(
+        str(model.treatment_effect(0, 1, threshold=2)).split()
+    )

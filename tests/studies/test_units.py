@@ -166,3 +166,14 @@ def test_a_new_units_own_probability_has_the_spread_of_the_units():
         known, model.predict_exceedance_interval(rows[1:2], [0], level=0.5)[0, 0]
     )
     assert np.ptp(known) < 0.5 * np.ptp(new)
+
+
+def test_arms_that_only_differ_between_units_are_compared_as_such():
+    """Control sites have one arm, and the others randomise between two more."""
+    sizes = np.repeat([6, 60], [48, 12])
+    unit = np.repeat(np.arange(60), sizes)
+    rng, X, y = cohort(len(unit))
+    X["unit"], X["arm"] = unit, np.where(unit % 2, 1 + X.arm, 0)
+    y = y + rng.normal(0, 0.5, 60)[unit] + sizes[unit] / 30 * (X.arm > 0)
+    effect, rest = fit(X, y, random_intercept="unit").treatment_effect(0, 1), y - (X.age - 60) / 20
+    assert effect.mean == pytest.approx(rest.groupby(X.arm).mean().diff()[1], abs=0.1)

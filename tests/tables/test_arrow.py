@@ -7,7 +7,7 @@ import pytest
 
 from rpms_sklearn import SSPClassifier
 from rpms_sklearn._tables.censoring import read_times
-from rpms_sklearn._tables.labels import read_labels
+from rpms_sklearn._tables.classes import read_classes
 from rpms_sklearn._tables.reader import TableReader, read_response
 
 from ..helpers import SHORT_CHAINS, quick
@@ -41,11 +41,11 @@ def in_pandas(array):
 )
 def test_ordered_labels(wrap):
     ordered, unordered = (pa.array(pd.Categorical.from_codes(Y, ORDER, o)) for o in (True, False))
-    positions, labels = read_labels(wrap(ordered), 60, ordinal=True)
+    positions, labels = read_classes(wrap(ordered), 60, ordinal=True)
     assert labels.tolist() == ORDER
     np.testing.assert_array_equal(positions, Y)
     with pytest.raises(ValueError, match="no order"):
-        read_labels(wrap(unordered), 60, ordinal=True)
+        read_classes(wrap(unordered), 60, ordinal=True)
 
 
 @pytest.mark.parametrize(

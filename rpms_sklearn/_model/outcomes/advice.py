@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._tables.cells import read_objects
+from ..._tables.classes import respelled_labels
 from ..._tables.codes import find_codes, is_spelled_as_code
-from ..._tables.labels import respelled_labels
 from ..._tables.scaling import centre_and_scale
 from ..._typing import Array
 from .response import Response

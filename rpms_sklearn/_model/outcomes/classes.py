@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import ndtri
 
-from ..._tables.labels import match_labels
+from ..._tables.classes import match_classes
 from ..._typing import Array, Table
 from ..._wording import NAME_WIDTH, percent, shorten
 from .base import Outcome
@@ -42,7 +42,7 @@ class Classes(Outcome):
 
     def read(self, y: Table, n_rows: int) -> Array:
         """Return the position of each row's class."""
-        return match_labels(y, n_rows, self.labels)
+        return match_classes(y, n_rows, self.labels)
 
     def sum_up(self, y: Array, name: str) -> tuple[float, str]:
         """Give the share of the second of two classes, or of the commonest of several."""

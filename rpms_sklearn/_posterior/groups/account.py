@@ -10,6 +10,7 @@ import numpy as np
 from ..._typing import Array
 from ..._wording import FEWEST_ROWS, NAME_WIDTH, percent, shorten
 from ..correction import CONTINUOUS_DOSE, tell_obstacle
+from ..designs import Design
 from ..units import tell_units
 from .changes import Effect, describe_effect
 from .curves import bend_remark, find_bends
@@ -24,8 +25,9 @@ from .sentences import (
     name_of,
     tell_growth,
     tell_modifiers,
-    tell_shapes,
     tell_shares,
+    tell_spreads,
+    tell_zeros,
 )
 from .sharing import distinction, own_effects, shared_effects
 from .terms import Key, Term
@@ -120,7 +122,7 @@ class Account:
 
     @cached_property
     def caution(self) -> str:
-        """Sentences on the chains and on the table, if any are needed."""
+        """Sentences on the chains, the table and the design, if any are needed."""
         mixture, lines = self.findings.mixture, []
         if not self.chains_agree:
             lines.append(
@@ -134,7 +136,15 @@ class Account:
             )
         if self.findings.problem.repeats_caution:
             lines.append("Rows repeat, so intervals may be too narrow: see random_intercept.")
-        return " ".join(lines)
+        design = Design(self.findings.problem, self.findings.draws)
+        return " ".join(filter(None, [*lines, self.split_units, *design.notices()]))
+
+    @cached_property
+    def split_units(self) -> str:
+        """A notice if hidden groups cut across the rows of units."""
+        findings = self.findings
+        design = Design(findings.problem, findings.draws)
+        return design.about_hidden_groups(findings.members.labels) if findings.is_hidden else ""
 
     @property
     def units(self) -> str:
@@ -198,18 +208,41 @@ class Account:
 
     @cached_property
     def notes(self) -> list[str]:
-        """Sentences on what other effects depend on, and on the units."""
+        """Sentences on what changes only the spread, what other effects depend on, and units."""
         findings, treatment = self.findings, self.findings.problem.treatment
         others = [m for m in self._modifiers if treatment not in (m.term.feature, m.split.feature)]
         if treatment is not None:
             others = [modifier for modifier in others if modifier.chance >= REPORTED]
         lines = [] if findings.is_hidden else tell_modifiers(findings, others, self.level)
-        return lines + tell_units(findings.problem, findings.draws, self.level)
+        spreads = tell_spreads(findings, self._spread_only, self.level)
+        return spreads + lines + tell_units(findings.problem, findings.draws, self.level)
 
     @cached_property
     def details(self) -> list[str]:
         """Sentences for the report alone: on the baseline risk, the spread and the zeros."""
-        return self._growth + tell_shapes(self.findings, self.terms, self.level)
+        told = {term.key for term in self._spread_only}
+        spreads = tell_spreads(
+            self.findings, [term for term in self.terms if term.key not in told], self.level
+        )
+        return self._growth + spreads + tell_zeros(self.findings, self.terms)
+
+    @cached_property
+    def _spread_only(self) -> list[Term]:
+        """The terms for which a change of the spread is news: the treatment, and unlisted ones."""
+        listed = {effect.term.key for effect, is_clear in self._shared if is_clear}
+        return [term for term in self.terms if term.key not in listed]
+
+    @property
+    def no_effect(self) -> str:
+        """What stands in for an empty list of shared effects."""
+        other, shared = "other " * bool(self.treated), len(self.groups) > 1
+        has_spreads = bool(tell_spreads(self.findings, self._spread_only, self.level))
+        return (
+            f"No {other}covariate has a clear effect"
+            + " on the centre" * has_spreads
+            + " that all groups share" * shared
+            + "."
+        )
 
     @cached_property
     def bends(self) -> dict[Key, tuple[float, str]]:

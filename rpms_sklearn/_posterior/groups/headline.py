@@ -47,7 +47,6 @@ def find_headline(
     """Work out the corrected effects of the terms, which compare arms."""
     (quantity, measure), codes, effects, notes = compared, problem.arms.codes, [], []
     everyone = Target.everyone(problem)
-    (means,) = arm_means(problem, draws, quantity, range(len(codes)), [everyone], draws.n_draws)
 
     def figures(sides: Any) -> tuple[float, float, float]:
         low, high = central(measure.compare(*sides), level)
@@ -55,7 +54,8 @@ def find_headline(
 
     for term in terms:
         a, b = (codes.index(float(code or 0.0)) for code in term.values)
-        sides, obstacle = means.pair(a, b)
+        (means,) = arm_means(problem, draws, quantity, [a, b], [everyone], draws.n_draws)
+        sides, obstacle = means.pair()
         before, after = (number(side.mean(), np.ptp(central(side, level))) for side in sides)
         own = figures(sides)
         effects.append(
@@ -67,8 +67,8 @@ def find_headline(
         )
         if imbalance := tell_imbalance(problem, everyone, a, b):
             notes.append(which + imbalance)
-        if means.model_differs(a, b):
-            figure = "{} ({})".format(*measure.words(*figures(means.model[[a, b]])))
+        if means.model_differs():
+            figure = "{} ({})".format(*measure.words(*figures(means.model)))
             notes.append(
                 tell_misfit(f"{figure} for {quantity.name}" + f" ({which[:-2]})" * bool(which))
             )

@@ -39,7 +39,7 @@ def as_text(account: Account) -> str:
             spare = room - 2 * len(groups) - 2
             kept = min(wanted, room // 3, spare if spare > 0 else room // 8)
             body = _compact(groups, room - kept, account.findings.is_hidden)
-    table = _table(shared, room - len(body)) or [f"  {_no_effect(account)}"] * (not left_out)
+    table = _table(shared, room - len(body)) or [f"  {account.no_effect}"] * (not left_out)
     common = ["", account.shared_title, *table] * bool(table)
     lines = [*head, *body, *common, *notes] if account.treated else [*head, *common, *body, *notes]
     return "\n".join(printable(line)[:_COLUMNS] for line in lines)
@@ -59,7 +59,7 @@ def as_html(account: Account) -> str:
     shared, left_out = account.brief
     common = (
         account.shared_title,
-        " ".join(left_out) if account.shared else _no_effect(account),
+        " ".join(left_out) if account.shared else account.no_effect,
         shared,
     )
     for headline in account.headlines:
@@ -75,12 +75,6 @@ def as_html(account: Account) -> str:
 
 def _opening(account: Account) -> str:
     return f"{account.findings.sizes.sum():,} rows. {' '.join(account.verdict)}"
-
-
-def _no_effect(account: Account) -> str:
-    other = "other " * bool(account.treated)
-    shared = " that all groups share" * (len(account.groups) > 1)
-    return f"No {other}covariate has a clear effect{shared}."
 
 
 def _paragraphs(texts: Sequence[str], indent: str, room: int) -> list[str]:

@@ -164,45 +164,42 @@ def tell_shares(findings: Findings, term: Term) -> list[str]:
     ]
 
 
-def tell_shapes(findings: Findings, terms: list[Term], level: float) -> list[str]:
-    """Name the terms that change the spread of y, or its share of zeros."""
-    everyone, spreads, zeros = np.ones(len(findings.sizes), bool), [], []
+def tell_spreads(findings: Findings, terms: list[Term], level: float) -> list[str]:
+    """Name the terms that change the spread of y."""
+    everyone, found = np.ones(len(findings.sizes), bool), []
     for term in terms:
         if (change := findings.changes.get(term.key)) is None:
             continue
         # Like a modifier, it must show on both scales: on either alone it can be the warp's doing.
         latent = -np.subtract(*change.pooled("spread", everyone))
-        before, after = change.pooled("shown_spread", everyone)
-        size = float(np.mean(after - before))
-        if (
-            np.mean(np.min(np.sign(size) * np.array([latent, after - before]), 0) > MATERIAL)
-            > _SURE
-        ):
-            ratios = np.exp(after - before)
-            value, interval = estimate(np.exp(size), *central(ratios, level), is_ratio=True)
-            spreads.append((-abs(size), f"{term.label(NAME_WIDTH)}, by {value} ({interval})"))
+        shown = -np.subtract(*change.pooled("shown_spread", everyone))
+        size = float(np.mean(shown))
+        if np.mean(np.min(np.sign(size) * np.array([latent, shown]), 0) > MATERIAL) > _SURE:
+            value, interval = estimate(np.exp(size), *central(np.exp(shown), level), is_ratio=True)
+            found.append((-abs(size), f"{term.label(NAME_WIDTH)}, by {value} ({interval})"))
+    is_timed = isinstance(findings.problem.response, Times)
+    of = "log times" if is_timed else shorten(findings.problem.outcome_name, NAME_WIDTH)
+    crossing = " Survival curves may therefore cross." * is_timed
+    opening = f"The residual standard deviation of {of} changes with"
+    return [f"{opening}: {_largest(found)}.{crossing}"] if found else []
+
+
+def tell_zeros(findings: Findings, terms: list[Term]) -> list[str]:
+    """Name the categories that change the share of zeros in y."""
+    everyone, found = np.ones(len(findings.sizes), bool), []
+    for term in terms:
+        if (change := findings.changes.get(term.key)) is None or term.code is None:
+            continue
         before, after = change.pooled("zeros", everyone)
         size = float(np.mean(after - before))
-        if (
-            term.code is not None
-            and abs(size) > _ZEROS
-            and np.mean((after - before) * size > 0) > _SURE
-        ):
+        if abs(size) > _ZEROS and np.mean((after - before) * size > 0) > _SURE:
             shares = percent(before.mean()), percent(after.mean())
-            zeros.append((-abs(size), f"{term.label(NAME_WIDTH)}, from {shares[0]} to {shares[1]}"))
-    of = (
-        "log times"
-        if isinstance(findings.problem.response, Times)
-        else shorten(findings.problem.outcome_name, NAME_WIDTH)
-    )
-    return [
-        f"{opening}: {_listed([text for _, text in sorted(found)], 3)}."
-        for opening, found in (
-            (f"The residual standard deviation of {of} changes with", spreads),
-            ("The share of zeros changes with", zeros),
-        )
-        if found
-    ]
+            found.append((-abs(size), f"{term.label(NAME_WIDTH)}, from {shares[0]} to {shares[1]}"))
+    return [f"The share of zeros changes with: {_largest(found)}."] if found else []
+
+
+def _largest(found: list[tuple[float, str]]) -> str:
+    return _listed([text for _, text in sorted(found)], _MOST_TOLD)
 
 
 def _listed(names: list[str], most: int = _MOST_TOLD + 1) -> str:

@@ -128,6 +128,7 @@ class ClusterAccount:
             f"{sure_sign(problem):.0%} sure, with {FEWEST_ROWS} rows or more on each side"
             + ", and least squares bears it out" * problem.is_flat
             + ". Its rows are those that have the item."
+            + " A shared one is listed if it is selected in any cluster." * (not problem.is_flat)
         )
 
     @property

@@ -33,9 +33,12 @@ class Holders:
         self._is_number = ~is_indicator(problem)[first:]
         # The term that marks a gap in each one's column, or -1.
         self._marker = np.full(len(self._is_number), -1)
+        self._categories: list[slice] = []  # The terms of each column that has several.
         for column, stop in zip(encoder.columns, encoder.term_starts[1:] - first, strict=True):
+            end = stop - column.has_missing
+            self._categories += [slice(end - column.n_value_terms, end)] * (len(column.keys) > 2)
             if column.has_missing:
-                self._marker[stop - 1 - column.n_value_terms : stop - 1] = stop - 1
+                self._marker[end - column.n_value_terms : end] = end
 
     def matrix(self) -> sparse.csr_array:
         """Return a mask of the rows that have each term, of shape (n_rows, n_terms)."""
@@ -60,6 +63,10 @@ class Holders:
                 values = self._terms[:, [term]].toarray()[rows, 0]
                 commonest = np.maximum(_most_alike(labels[rows], values, len(sizes)), known / 2)
             rarer[:, term] = known - commonest
+        for terms in self._categories:  # Each is compared with the reference alone.
+            gaps = np.bincount(labels[self._stored(self._marker[terms][0])], minlength=len(sizes))
+            at_reference = sizes - gaps - counts[:, terms].sum(axis=1)
+            rarer[:, terms] = np.minimum(counts[:, terms], at_reference[:, None])
         return Support(counts, rarer)
 
     def _stored(self, term: int) -> Array:

@@ -62,7 +62,8 @@ class Predictive:
     ) -> "Predictive":
         """Read a table, as ``Encoder.encode`` does."""
         encoded = problem.encoder.encode(table, fixed)
-        return cls(problem, draws, *encoded, problem.units.read(table) if problem.units else None)
+        unit = problem.units.read(table, problem.encoder.revision) if problem.units else None
+        return cls(problem, draws, *encoded, unit)
 
     @property
     def n_rows(self) -> int:
@@ -168,6 +169,15 @@ class Predictive:
         for batch in self.batches(by_draw=True):
             for cut in self.cuts_by_component(cuts):
                 yield self._by_draw(self._mass_above(batch, cut))
+
+    def mass_below(self, bounds: Array) -> Array:
+        """Return the probability under bounds on the model's scale, of shape (n_sets, n_rows)."""
+
+        def below(batch: RowMixtures) -> Array:
+            cuts = (self.cuts_by_component(own[batch.rows])[:, None] for own in bounds)
+            return np.column_stack([1.0 - self._mass_above(batch, c).sum((1, 2)) for c in cuts])
+
+        return self._collect(below).T
 
     def quantiles(self, levels: Array) -> Array:
         """Return quantiles, of shape (n_rows, n_levels)."""
@@ -320,8 +330,13 @@ class Predictive:
         return np.asarray(weight * ndtr((mean - cut) * root))
 
     def _collect(self, function: Callable[[RowMixtures], Array]) -> Array:
-        rows, parts = zip(*((b.rows, function(b)) for b in self.batches()), strict=True)
-        return np.concatenate(parts)[np.argsort(np.concatenate(rows))]
+        result = None
+        for batch in self.batches():
+            part = function(batch)
+            result = np.empty((self.n_rows, *part.shape[1:])) if result is None else result
+            result[batch.rows] = part
+        assert result is not None
+        return result
 
     def _by_round(self, batch: RowMixtures) -> tuple[Array, ...]:
         """Return the batch's Normals without padding, as (..., n_rounds, n_components)."""

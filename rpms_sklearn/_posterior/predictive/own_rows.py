@@ -26,6 +26,23 @@ def training_rows(problem: Problem, draws: AnyDraws) -> Predictive:
     )
 
 
+def filled_rows(
+    problem: Problem, draws: AnyDraws, rows: Array, unit: Array | None = None
+) -> Predictive:
+    """Return that of some of them, quickly and roughly: a gap gets a usual value."""
+    encoder, data = problem.encoder, problem.data
+    terms, statistics = data.terms.take(rows), data.statistics.take(rows)
+    if any(column.has_missing for column in encoder.columns):
+        values, is_missing = encoder.decode(terms)
+        for own, gaps, column in zip(values.T, is_missing.T, encoder.columns, strict=True):
+            if column.kind == "continuous" or gaps.all():
+                own[gaps] = column.centre
+            else:
+                own[gaps] = np.bincount(own[~gaps].astype(int)).argmax()
+        terms, statistics = encoder.encode_values(values, is_missing)
+    return Predictive(problem, draws, terms, statistics, unit=unit)
+
+
 def pointwise_log_likelihood(problem: Problem, draws: AnyDraws, partitions: Partitions) -> Array:
     """Return log p(y_i | x_i, the draw less row i), of shape (n_rows, n_draws)."""
     places = partitions.places(draws)

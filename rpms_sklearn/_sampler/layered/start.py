@@ -1,7 +1,6 @@
 """Where layered chains start."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.random import Generator
 
 from ..._model.arrays import Data
 from ..._model.layered_arrays import MAX_CLUSTERS, MAX_PRODUCTS, LayeredPrior, Layout, UnitPrior
+from ..._tables.notices import warn
 from ..chain import Chain
 from .state import (
     CLUSTER_SLOTS,
@@ -38,11 +38,9 @@ def start_chains(
         setting = np.minimum(np.linspace(*span, len(generators)), most)
     counts = np.broadcast_to(setting, len(generators)).astype(int)
     if prior.has_profiles and counts.max() > MAX_CLUSTERS:
-        warnings.warn(
+        warn(
             f"A layered model has at most {MAX_CLUSTERS} clusters, so its chains start from that "
-            f"many, and not from init_clusters={counts.max()}. structure='flat' has no limit.",
-            UserWarning,
-            stacklevel=5,
+            f"many, and not from init_clusters={counts.max()}. structure='flat' has no limit."
         )
     return [
         Chain(rng, initial_state(rng, data, layout, prior, int(count)), 0)

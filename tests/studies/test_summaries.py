@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import norm
+from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score, r2_score
 
 from rpms_sklearn import RPMSRegressor, RPMSSurvival, plotting
@@ -176,9 +177,59 @@ def test_groups_that_follow_a_profile_are_found_by_every_chain():
     assert np.mean(rand) > 0.7
 
 
+@pytest.mark.slow
+def test_groups_that_are_regions_of_correlated_columns_are_found():
+    """No single cut parts them, and products imitate them. A poor search fails on some tables."""
+    rand = []
+    for rng in map(np.random.default_rng, range(4)):
+        X = rng.normal(size=(1000, 2)) @ rng.normal(size=(2, 16)) + rng.normal(size=(1000, 16))
+        X /= X.std(axis=0)
+        group = KMeans(3, n_init=5, random_state=0).fit_predict(X)
+        own = np.choose(group, [X[:, 3], 0.5 - X[:, 4], 1 + X[:, 5]])
+        y = X[:, :3] @ [0.6, -0.5, 0.4] + own + rng.normal(size=1000)
+        model = fit(X, y, treatment=None, n_iter=200)
+        rand.append(adjusted_rand_score(group, model.summarize_groups().labels))
+        assert np.ptp(model.trace_["outcome_log_likelihood"].mean(axis=1)) < 30
+    assert np.mean(rand) > 0.7
+
+
 def test_hidden_strata_that_reverse_a_slope_are_told_of():
     rng = np.random.default_rng(0)
     stratum = rng.integers(0, 2, 400)
     x = 1.5 * stratum + rng.normal(size=400)
     model = fit(x[:, None], 0.5 * x - 5 * stratum + rng.normal(0, 0.5, 400), treatment=None)
     assert "2 hidden strata" in " ".join(str(model.summarize_groups()).split())
+
+
+def test_a_benefit_that_grows_with_age_is_followed_to_the_oldest():
+    _, X, y = cohort(1000)
+    y, oldest = y + X.arm * (1 + (X.age - 60) / 15), X[X.age >= 75]
+    terms = np.column_stack([X.arm, X.arm * X.age, X.age, np.ones(1000)])
+    plain = np.linalg.lstsq(terms, y)[0][:2] @ [1, oldest.age.mean()]
+    model = fit(X, y, treatment=None, grouping_features=["age", "bmi"])
+    low, high = model.contrast(oldest, "arm", 0, 1).interval
+    assert low < plain < high < low + 1
+
+
+def test_the_printed_ratio_of_an_amount_with_zeros_is_that_of_its_means():
+    """Half as many of the treated have a cost, and theirs is twice as high."""
+    rng, X, _ = cohort(800)
+    has_cost = rng.random(800) < np.where(X.arm, 0.4, 0.8)
+    y = has_cost * rng.lognormal(5 + np.log(2) * X.arm.to_numpy(), 0.5)
+    summary = fit(X, y, treatment=None, link="log").summarize_groups(max_groups=1)
+    plain = y[X.arm == 1].mean() / y[X.arm == 0].mean()
+    assert estimates(summary, "arm") == [pytest.approx(plain, rel=0.1)]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_columns_name_and_labels_print_on_any_console(encoding, monkeypatch):
+    rng, X, y = cohort(300)
+    name, labels = "β-blocker\x1b[0m", np.array(["none\x00", "≥ 5 mg\x1b[31m"], object)
+    taken = rng.integers(0, 2, 300)
+    X[name] = labels[taken]
+    model = fit(X, y + 3 * taken * (1 + X.arm.to_numpy()), n_iter=100)
+    answers = model.summarize_groups(), model.summarize_clusters(), model.contrast(X, name, *labels)
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding))
+    for text in map(str, answers):
+        assert ("β-blocker" if encoding == "utf-8" else "?-blocker") in text
+        assert text.encode(encoding).decode(encoding).replace("\n", "").isprintable()

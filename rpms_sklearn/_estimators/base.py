@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -93,8 +94,6 @@ class BaseMixture(EffectsMixin, BaseEstimator):
         structure_: str = field(init=False)
         n_iter_: int = field(init=False)
         trace_: dict[str, Array] = field(init=False)
-        rhat_: dict[str, float] = field(init=False)
-        ess_: dict[str, float] = field(init=False)
         inclusion_probabilities_: Array = field(init=False)
         feature_importances_: Array = field(init=False)
         arms_: Array | None = field(init=False)
@@ -130,28 +129,40 @@ class BaseMixture(EffectsMixin, BaseEstimator):
             warn(advice)
         old = previous.problem if previous else None
         problem = make_problem(table, learned.y, learned.outcome, params, response_name(y), old)
-        fit = fit_chains(problem, params, previous)
+        fit, disagreement = fit_chains(problem, params, previous)
 
-        derived = _derived(fit)
-        rhats, sizes = diagnostics.judge(derived["trace_"])
         results = learned.attributes | {
             "n_features_in_": table.n_columns,
             "term_names_": np.array(problem.encoder.term_names, dtype=object),
             "n_iter_": fit.chains[0].n_sweeps,
-            "rhat_": rhats,
-            "ess_": sizes,
             "inclusion_probabilities_": effects.inclusion_probabilities(problem, fit.draws),
             "feature_importances_": effects.feature_importances(problem, fit.draws),
         }
-        unfitted = {
-            name: value for name, value in vars(self).items() if name != "feature_names_in_"
-        }
-        self.__dict__ = unfitted | vars(inputs) | results | derived | {"_fit": fit}
+        stale = ("feature_names_in_", "rhat_", "ess_")
+        unfitted = {name: value for name, value in vars(self).items() if name not in stale}
+        self.__dict__ = unfitted | vars(inputs) | results | _derived(fit) | {"_fit": fit}
         for notice in Design(problem, fit.draws).notices():
             warn(notice)
-        if message := self._convergence_warning(at_limit=params["max_iter"] is not None):
-            warn(message, ConvergenceWarning)
+        if disagreement:
+            warn(disagreement, ConvergenceWarning)
         return self
+
+    @property
+    def converged_(self) -> bool:
+        """Whether the rule of convergence held. `fit` warns exactly when it did not."""
+        return not self._fitted().doubts
+
+    @cached_property
+    def rhat_(self) -> dict[str, float]:
+        """The rank-normalised split R-hat of each trace."""
+        self._fitted()
+        return diagnostics.judge(self.trace_, convergence.rhat)
+
+    @cached_property
+    def ess_(self) -> dict[str, float]:
+        """The bulk effective sample size of each trace."""
+        self._fitted()
+        return diagnostics.judge(self.trace_, convergence.ess)
 
     def predict_log_density(self, X: Table, y: Table) -> Array:
         """Return the log of the predictive density of each y, given its row.
@@ -262,7 +273,7 @@ class BaseMixture(EffectsMixin, BaseEstimator):
         has_one_mind = findings.mixture is None or findings.mixture.chains_agree
         if not has_one_mind and findings.is_hidden:
             warn_of_disagreement("groups")
-        agree = (has_one_mind or not findings.is_hidden) and not self._convergence_warning()
+        agree = (has_one_mind or not findings.is_hidden) and self.converged_
         summary = summarize(findings, float(level), chains_agree=agree, limit=max_groups)
         if notice := summary._account.split_units:
             warn(notice)
@@ -451,12 +462,6 @@ class BaseMixture(EffectsMixin, BaseEstimator):
     def _threshold(self, threshold: Any) -> Any:
         """Return the threshold, or for None the default one."""
         raise NotImplementedError
-
-    def _convergence_warning(self, at_limit: bool = False) -> str | None:
-        fit = self._fitted()
-        return structure_of(fit.problem).warning(
-            fit, self.trace_, (self.rhat_, self.ess_), at_limit
-        )
 
     def _fitted(self) -> Fit:
         check_is_fitted(self)

@@ -24,6 +24,7 @@ from .._tables.labels import REVISION
 from .._tables.notices import reworded, warn
 from .._tables.reader import TableReader
 from .._typing import Array, Table
+from .._wording import FEWEST_ROWS
 from .survival import MixtureSurvival, SurvivalFunction, check_curves_fit
 
 
@@ -249,6 +250,14 @@ class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
             warn(
                 f"No row of y has the cause censored={self.censored!r}, so all of {listed} are "
                 "read as events. If one of them means that no event was seen, pass it as censored."
+            )
+        counts = np.bincount(1 + of_row.astype(int))[1:]
+        if rare := [
+            repr(c) for c, n in zip(causes.tolist(), counts, strict=True) if n < FEWEST_ROWS
+        ]:
+            warn(
+                f"Fewer than {FEWEST_ROWS} rows of y have the cause {' or '.join(rare)}. If that "
+                "is a slip for another label, mend it. If not, its incidence rests on the prior."
             )
 
     def _copies(self, causes: Array, is_warm: bool) -> list[MixtureSurvival]:

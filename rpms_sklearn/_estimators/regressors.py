@@ -60,7 +60,7 @@ class MixtureRegressor(FlatSettings, RegressorMixin, NumericMixture):
         Parameters
         ----------
         **overrides
-            Constructor parameters that replace the paper's. If `n_iter` is given without
+            Constructor parameters that replace the paper's. If a whole `n_iter` is given without
             `burn_in`, a tenth of it is discarded, as in the paper.
 
         Returns
@@ -77,8 +77,9 @@ class MixtureRegressor(FlatSettings, RegressorMixin, NumericMixture):
         """
         offered = parameter_names(cls)
         settings = {k: v for k, v in _PAPER_SETTINGS.items() if k in offered} | overrides
-        if "burn_in" not in overrides and isinstance(settings["n_iter"], int | np.integer):
-            settings["burn_in"] = int(settings["n_iter"]) // 10
+        if "burn_in" not in overrides:
+            is_whole = isinstance(settings["n_iter"], int | np.integer)
+            settings["burn_in"] = int(settings["n_iter"]) // 10 if is_whole else None
         return cls(**settings)
 
     def predict(self, X: Table, return_std: bool = False) -> Array | tuple[Array, Array]:

@@ -1,11 +1,14 @@
 """A finished fit."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .._model.problem import Problem
+from .._posterior.diagnostics import named_traces
 from .._posterior.draws import AnyDraws, Partitions
+from .._posterior.stopping import Doubt, find_doubts
 from .._sampler.chain import Chain
 from .._sampler.runner import History
 from .._typing import Array
@@ -43,6 +46,11 @@ class Fit:
             draws=kind.stack([history.snapshots for history in histories]),
             partitions=Partitions.stack([history.partitions for history in histories]),
         )
+
+    @cached_property
+    def doubts(self) -> list[Doubt]:
+        """What fails the rule of convergence, the furthest off first."""
+        return find_doubts(self.problem, named_traces(self.problem, self.trace), self.draws)
 
     def histories(self) -> list[History]:
         """Undo ``gather``, so that the chains can go on."""

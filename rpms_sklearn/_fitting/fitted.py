@@ -16,8 +16,14 @@ class FittedModel(Protocol):
     term_names_: Array
     n_iter_: int
     trace_: dict[str, Array]
-    rhat_: dict[str, float]
-    ess_: dict[str, float]
+
+    @property
+    def rhat_(self) -> dict[str, float]:
+        """Each trace's R-hat."""
+
+    @property
+    def ess_(self) -> dict[str, float]:
+        """Each trace's effective sample size."""
 
     def summarize_groups(self, *, reference: Any = None) -> GroupSummary:
         """Find and describe the groups."""

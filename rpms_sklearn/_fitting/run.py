@@ -1,46 +1,33 @@
 """From a problem to a finished fit: limits, starting or continuing the chains, progress."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._arguments import draw_entropy
 from .._model.problem import Problem, continuation_error
-from .._posterior.diagnostics import named_traces
-from .._posterior.stopping import LEAST_ESS, MOST_RHAT, measure_shortfall
 from .._sampler.chain import Chain
 from .._sampler.flat.sweep import MAIN_TRACES
 from .._sampler.runner import History, Schedule, run_chains
 from .fit import Fit
-from .progress import Progress, compile_note, progress_bar
+from .length import Length
+from .progress import compile_note, progress_bar
 from .structures import structure_of
 
 MAX_BYTES = 4 * 2**30  # For each of the traces, the kept draws and the chains' own arrays.
 _TYPICAL_CLUSTERS = 20
 
 
-# For n_iter="auto": the sweeps to discard and to keep at first, and the most in one call.
-_FIRST_BURN_IN, _FIRST_KEPT, AUTOMATIC_CAP = 200, 800, 5000
-_BURN_IN_SHARE = 0.1  # Of a run that grows.
-_GROWTH = (1.3, 2.0)  # The least and the most by which a run grows at a time.
-
-
-def fit_chains(problem: Problem, params: Mapping[str, Any], previous: Fit | None) -> Fit:
-    """Run new chains, or continue a previous fit's, for as long as the parameters say."""
+def fit_chains(
+    problem: Problem, params: Mapping[str, Any], previous: Fit | None
+) -> tuple[Fit, str]:
+    """Run new chains, or continue a previous fit's. Also return a warning, if one is due."""
     structure = structure_of(problem)
-    n_iter, is_automatic = _first_length(problem, params, previous)
-    done, burn_in = 0, min(_FIRST_BURN_IN, n_iter // 2) if is_automatic else n_iter // 2
-    if previous:
-        done, burn_in = previous.chains[0].n_sweeps, previous.burn_in
-    if params["burn_in"] is not None:
-        burn_in = int(params["burn_in"])
-    schedule = Schedule(done + n_iter, burn_in, int(params["max_draws"]))
-    last = done + int(params["max_iter"] or max(n_iter, AUTOMATIC_CAP * is_automatic))
-    for n_sweeps in (schedule.n_sweeps, last)[: 1 + (params["max_iter"] is not None)]:
+    length = Length.of(params, previous, structure.burn_in_share)
+    schedule, is_verbose = length.first, bool(params["verbose"])
+    for n_sweeps in (schedule.n_sweeps, length.last)[: 1 + (params["max_iter"] is not None)]:
         _check_request(problem, params, replace(schedule, n_sweeps=n_sweeps))
     if previous:
         _check_continuation(params, schedule, previous)
@@ -50,55 +37,24 @@ def fit_chains(problem: Problem, params: Mapping[str, Any], previous: Fit | None
         histories = [History(chain) for chain in _start_chains(problem, params, entropy)]
 
     sampler = structure.make_sampler(problem, params)
-    with compile_note(bool(params["verbose"])):
+    with compile_note(is_verbose):
         sampler.compile(histories[0].chain)
-    with progress_bar(n_iter * len(histories), bool(params["verbose"])) as progress:
+    with progress_bar((schedule.n_sweeps - length.done) * len(histories), is_verbose) as progress:
         # Without profiles, a given init_clusters counts the components that the search would set.
         if not previous and (isinstance(params["init_clusters"], str) or "profile_prior" in params):
             chains = structure.settled(problem, sampler, [h.chain for h in histories], entropy)
             histories = [History(chain) for chain in chains]
         while True:
             histories = run_chains(histories, sampler, schedule, params["n_jobs"], progress.update)
-            gather = partial(
-                Fit.gather, problem, entropy, schedule.burn_in, histories, structure.draws
-            )
-            length = schedule.n_sweeps - done
-            if is_automatic:
-                growth = _needed_growth(problem, histories, progress)
-            else:
-                growth = 1.0 if schedule.n_sweeps == last or structure.is_settled(gather()) else 1.5
-            if growth == 1.0 or schedule.n_sweeps == last:
-                return replace(gather(), is_automatic=is_automatic)
-            n_sweeps = min(done + math.ceil(length * growth), last)
-            progress.expect((n_sweeps - schedule.n_sweeps) * len(histories))
-            if params["burn_in"] is None:
-                burn_in = max(burn_in, int(n_sweeps * (_BURN_IN_SHARE if is_automatic else 0.5)))
-            schedule = replace(schedule, n_sweeps=n_sweeps, burn_in=burn_in)
-
-
-def _first_length(
-    problem: Problem, params: Mapping[str, Any], previous: Fit | None
-) -> tuple[int, bool]:
-    """Return the sweeps to run before the chains are first judged, and whether the rule judges."""
-    if not isinstance(params["n_iter"], str):
-        return int(params["n_iter"]), False
-    length = structure_of(problem).fixed_length
-    done = previous.chains[0].n_sweeps if previous else 0
-    burn_in = _FIRST_BURN_IN if params["burn_in"] is None else int(params["burn_in"])
-    n_iter = length or max(burn_in - done, 0) + _FIRST_KEPT
-    return min(n_iter, int(params["max_iter"] or AUTOMATIC_CAP)), length is None
-
-
-def _needed_growth(problem: Problem, histories: list[History], progress: Progress) -> float:
-    """Return by what factor to lengthen the run: 1 if it has converged, or never will."""
-    trace = np.stack([history.trace for history in histories])
-    shortfall = measure_shortfall(named_traces(problem, trace))
-    progress.show(
-        f"R-hat {shortfall.rhat:.2f} for {MOST_RHAT}, ESS {shortfall.ess:.0f} for {LEAST_ESS:.0f}"
-    )
-    if shortfall.growth <= 1.0 or shortfall.has_modes or 2 * trace.nbytes > MAX_BYTES:
-        return 1.0
-    return float(np.clip(shortfall.growth, *_GROWTH))
+            fit = Fit.gather(problem, entropy, schedule.burn_in, histories, structure.draws)
+            fit = replace(fit, is_automatic=length.is_automatic)
+            longer = length.longer(schedule, fit.doubts)
+            if longer is None or (length.is_automatic and 2 * fit.trace.nbytes > MAX_BYTES):
+                return fit, length.warning(fit) if fit.doubts else ""
+            progress.show(f"{len(fit.doubts)} figure(s) in doubt")
+            progress.expect((longer.n_sweeps - schedule.n_sweeps) * len(histories))
+            schedule = longer
+            del fit  # It holds a copy of all that is kept.
 
 
 def _start_chains(problem: Problem, params: Mapping[str, Any], entropy: int) -> list[Chain]:

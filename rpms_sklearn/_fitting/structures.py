@@ -1,4 +1,4 @@
-"""What the flat and the layered structure do differently, from starting chains to judging them.
+"""What the flat and the layered structure do differently, from starting chains to their clusters.
 
 ``structure_of`` is the one place that chooses between them.
 """
@@ -12,12 +12,9 @@ from numpy.random import Generator
 
 from .._model.layered_priors import make_layout
 from .._model.problem import Problem
-from .._posterior.agreement import chains_agree, disagreement, measure_agreement
-from .._posterior.diagnostics import Judged
 from .._posterior.draws import AnyDraws, Draws, LayeredDraws
 from .._posterior.partitions.conditional import sample_given_partition
 from .._posterior.partitions.given_layers import draws_by_cluster
-from .._posterior.stopping import measure_shortfall
 from .._sampler.chain import Chain, Sampler
 from .._sampler.flat import start as flat_start
 from .._sampler.flat.moves import choose_moves
@@ -37,7 +34,7 @@ class Structure(ABC):
     """The steps of a fit, and of a summary of its clusters, that depend on the structure."""
 
     draws: type[AnyDraws]
-    fixed_length: int | None = None  # The sweeps that n_iter="auto" stands for, if it is a number.
+    burn_in_share: float  # Of an automatic run.
 
     @abstractmethod
     def start_chains(self, problem: Problem, rngs: list[Generator], n_clusters: Any) -> list[Chain]:
@@ -52,16 +49,6 @@ class Structure(ABC):
     ) -> list[Chain]:
         """Move new chains to where their sweeps should begin."""
         return chains
-
-    @abstractmethod
-    def warning(
-        self, fit: Fit, traces: Mapping[str, Array], judged: Judged, at_limit: bool
-    ) -> str | None:
-        """Return the text of a convergence warning, if one is due."""
-
-    def is_settled(self, fit: Fit) -> bool:
-        """Say whether `max_iter` may stop the chains."""
-        return chains_agree(fit.problem, fit.trace)
 
     @abstractmethod
     def with_mixed_clusters(self, fit: Fit, n_jobs: int | None) -> Fit:
@@ -79,20 +66,15 @@ class Structure(ABC):
 
 
 class _Flat(Structure):
-    """Each cluster has its own regression. The chains are judged by their main traces."""
+    """Each cluster has its own regression."""
 
-    draws, fixed_length = Draws, 1000
+    draws, burn_in_share = Draws, 0.5  # Its chains start far from the posterior.
 
     def start_chains(self, problem: Problem, rngs: list[Generator], n_clusters: Any) -> list[Chain]:
         return flat_start.start_chains(rngs, n_clusters, problem.data, problem.flat_prior)
 
     def make_sampler(self, problem: Problem, params: Mapping[str, Any]) -> Sampler:
         return FlatSampler(problem.data, problem.flat_prior, choose_moves(params, len(problem.y)))
-
-    def warning(
-        self, fit: Fit, traces: Mapping[str, Array], judged: Judged, at_limit: bool
-    ) -> str | None:
-        return disagreement(fit.problem, traces, judged[0], at_limit=at_limit)
 
     def with_mixed_clusters(self, fit: Fit, n_jobs: int | None) -> Fit:
         return fit
@@ -109,9 +91,9 @@ class _Flat(Structure):
 
 
 class _Layered(Structure):
-    """The clusters only describe x. The chains are judged by their predictions."""
+    """The clusters only describe x."""
 
-    draws = LayeredDraws
+    draws, burn_in_share = LayeredDraws, 0.2
 
     def start_chains(self, problem: Problem, rngs: list[Generator], n_clusters: Any) -> list[Chain]:
         layout, prior = make_layout(problem.encoder), problem.layered_prior
@@ -121,23 +103,11 @@ class _Layered(Structure):
         layout = make_layout(problem.encoder)
         return LayeredSampler(problem.data, layout, problem.layered_prior, problem.unit_codes)
 
-    def warning(
-        self, fit: Fit, traces: Mapping[str, Array], judged: Judged, at_limit: bool
-    ) -> str | None:
-        if fit.is_automatic and (
-            text := measure_shortfall(traces, judged).warning(fit.chains[0].n_sweeps)
-        ):
-            return text
-        return measure_agreement(fit.problem, fit.draws).warning(at_limit or fit.is_automatic)
-
     def settled(
         self, problem: Problem, sampler: Any, chains: list[Chain], entropy: int
     ) -> list[Chain]:
         rng = np.random.default_rng([entropy, 2])  # Apart from the chains' streams.
         return list(sampler.settled(chains, problem.data, problem.unit_codes, rng))
-
-    def is_settled(self, fit: Fit) -> bool:
-        return super().is_settled(fit) and not self.warning(fit, {}, ({}, {}), False)
 
     def with_mixed_clusters(self, fit: Fit, n_jobs: int | None) -> Fit:
         problem, prior = fit.problem, fit.problem.layered_prior

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from .._typing import Array
 
-_FEWEST_SWEEPS = 4
+_FEWEST_SWEEPS, _FEWEST_PARTS = 4, 8
 
 
 def diagnose(trace: Array) -> tuple[float, float]:
@@ -61,6 +61,16 @@ def ess(trace: Array, scores: Array | None = None) -> float:
     time = 2.0 * np.minimum.accumulate(pairs[:count]).sum() - 1.0
     time += last if pairs[count] >= 0.0 else max(last, 0.0)
     return float(scores.size / max(time, 1.0 / math.log10(scores.size)))
+
+
+def monte_carlo_error(traces: Array) -> Array:
+    """Return the standard errors of the means of a stack of traces, from those of their parts."""
+    n_traces, n_chains, n_sweeps = traces.shape
+    n_parts = max(math.ceil(_FEWEST_PARTS / n_chains), 2)
+    means = (
+        traces[:, :, n_sweeps % n_parts :].reshape(n_traces, n_chains * n_parts, -1).mean(axis=2)
+    )
+    return np.asarray(means.std(axis=1, ddof=1) / math.sqrt(means.shape[1]))
 
 
 def halves(trace: Array) -> Array:

@@ -286,6 +286,8 @@ def _likeness_if_restarted(scores: Array, unit: Array, site: Array, is_named: bo
     error = np.sqrt(2.0 * abs(squares @ squares - np.sum(sums**4))) / n_across
     if not n_within:
         return 0.0 if is_named and across < 2.0 * error else -1.0
+    if not is_named and np.median(counts[counts > 0]) < 2:  # Rows that share a value by chance.
+        return -1.0
     chance = np.sqrt(2.0 / n_within)
     least, doubt = (2.5 * chance, 0.0) if is_named else (max(_ALIKE, _SURE * chance), 2.0 * error)
     return float(within) if within > least and across + doubt < within / 2 else -1.0

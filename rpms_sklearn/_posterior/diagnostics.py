@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -11,10 +11,7 @@ from .._sampler.flat.sweep import MAIN_TRACES
 from .._sampler.layered import record
 from .._tables.encoding import Encoder
 from .._typing import Array
-from .convergence import diagnose
 from .units import covariance_parts, effect_names, to_user_basis
-
-Judged = tuple[dict[str, float], dict[str, float]]  # R-hats, and effective sample sizes.
 
 
 def named_traces(problem: Problem, trace: Array) -> dict[str, Array]:
@@ -64,14 +61,11 @@ def trace_labels(encoder: Encoder) -> dict[int, str]:
     return labels
 
 
-def judge(traces: Mapping[str, Array]) -> Judged:
-    """Return each trace's R-hat and effective sample size. Several names may share one array."""
+def judge(traces: Mapping[str, Array], measure: Callable[[Array], float]) -> dict[str, float]:
+    """Return a figure of each trace. Several names may share one array."""
     distinct = {id(trace): trace for trace in traces.values()}
-    figures = {key: diagnose(trace) for key, trace in distinct.items()}
-    return (
-        {name: figures[id(trace)][0] for name, trace in traces.items()},
-        {name: figures[id(trace)][1] for name, trace in traces.items()},
-    )
+    figures = {key: measure(trace) for key, trace in distinct.items()}
+    return {name: figures[id(trace)] for name, trace in traces.items()}
 
 
 def _log_jacobian(problem: Problem) -> float:

@@ -1,62 +1,154 @@
-"""When chains may stop: the usual rule on R-hat and the effective sample size."""
+"""The one rule of convergence, for both structures and any way of setting a run's length.
+
+It covers what does not depend on the partition. A trace passes if it has mixed, or if its Monte
+Carlo error is too small to matter.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from .._model.problem import Problem
 from .._typing import Array
-from .diagnostics import Judged, judge
+from .._wording import NAME_WIDTH, shorten
+from .convergence import diagnose, monte_carlo_error
+from .diagnostics import trace_labels
+from .draws import AnyDraws
+from .effects import term_spreads
+from .predictive.own_rows import filled_rows
 
-MOST_RHAT, LEAST_ESS = 1.05, 100.0  # For every traced prediction and effect.
+MOST_RHAT, LEAST_ESS = 1.05, 100.0
+# Errors that nobody would see: of a probability, and of what a standard deviation of a term adds to
+# y, in standard deviations of y.
+PROBABILITY_ERROR, EFFECT_ERROR = 0.01, 0.02
 # Chains whose mean log-likelihoods lie this many standard deviations apart are in different modes.
 _APART = 4.0
+_MOST_ROWS, _LEVELS = 96, (0.25, 0.5, 0.75)  # Of the typical prediction.
+_FEWEST_DRAWS = 8
+_OF_A_FLAT_FIT = {"concentration": "the concentration", "noise_precision": "the noise"}
+TYPICAL, MODES = "typical_prediction", "outcome_log_likelihood"
 
 
-class Shortfall(NamedTuple):
-    """The worst figures among the traces that the rule covers."""
+class Doubt(NamedTuple):
+    """One figure that fails the rule."""
 
-    rhat: float
-    ess: float
-    worst: str  # The trace that is furthest from the rule.
-    growth: float  # About how many times as long the chains must be. At most 1 if the rule holds.
-    has_modes: bool
-
-    def warning(self, n_sweeps: int) -> str | None:
-        """Return the text of a warning, if one is due."""
-        if self.growth <= 1.0:
-            return None
-        if math.isnan(self.rhat):
-            return "Too few iterations follow the burn-in to judge convergence. Raise max_iter."
-        advice = (
-            "They have settled on different explanations of the data, which more iterations will "
-            "not mend. Rely on predictions, treatment_effect and what recurs with other seeds"
-            if self.has_modes
-            else "Raise max_iter, or continue with set_params(warm_start=True).fit(X, y)"
-        )
-        return (
-            f"The chains disagree after {n_sweeps:,} iterations: the highest R-hat is "
-            f"{self.rhat:.2f} and the least effective sample size {self.ess:.0f}, where at most "
-            f"{MOST_RHAT} and at least {LEAST_ESS:.0f} are wanted. The furthest off is "
-            f"{self.worst}. {advice}."
-        )
+    name: str  # Of its trace.
+    growth: float  # About how many times as many draws it needs. Infinite if no run will do.
+    words: str  # What is uncertain, and by how much.
+    is_averaged: bool = False  # More chains mend it, even if each stays where it is.
+    lacks_draws: bool = False  # Too few are kept, however well the chains mix.
 
 
 def ruled(names: Mapping[str, object]) -> list[str]:
     """Return the traces that the rule covers."""
+    if MODES not in names:
+        return list(_OF_A_FLAT_FIT)
     return [name for name in names if name.startswith(("prediction[", "effect[", "unit_sd["))]
 
 
-def measure_shortfall(traces: Mapping[str, Array], judged: Judged | None = None) -> Shortfall:
-    """Judge a layered fit's traces. One that never moves, as an absent effect, passes."""
-    names, fit = ruled(traces), traces["outcome_log_likelihood"]
-    judged = judged or judge({name: traces[name] for name in names})
-    rhats, sizes = (np.array([figures[name] for name in names]) for figures in judged)
-    if np.isnan(rhats).any():
-        return Shortfall(math.nan, math.nan, names[0], math.inf, False)
-    # R-hat's excess over 1, like the effective sample size's inverse, falls with the length.
-    growth = np.fmax((rhats - 1.0) / (MOST_RHAT - 1.0), LEAST_ESS / sizes)
-    has_modes = np.ptp(fit.mean(axis=1)) > _APART * math.sqrt(fit.var(axis=1).mean())
-    least = float(np.fmin.reduce(sizes, initial=np.inf))
-    return Shortfall(rhats.max(), least, names[growth.argmax()], growth.max(), bool(has_modes))
+def find_doubts(problem: Problem, traces: Mapping[str, Array], draws: AnyDraws) -> list[Doubt]:
+    """Return what fails the rule, the furthest off first. A trace that never moves passes."""
+    if traces["concentration"].shape[1] < _FEWEST_DRAWS:
+        words = "too few follow the burn-in to judge convergence"
+        return [Doubt(name, 2.0, words) for name in ruled(traces)]
+    found = [*_of_modes(traces), *_of_typical(problem, draws), *_of_traces(problem, traces)]
+    return sorted(found, key=lambda doubt: -doubt.growth)
+
+
+def _of_traces(problem: Problem, traces: Mapping[str, Array]) -> Iterator[Doubt]:
+    names, allowed = ruled(traces), _allowances(problem, traces)
+    errors = monte_carlo_error(np.stack([traces[name] for name in names]))
+    for name, error in zip(names, errors.tolist(), strict=True):
+        if error <= (limit := allowed.get(name, 0.0)) and limit:
+            continue
+        rhat, ess = diagnose(traces[name])
+        # R-hat's excess over 1, the inverse of the size and the squared error fall with the length.
+        growth = float(np.fmax((rhat - 1.0) / (MOST_RHAT - 1.0), LEAST_ESS / ess))
+        if (growth := min(growth, (error / limit) ** 2) if limit else growth) > 1.0:
+            size = traces[name].size if math.isnan(ess) else ess
+            words = (
+                f"with another seed, {_subject(name)} would move by about "
+                f"{math.sqrt(2.0) * error:.2g} (R-hat {rhat:.2f}, effective sample size {size:.0f})"
+            )
+            yield Doubt(name, growth, words, is_averaged=bool(limit))
+
+
+def _of_typical(problem: Problem, draws: AnyDraws) -> Iterator[Doubt]:
+    """Judge the kept draws by P(y > t) at many rows, of which the traces have only a few."""
+    if draws.n_draws < _FEWEST_DRAWS:
+        yield Doubt(TYPICAL, 2.0, "too few draws are kept to judge convergence", lacks_draws=True)
+        return
+    values = _probabilities(problem, draws)
+    if (error := typical_error(values, draws.chain)) > PROBABILITY_ERROR:
+        words = (
+            "with another seed, a typical predicted probability would move by about "
+            f"{math.sqrt(2.0) * error:.2g}"
+        )
+        is_thin = values.var(axis=1).mean() / draws.n_draws > PROBABILITY_ERROR**2
+        yield Doubt(TYPICAL, (error / PROBABILITY_ERROR) ** 2, words, True, bool(is_thin))
+
+
+def _of_modes(traces: Mapping[str, Array]) -> Iterator[Doubt]:
+    if (fit := traces.get(MODES)) is None:
+        return
+    if (gap := np.ptp(fit.mean(axis=1))) > _APART * math.sqrt(fit.var(axis=1).mean()):
+        words = (
+            "they have settled on different explanations of the data, whose log-likelihoods "
+            f"differ by {gap:.0f}"
+        )
+        yield Doubt(MODES, math.inf, words)
+
+
+def typical_error(values: Array, chain: Array) -> float:
+    """Return the root mean square of the Monte Carlo errors of some rows' means over the draws.
+
+    It comes from the differences between chains, or from their common drift if that is larger.
+    """
+    chain = np.unique(chain, return_inverse=True)[1]
+    counts = np.bincount(chain)
+    progress = (np.arange(len(chain)) - (np.cumsum(counts) - counts)[chain] + 0.5) / counts[chain]
+    part = chain if len(counts) > 1 else (progress * _FEWEST_DRAWS / 2).astype(int)
+    members = np.eye(part.max() + 1)[part]
+    means = values @ (members / members.sum(axis=0))
+    between = means.var(axis=1, ddof=1).mean() / means.shape[1]
+    if counts.max() < 2:
+        return math.sqrt(between)
+    change = values[:, progress > 0.5].mean(axis=1) - values[:, progress <= 0.5].mean(axis=1)
+    return math.sqrt(max(between, np.mean(change**2) / 4.0))
+
+
+def _probabilities(problem: Problem, draws: AnyDraws) -> Array:
+    """Return P(y > t) at some training rows, for t near the quartiles, with a column by draw."""
+    data = problem.data
+    rows = np.random.RandomState(0).permutation(len(data.y))[:_MOST_ROWS]
+    # The nearest bounds of intervals, so that the cuts are those of classes where there are any.
+    ends = np.concatenate([data.lower, data.upper])
+    cuts = np.unique(np.quantile(ends[np.isfinite(ends)], _LEVELS, method="nearest"))
+    return np.vstack(list(filled_rows(problem, draws, rows).tails_by_draw(cuts)))
+
+
+def _allowances(problem: Problem, traces: Mapping[str, Array]) -> dict[str, float]:
+    """Return the error that does not matter, by trace. The treatment and the units have none."""
+    if problem.is_flat:
+        return {}
+    result = {name: PROBABILITY_ERROR for name in traces if name.startswith("prediction[")}
+    response, treatment = problem.response, problem.layered_prior.treatment
+    unit = np.mean(response.latent_unit(traces["noise_precision"] * response.unit**2))
+    spreads = term_spreads(problem) * problem.encoder.term_scales[1].clip(max=1e150)
+    for term, label in trace_labels(problem.encoder).items():
+        if not treatment.first <= term < treatment.stop:
+            result[f"effect[{label}]"] = EFFECT_ERROR * unit / max(spreads[term], 1e-150)
+    return result
+
+
+def _subject(name: str) -> str:
+    kind, _, own = name.removesuffix("]").partition("[")
+    term = shorten(own, 2 * NAME_WIDTH)
+    return {
+        "prediction": f"one row's predicted probability, {name},",
+        "effect": f"the effect of {term}",
+        "unit_sd": f"the standard deviation of the units' {term}",
+        **_OF_A_FLAT_FIT,
+    }[kind]

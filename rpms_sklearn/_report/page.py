@@ -13,7 +13,7 @@ from .._fitting.fitted import FittedModel
 from .._model.outcomes import Classes, Times
 from .._model.problem import Problem
 from .._optional import require
-from .._posterior import agreement
+from .._posterior import stopping
 from .._posterior.balance import balance
 from .._posterior.groups.account import Account
 from .._posterior.groups.headline import leading_quantities
@@ -30,14 +30,11 @@ _MOST_EFFECTS, _MOST_BALANCED = 60, 12  # In one table.
 _MOST_CLUSTERS = 30
 # Traces are pooled under these headings, since their own names may hold a rare category.
 _TRACES = {
-    "outcome_log_likelihood": "Fit to y",
     "prediction": "Predictions",
     "effect": "Shared effects",
     "unit_sd": "Variation between units",
-    "n_clusters": "Number of clusters",
     "concentration": "Concentration",
     "noise_precision": "Residual precision",
-    "log_likelihood": "Fit to x and y",
 }
 
 
@@ -97,10 +94,7 @@ def make_report(model: FittedModel, X: Table, y: Table, reference: Any, threshol
     with reworded(lambda text, category: ""):  # The page says it.
         summary = model.summarize_groups(reference=reference)
         clusters = model.summarize_clusters()._account if problem.is_flat else None
-    agree = summary._account.chains_agree and not any(check.is_high for check in checks)
-    account = dataclasses.replace(
-        summary._account, fewest_rows=FEWEST_ROWS, threshold=threshold, chains_agree=agree
-    )
+    account = dataclasses.replace(summary._account, fewest_rows=FEWEST_ROWS, threshold=threshold)
     summary = dataclasses.replace(summary, _account=account)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -131,7 +125,7 @@ def make_report(model: FittedModel, X: Table, y: Table, reference: Any, threshol
         n_chains=len(fit.chains),
         n_sweeps=model.n_iter_,
         burn_in=fit.burn_in,
-        rhat_limit=agreement.RHAT_LIMIT,
+        rhat_limit=stopping.MOST_RHAT,
         colors=COLORS,
         fewest=FEWEST_ROWS,
         most_effects=_MOST_EFFECTS,
@@ -178,13 +172,13 @@ def _balance(account: Account) -> list[tuple[str, str, str, str]]:
 
 
 def _checks(model: FittedModel) -> list[_Check]:
-    """Return the worst R-hat and effective sample size of each kind of trace that is watched."""
+    """Return the worst R-hat and effective sample size of each kind that the rule covers."""
     by_subject: dict[str, list[str]] = {}
-    for name in agreement.watched(model.rhat_):
+    for name in stopping.ruled(model.trace_):
         kind = name.partition("[")[0]
         by_subject.setdefault(_TRACES.get(kind, kind), []).append(name)
     checks = []
-    disputed = set(agreement.disputed(model._fitted().problem, model.trace_, model.rhat_))
+    disputed = {doubt.name for doubt in model._fitted().doubts}
     for subject, names in by_subject.items():
         rhat = np.max([model.rhat_[name] for name in names])
         ess = np.fmin.reduce([model.ess_[name] for name in names])

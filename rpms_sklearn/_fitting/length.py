@@ -1,0 +1,99 @@
+"""How long the chains run: when they are judged, when they stop, and what the user is then told."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._posterior.stopping import MODES, Doubt
+from .._sampler.runner import Schedule
+from .fit import Fit
+
+# For n_iter="auto": the sweeps to discard and to keep at first, and the most in one call.
+_FIRST_BURN_IN, _FIRST_KEPT, AUTOMATIC_CAP = 100, 200, 5000
+_GROWTH = (1.5, 2.0)  # The least and the most by which a run grows at a time.
+_LEAST_TO_GIVE_UP = 600  # Sweeps. Sooner than this, a slow start looks like a hopeless one.
+_CONTINUE = "continue these chains with set_params(warm_start=True).fit(X, y)"
+
+
+@dataclass(frozen=True)
+class Length:
+    """What the parameters say of one call of `fit`. Sweeps count from the start of the chains."""
+
+    done: int
+    first: Schedule  # At whose end the chains are first judged.
+    last: int  # The sweep that none goes past.
+    is_automatic: bool
+    burn_in_share: float  # Of a run that grows.
+
+    @classmethod
+    def of(cls, params: Mapping[str, Any], previous: Fit | None, share: float) -> "Length":
+        """Read the parameters. An automatic run discards that share of its sweeps."""
+        is_automatic, given = isinstance(params["n_iter"], str), params["burn_in"]
+        done, burn_in = (previous.chains[0].n_sweeps, previous.burn_in) if previous else (0, 0)
+        if is_automatic:
+            n_burnt = _FIRST_BURN_IN if given is None else int(given)
+            most = int(params["max_iter"] or AUTOMATIC_CAP)
+            n_iter = min(max(n_burnt - done, 0) + _FIRST_KEPT, most)
+        else:
+            n_iter, share = int(params["n_iter"]), 0.5
+            most, n_burnt = int(params["max_iter"] or n_iter), n_iter
+        if not previous:
+            burn_in = min(max(n_burnt, int(share * n_iter)), n_iter // 2)
+        first = Schedule(
+            done + n_iter, burn_in if given is None else int(given), int(params["max_draws"])
+        )
+        return cls(done, first, done + most, is_automatic, share * (given is None))
+
+    def longer(self, schedule: Schedule, doubts: list[Doubt]) -> Schedule | None:
+        """Return the schedule to go on with, or None if that is not needed, allowed or useful."""
+        helped = [doubt for doubt in doubts if not _needs_more_draws(doubt, schedule)]
+        if not helped or schedule.n_sweeps == self.last or self._is_hopeless(schedule, helped[0]):
+            return None
+        growth = float(np.clip(helped[0].growth, *_GROWTH))
+        n_sweeps = min(self.done + math.ceil((schedule.n_sweeps - self.done) * growth), self.last)
+        burn_in = max(schedule.burn_in, int(n_sweeps * self.burn_in_share))
+        return Schedule(n_sweeps, burn_in, schedule.max_draws)
+
+    def warning(self, fit: Fit) -> str:
+        """Say what is in doubt and what to do, for a fit that has not converged."""
+        worst, n_sweeps = fit.doubts[0], fit.chains[0].n_sweeps
+        schedule = Schedule(n_sweeps, fit.burn_in, self.first.max_draws)
+        others = f", and {len(fit.doubts) - 1} more figure(s) are in doubt" * (len(fit.doubts) > 1)
+        if worst.name == MODES and fit.doubts[1:]:
+            others = f"; and {fit.doubts[1].words}"
+        if _needs_more_draws(worst, schedule):
+            advice = "Raise max_draws"
+        elif worst.name == MODES:
+            advice = (
+                "More iterations seldom mend that. Rely on predictions, which average over the "
+                "chains, on treatment_effect, and on what recurs with other seeds"
+            )
+        elif self._is_hopeless(schedule, worst) and worst.is_averaged:
+            n_chains = len(fit.chains) * math.ceil(min(worst.growth, 8.0))
+            advice = (
+                "More iterations would help little. More chains average over their differences: "
+                f"try set_params(n_chains={n_chains})"
+            )
+        elif self.is_automatic or self.last > self.first.n_sweeps:
+            reason = "was reached" if n_sweeps == self.last else "would not be enough"
+            advice = f"max_iter {reason}. Raise it, or {_CONTINUE}"
+        else:
+            advice = f"Raise n_iter, set it to 'auto', or {_CONTINUE}"
+        return (
+            f"The chains disagree after {n_sweeps:,} iterations: {worst.words}{others}. {advice}."
+        )
+
+    def _is_hopeless(self, schedule: Schedule, worst: Doubt) -> bool:
+        """Say whether an automatic run would fail even at its cap, or at the usual one."""
+        n_sweeps = schedule.n_sweeps - self.done
+        needed = n_sweeps + (worst.growth - 1.0) * (schedule.n_sweeps - schedule.burn_in)
+        cap = max(self.last - self.done, AUTOMATIC_CAP)
+        return self.is_automatic and n_sweeps >= _LEAST_TO_GIVE_UP and needed > cap
+
+
+def _needs_more_draws(doubt: Doubt, schedule: Schedule) -> bool:
+    """Say whether the kept draws are too few, and a longer run would keep no more."""
+    return doubt.lacks_draws and schedule.n_sweeps - schedule.burn_in >= schedule.max_draws / 4

@@ -76,13 +76,9 @@ def test_docstring_examples(name):
 
 
 @pytest.mark.slow
-# A default fit of a real table may reach its cap, and say so. Any other such warning is an error.
-@pytest.mark.filterwarnings("ignore:.*The chains disagree after 5,000 iterations")
 @pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda p: p.name)
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    if page.name == "checklist.md":  # The page explains this warning, which is about the partition.
-        warnings.filterwarnings("ignore", "The chains disagree(: R-hat is above| on the clusters)")
     exec(compile("\n".join(examples(page)), page.name, "exec"), {"__name__": "__main__"})
     assert capsys.readouterr().out
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from .._posterior.agreement import chains_differ
+from .._posterior.agreement import disputed_range
 from .._posterior.draws import AnyDraws
 from .._posterior.partitions import selection
 from .._posterior.partitions.account import ClusterAccount, Told
@@ -20,6 +20,10 @@ from .._posterior.partitions.uncertainty import certainty_and_stability, credibl
 from .._typing import Array, Pair
 from .fit import Fit
 from .structures import structure_of
+
+# Chains differ on the partition if one lies this much further from it than another. Less than that
+# is a small cluster that comes and goes, which its stability shows.
+_FURTHER = 1.1
 
 
 def find_clusters(
@@ -56,7 +60,8 @@ def find_clusters(
         _problem=fit.problem,
         _draws=draws,
     )
-    return summary, chains_differ(distance[sample.inverse], fit.partitions.chain)
+    ends = disputed_range(distance[sample.inverse], fit.partitions.chain)
+    return summary, ends is not None and ends[1] > _FURTHER * ends[0]
 
 
 def _averaged_figures(

@@ -47,9 +47,14 @@ class Fit:
             partitions=Partitions.stack([history.partitions for history in histories]),
         )
 
-    @cached_property
+    @property
     def doubts(self) -> list[Doubt]:
         """What fails the rule of convergence, the furthest off first."""
+        return [doubt for doubt in self.close_calls if doubt.growth > 1.0]
+
+    @cached_property
+    def close_calls(self) -> list[Doubt]:
+        """Those, and then what barely passes."""
         return find_doubts(self.problem, named_traces(self.problem, self.trace), self.draws)
 
     def histories(self) -> list[History]:

@@ -7,14 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from .._posterior.stopping import MODES, Doubt
+from .._posterior.stopping import MODES, TYPICAL, Doubt
 from .._sampler.runner import Schedule
 from .fit import Fit
 
 # For n_iter="auto": the sweeps to discard and to keep at first, and the most in one call.
 _FIRST_BURN_IN, _FIRST_KEPT, AUTOMATIC_CAP = 100, 200, 5000
 _GROWTH = (1.5, 2.0)  # The least and the most by which a run grows at a time.
-_LEAST_TO_GIVE_UP = 600  # Sweeps. Sooner than this, a slow start looks like a hopeless one.
+_LEAST_TO_GIVE_UP = 1200  # Sweeps. Sooner than this, a slow start looks like a hopeless one.
+# Where most predictions are still in doubt by then, their squared error falls only with this root
+# of the length: the chains hold different interactions, and seldom exchange them.
+_SLOWER = 2.0
+_LEAST_IF_CLOSE = 900  # Sweeps, for a run that barely passes.
 _CONTINUE = "continue these chains with set_params(warm_start=True).fit(X, y)"
 
 
@@ -50,7 +54,10 @@ class Length:
     def longer(self, schedule: Schedule, doubts: list[Doubt]) -> Schedule | None:
         """Return the schedule to go on with, or None if that is not needed, allowed or useful."""
         helped = [doubt for doubt in doubts if not _needs_more_draws(doubt, schedule)]
-        if not helped or schedule.n_sweeps == self.last or self._is_hopeless(schedule, helped[0]):
+        if not self.is_automatic or schedule.n_sweeps >= _LEAST_IF_CLOSE:
+            helped = [doubt for doubt in helped if doubt.growth > 1.0]
+        is_hopeless = any(self._is_hopeless(schedule, doubt) for doubt in helped)
+        if not helped or schedule.n_sweeps == self.last or is_hopeless:
             return None
         growth = float(np.clip(helped[0].growth, *_GROWTH))
         n_sweeps = min(self.done + math.ceil((schedule.n_sweeps - self.done) * growth), self.last)
@@ -71,7 +78,7 @@ class Length:
                 "More iterations seldom mend that. Rely on predictions, which average over the "
                 "chains, on treatment_effect, and on what recurs with other seeds"
             )
-        elif self._is_hopeless(schedule, worst) and worst.is_averaged:
+        elif worst.is_averaged and any(self._is_hopeless(schedule, d) for d in fit.doubts):
             n_chains = len(fit.chains) * math.ceil(min(worst.growth, 8.0))
             advice = (
                 "More iterations would help little. More chains average over their differences: "
@@ -86,10 +93,11 @@ class Length:
             f"The chains disagree after {n_sweeps:,} iterations: {worst.words}{others}. {advice}."
         )
 
-    def _is_hopeless(self, schedule: Schedule, worst: Doubt) -> bool:
+    def _is_hopeless(self, schedule: Schedule, doubt: Doubt) -> bool:
         """Say whether an automatic run would fail even at its cap, or at the usual one."""
         n_sweeps = schedule.n_sweeps - self.done
-        needed = n_sweeps + (worst.growth - 1.0) * (schedule.n_sweeps - schedule.burn_in)
+        growth = doubt.growth ** (_SLOWER if doubt.name == TYPICAL else 1.0)
+        needed = n_sweeps + (growth - 1.0) * (schedule.n_sweeps - schedule.burn_in)
         cap = max(self.last - self.done, AUTOMATIC_CAP)
         return self.is_automatic and n_sweeps >= _LEAST_TO_GIVE_UP and needed > cap
 

@@ -48,7 +48,7 @@ def fit_chains(
             histories = run_chains(histories, sampler, schedule, params["n_jobs"], progress.update)
             fit = Fit.gather(problem, entropy, schedule.burn_in, histories, structure.draws)
             fit = replace(fit, is_automatic=length.is_automatic)
-            longer = length.longer(schedule, fit.doubts)
+            longer = length.longer(schedule, fit.close_calls)
             if longer is None or (length.is_automatic and 2 * fit.trace.nbytes > MAX_BYTES):
                 return fit, length.warning(fit) if fit.doubts else ""
             progress.show(f"{len(fit.doubts)} figure(s) in doubt")

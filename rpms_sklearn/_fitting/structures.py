@@ -93,7 +93,7 @@ class _Flat(Structure):
 class _Layered(Structure):
     """The clusters only describe x."""
 
-    draws, burn_in_share = LayeredDraws, 0.2
+    draws, burn_in_share = LayeredDraws, 0.1
 
     def start_chains(self, problem: Problem, rngs: list[Generator], n_clusters: Any) -> list[Chain]:
         layout, prior = make_layout(problem.encoder), problem.layered_prior

@@ -10,7 +10,7 @@ from .convergence import rhat
 RHAT_LIMIT = 1.1
 
 
-def chains_differ(values: Array, chain: Array) -> bool:
+def _chains_differ(values: Array, chain: Array) -> bool:
     """Say whether R-hat is too high for a figure of each kept draw, given each one's chain."""
     parts = [values[chain == index] for index in np.unique(chain)]
     length = min(map(len, parts))
@@ -20,7 +20,7 @@ def chains_differ(values: Array, chain: Array) -> bool:
 def disputed_range(values: Array, chain: Array) -> tuple[float, float] | None:
     """Return the chains' extreme means, if R-hat is high and they lie a deviation apart."""
     means = np.bincount(chain, values)[np.unique(chain)] / np.bincount(chain)[np.unique(chain)]
-    if np.ptp(means) > values.std() and chains_differ(values, chain):
+    if np.ptp(means) > values.std() and _chains_differ(values, chain):
         return float(means.min()), float(means.max())
     return None
 

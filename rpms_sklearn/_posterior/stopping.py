@@ -23,16 +23,19 @@ MOST_RHAT, LEAST_ESS = 1.05, 100.0
 # Errors that nobody would see: of a probability, and of what a standard deviation of a term adds to
 # y, in standard deviations of y.
 PROBABILITY_ERROR, EFFECT_ERROR = 0.01, 0.02
+_PRECISION_ERROR = 0.02  # As a share of the noise's precision. It moves no probability by 0.003.
 # Chains whose mean log-likelihoods lie this many standard deviations apart are in different modes.
 _APART = 4.0
+_CLEAR = 0.5  # Stopping on a noisy error flatters it, so only one under this share is surely small.
 _MOST_ROWS, _LEVELS = 96, (0.25, 0.5, 0.75)  # Of the typical prediction.
+_NEW_ROWS = 1.15  # On real tables, seeds differ this much more in new rows than in training ones.
 _FEWEST_DRAWS = 8
-_OF_A_FLAT_FIT = {"concentration": "the concentration", "noise_precision": "the noise"}
+_OF_A_FLAT_FIT = {"concentration": "the concentration", "noise_precision": "the noise precision"}
 TYPICAL, MODES = "typical_prediction", "outcome_log_likelihood"
 
 
 class Doubt(NamedTuple):
-    """One figure that fails the rule."""
+    """One figure that fails the rule, if its growth is over 1, or that barely passes it."""
 
     name: str  # Of its trace.
     growth: float  # About how many times as many draws it needs. Infinite if no run will do.
@@ -49,7 +52,7 @@ def ruled(names: Mapping[str, object]) -> list[str]:
 
 
 def find_doubts(problem: Problem, traces: Mapping[str, Array], draws: AnyDraws) -> list[Doubt]:
-    """Return what fails the rule, the furthest off first. A trace that never moves passes."""
+    """Return what fails the rule or barely passes, the furthest off first."""
     if traces["concentration"].shape[1] < _FEWEST_DRAWS:
         words = "too few follow the burn-in to judge convergence"
         return [Doubt(name, 2.0, words) for name in ruled(traces)]
@@ -59,18 +62,18 @@ def find_doubts(problem: Problem, traces: Mapping[str, Array], draws: AnyDraws) 
 
 def _of_traces(problem: Problem, traces: Mapping[str, Array]) -> Iterator[Doubt]:
     names, allowed = ruled(traces), _allowances(problem, traces)
-    errors = monte_carlo_error(np.stack([traces[name] for name in names]))
-    for name, error in zip(names, errors.tolist(), strict=True):
-        if error <= (limit := allowed.get(name, 0.0)) and limit:
+    rough = monte_carlo_error(np.stack([traces[name] for name in names]))
+    for name, error in zip(names, rough.tolist(), strict=True):
+        if error < _CLEAR * (limit := allowed.get(name, 0.0)):
             continue
         rhat, ess = diagnose(traces[name])
+        error = error if math.isnan(ess) else float(traces[name].std() / math.sqrt(ess))
         # R-hat's excess over 1, the inverse of the size and the squared error fall with the length.
         growth = float(np.fmax((rhat - 1.0) / (MOST_RHAT - 1.0), LEAST_ESS / ess))
         if (growth := min(growth, (error / limit) ** 2) if limit else growth) > 1.0:
-            size = traces[name].size if math.isnan(ess) else ess
             words = (
                 f"with another seed, {_subject(name)} would move by about "
-                f"{math.sqrt(2.0) * error:.2g} (R-hat {rhat:.2f}, effective sample size {size:.0f})"
+                f"{math.sqrt(2.0) * error:.2g} (R-hat {rhat:.2f}, effective sample size {ess:.0f})"
             )
             yield Doubt(name, growth, words, is_averaged=bool(limit))
 
@@ -81,12 +84,12 @@ def _of_typical(problem: Problem, draws: AnyDraws) -> Iterator[Doubt]:
         yield Doubt(TYPICAL, 2.0, "too few draws are kept to judge convergence", lacks_draws=True)
         return
     values = _probabilities(problem, draws)
-    if (error := typical_error(values, draws.chain)) > PROBABILITY_ERROR:
+    if (error := _NEW_ROWS * typical_error(values, draws.chain)) > _CLEAR * PROBABILITY_ERROR:
         words = (
             "with another seed, a typical predicted probability would move by about "
             f"{math.sqrt(2.0) * error:.2g}"
         )
-        is_thin = values.var(axis=1).mean() / draws.n_draws > PROBABILITY_ERROR**2
+        is_thin = _NEW_ROWS**2 * values.var(axis=1).mean() / draws.n_draws > PROBABILITY_ERROR**2
         yield Doubt(TYPICAL, (error / PROBABILITY_ERROR) ** 2, words, True, bool(is_thin))
 
 
@@ -130,9 +133,9 @@ def _probabilities(problem: Problem, draws: AnyDraws) -> Array:
 
 
 def _allowances(problem: Problem, traces: Mapping[str, Array]) -> dict[str, float]:
-    """Return the error that does not matter, by trace. The treatment and the units have none."""
+    """Return the error that does not matter, by trace. The treatment, the units and α have none."""
     if problem.is_flat:
-        return {}
+        return {"noise_precision": _PRECISION_ERROR * float(traces["noise_precision"].mean())}
     result = {name: PROBABILITY_ERROR for name in traces if name.startswith("prediction[")}
     response, treatment = problem.response, problem.layered_prior.treatment
     unit = np.mean(response.latent_unit(traces["noise_precision"] * response.unit**2))

@@ -161,7 +161,7 @@ class Encoder:
     def encode_training(self, table: TableReader) -> tuple[Rows, Rows]:
         """Return the terms and statistics of the table that was learned from."""
         terms, statistics, _ = self._assemble(table.n_rows, partial(self._read, table, None))
-        return terms, statistics
+        return terms, statistics.sharing(terms.values)
 
     def encode_values(self, values: Array, is_missing: Array) -> tuple[Rows, Rows]:
         """Return terms and statistics from the two arrays that ``decode`` gives."""

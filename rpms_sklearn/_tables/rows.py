@@ -47,6 +47,14 @@ class Rows(NamedTuple):
             np.insert(self.values[is_kept], places, np.tile(values, n_rows)),
         )
 
+    def sharing(self, values: Array) -> "Rows":
+        """Return the matrix with a view of other values, if those begin with its own.
+
+        In a checklist they are all ones, which then need to be held only once.
+        """
+        same = values[: len(self.values)]
+        return self._replace(values=same) if np.array_equal(same, self.values) else self
+
     def matrix(self, width: int) -> sparse.csr_array:
         """Return the matrix as SciPy's."""
         kind = np.int32 if len(self.values) < 2**31 else np.int64

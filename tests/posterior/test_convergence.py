@@ -1,9 +1,9 @@
 """Diagnostics, the warning, and going on until the chains agree."""
 
 import dataclasses
+import pickle
 import re
 import warnings
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,7 +12,8 @@ from scipy.signal import lfilter
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
 
-from rpms_sklearn._posterior import agreement, convergence
+from rpms_sklearn import RPMSRegressor
+from rpms_sklearn._posterior import convergence, stopping
 from rpms_sklearn._sampler.layered.moves import Moves
 
 from ..helpers import (
@@ -23,6 +24,7 @@ from ..helpers import (
     flat,
     mixed_table,
     quick,
+    trial_table,
 )
 
 X, y = mixed_table(80)
@@ -63,19 +65,21 @@ def test_rhat_of_stuck_and_drifting_chains():
 
 def test_warning_of_a_flat_fit():
     settings = {"sampler": "neal8", "n_aux": 1, "init_clusters": [1, 80], "n_iter": 8, "burn_in": 0}
-    with pytest.warns(ConvergenceWarning, match="n_clusters.*warm_start"):
+    with pytest.warns(
+        ConvergenceWarning, match="chains disagree after 8 iter.*Raise n_iter.*warm_start"
+    ):
         quick(**settings).fit(X, y)
-    with pytest.warns(ConvergenceWarning, match="Too few iterations"):
+    with pytest.warns(ConvergenceWarning, match="too few follow the burn-in"):
         flat(n_iter=2).fit(X, y)
     with warnings.catch_warnings(action="error"):
-        flat(n_iter=2000, concentration_prior=1.0).fit(X, y)
+        assert flat(n_iter=8000, max_draws=1000, concentration_prior=1.0).fit(X, y).converged_
 
 
 def test_warning_of_a_layered_fit():
-    with pytest.warns(ConvergenceWarning, match="Too few draws"):
-        quick(n_iter=2).fit(X, y)
+    with pytest.warns(ConvergenceWarning, match="too few draws.*Raise max_draws"):
+        assert not quick(n_iter=600, max_draws=4).fit(*binary_table()).converged_
     with warnings.catch_warnings(action="error"):
-        quick(n_iter=600).fit(*binary_table())
+        assert quick(n_iter=600, max_draws=600).fit(*binary_table()).converged_
 
 
 @SHORT_CHAINS
@@ -90,12 +94,15 @@ def test_chains_that_predict_differently_are_warned_of(monkeypatch):
         "rpms_sklearn._sampler.layered.sampler.choose_moves",
         lambda *_, **__: Moves(n_component_tries=0),
     )
-    with pytest.warns(ConvergenceWarning, match="chains disagree.*max_iter") as caught:
+    with pytest.warns(
+        ConvergenceWarning, match="chains disagree.*different explanations"
+    ) as caught:
         model.set_params(burn_in=250).fit(table, response)
     chances = np.array([t.mean(axis=1) for name, t in model.trace_.items() if "prediction" in name])
     assert np.ptp(chances, axis=1).max() > 0.05
     assert "was reached" not in str(caught[0].message)
-    told = float(re.search(r"by about (0\.\d+)", str(caught[0].message))[1])
+    typical = next(doubt for doubt in model._fit.doubts if doubt.name == stopping.TYPICAL)
+    told = float(re.search(r"by about (0\.\d+)", typical.words)[1])
     assert told == pytest.approx(np.sqrt(np.mean(np.diff(chances) ** 2) / 2), rel=0.34)
     assert max(value for name, value in model.rhat_.items() if "prediction" in name) > 1.1
     assert "The chains disagree" in str(model.summarize_groups())
@@ -137,49 +144,88 @@ def test_a_contrast_says_when_its_chains_disagree(divided, mixed):
     assert "chains disagree" not in str(mixed[0].contrast(mixed[1], "dose", 4, 6))
 
 
-def agreement_of(values, n_chains, monkeypatch):
+def error_of(values, n_chains):
     """Judge made-up probabilities, by row and draw."""
-    monkeypatch.setattr(agreement, "_probabilities", lambda *_: values)
     chain = np.repeat(np.arange(n_chains), values.shape[1] // n_chains)
-    return agreement.measure_agreement(None, SimpleNamespace(n_draws=len(chain), chain=chain))
+    return stopping.typical_error(values, chain)
 
 
 @pytest.mark.parametrize("n_chains", [2, 4, 16])
-def test_the_difference_between_seeds_is_foretold(n_chains, monkeypatch):
+def test_the_difference_between_seeds_is_foretold(n_chains):
     one, other = np.random.default_rng(0).normal(0.5, 0.04, (2, 2000, n_chains))
     actual = np.sqrt(np.mean((one.mean(axis=1) - other.mean(axis=1)) ** 2))
-    found = agreement_of(one.repeat(6, axis=1), n_chains, monkeypatch)
-    assert found.between_seeds == pytest.approx(actual, rel=0.08)
-    assert (found.warning() is not None) == (actual > 0.02)
+    assert 2**0.5 * error_of(one.repeat(6, axis=1), n_chains) == pytest.approx(actual, rel=0.08)
 
 
 @pytest.mark.parametrize("n_chains", [1, 4])
-def test_chains_that_drift_alike_are_warned_of(n_chains, monkeypatch):
-    def warning(change):
-        values = np.tile(0.5 + np.linspace(0, change, 40), (3, n_chains))
-        return agreement_of(values, n_chains, monkeypatch).warning()
+def test_chains_that_drift_alike_are_in_doubt(n_chains):
+    small, large = (np.tile(np.linspace(0, end, 40), (3, n_chains)) for end in (0.01, 0.2))
+    assert error_of(small, n_chains) < stopping.PROBABILITY_ERROR < error_of(large, n_chains)
 
-    assert warning(0.01) is None
-    assert ("still drifting" if n_chains > 1 else "disagree") in warning(0.2)
+
+@pytest.mark.parametrize("n_chains", [1, 4])
+def test_the_monte_carlo_error_is_that_of_an_autoregression(n_chains):
+    traces = lfilter(
+        [1.0], [1.0, -0.8], np.random.default_rng(0).normal(size=(400, n_chains, 1603))
+    )
+    found = np.sqrt(np.mean(convergence.monte_carlo_error(traces) ** 2))
+    assert found == pytest.approx(1 / (1 - 0.8) / np.sqrt(n_chains * 1603), rel=0.06)
+
+
+@pytest.fixture(scope="module")
+def trial():
+    table, noise = trial_table(600)
+    table["ward"] = np.arange(600) % 30
+    settings = {"treatment": "treated", "random_intercept": "ward", "random_state": 0}
+    return RPMSRegressor(**settings).fit(table, 100 * noise)
+
+
+@pytest.mark.parametrize(
+    ("name", "immaterial"),
+    [
+        ("prediction[3]", 0.01),
+        ("effect[age]", 0.02 * 100 / 10),
+        ("effect[sex=male]", 0.02 * 100 / 0.5),
+        ("effect[treated]", 0.0),
+        ("unit_sd[intercept]", 0.0),
+    ],
+)
+def test_a_trace_passes_if_it_mixes_or_its_error_is_immaterial(trial, name, immaterial):
+    def is_doubted(trace):
+        doubts = stopping.find_doubts(
+            trial._fit.problem, trial.trace_ | {name: trace}, trial._fit.draws
+        )
+        return name in [doubt.name for doubt in doubts if doubt.growth > 1]
+
+    noise = np.random.default_rng(0).normal(size=trial.trace_[name].shape)
+    stuck = noise / 20 + [[-1], [-1], [1], [1]]  # Its mean has an error of about 1 / 2.
+    assert trial.converged_
+    assert not is_doubted(1000 * noise)
+    assert is_doubted(4 * (immaterial or 1) * stuck)
+    assert is_doubted((immaterial or 1e-6) * stuck) == (not immaterial)
 
 
 @pytest.mark.parametrize("structure", STRUCTURES)
 def test_max_iter_goes_on_until_the_chains_agree_and_no_further(structure):
-    data = binary_table()
-    model = quick(structure=structure, n_iter=4, max_iter=50_000).fit(*data)
-    assert 4 < model.n_iter_ < 5000
-    long = quick(structure=structure, n_iter=model.n_iter_, max_iter=50_000).fit(*data)
-    assert_same_traces(model, long)
+    data, settings = binary_table(), {"structure": structure, "max_draws": 1000}
+    model = quick(n_iter=4, max_iter=50_000, **settings).fit(*data)
+    assert 4 < model.n_iter_ < 20_000
+    assert_same_traces(model, quick(n_iter=model.n_iter_, max_iter=50_000, **settings).fit(*data))
     n_kept = 2 * model.trace_["n_clusters"].shape[1]
-    assert len(model.brier_posterior(*data)) >= 0.9 * min(60, n_kept)
+    assert len(model.brier_posterior(*data)) >= 0.9 * min(1000, n_kept)
+
+
+def doubt_always(monkeypatch, *fields):
+    monkeypatch.setattr(
+        "rpms_sklearn._fitting.fit.find_doubts", lambda *_: [stopping.Doubt(*fields)]
+    )
 
 
 @SHORT_CHAINS
 @pytest.mark.parametrize("structure", STRUCTURES)
 @pytest.mark.parametrize("burn_in", [None, 10])
 def test_max_iter_limits_each_call(structure, burn_in, monkeypatch):
-    monkeypatch.setattr(agreement, "RHAT_LIMIT", 0.0)  # No chains ever agree.
-    monkeypatch.setattr(agreement, "LIMIT", 0.0)
+    doubt_always(monkeypatch, "concentration", 1.2, "")
     settings = {"structure": structure, "burn_in": burn_in}
     model = quick(n_iter=20, max_iter=70, warm_start=True, **settings)
     for n_sweeps in (70, 140):
@@ -190,23 +236,44 @@ def test_max_iter_limits_each_call(structure, burn_in, monkeypatch):
         assert 55 <= len(model.brier_posterior(X, y)) <= 60
 
 
-def test_max_iter_goes_on_while_a_layered_fit_would_warn(monkeypatch):
-    monkeypatch.setattr(agreement, "RHAT_LIMIT", np.inf)
-    monkeypatch.setattr(agreement, "LIMIT", 0.0)
-    with pytest.warns(ConvergenceWarning, match="max_iter was reached"):
-        assert quick(n_iter=20, max_iter=50).fit(X, y).n_iter_ == 50
-
-
-def test_the_default_runs_until_the_rule_holds_or_warns_at_its_cap(monkeypatch):
-    data = binary_table()
-    model = quick(n_iter="auto", n_chains=4).fit(*data)
-    names = [name for name in model.rhat_ if name.startswith(("prediction[", "effect["))]
-    assert not [n for n in names if model.rhat_[n] > 1.05 or model.ess_[n] < 100]
-    assert model.n_iter_ < 5000
-    assert_same_traces(model, quick(n_iter="auto", n_chains=4, n_jobs=2).fit(*data))
-    done = model.n_iter_
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_the_default_runs_until_the_rule_holds(structure):
+    data, settings = binary_table(), {"structure": structure, "random_state": 0}
+    model = RPMSRegressor(**settings).fit(*data)
+    assert model.converged_
+    assert 300 <= model.n_iter_ < 5000
+    assert_same_traces(model, RPMSRegressor(n_jobs=2, **settings).fit(*data))
+    assert pickle.loads(pickle.dumps(model)).converged_
+    done, rhat = model.n_iter_, model.rhat_
     assert model.set_params(warm_start=True).fit(*data).n_iter_ > done
-    monkeypatch.setattr("rpms_sklearn._posterior.stopping.LEAST_ESS", 1e9)
-    with pytest.warns(ConvergenceWarning, match="after 1,300 iterations"):
-        capped = quick(n_iter="auto", max_iter=1300, burn_in=50).fit(*data)
-    assert capped.trace_["n_clusters"].shape == (2, 1250)
+    assert model.rhat_ != rhat
+
+
+@pytest.mark.parametrize(
+    ("doubt", "settings", "n_iter", "advice"),
+    [
+        (("effect[x0]", 1.1, ""), {"max_iter": 1300, "burn_in": 50}, 1300, "max_iter was reached"),
+        (("effect[x0]", 9.0, ""), {}, 1200, "max_iter would not be enough"),
+        ((stopping.TYPICAL, 3.0, "", True), {}, 1200, r"help little.*n_chains=6\)"),
+        ((stopping.MODES, np.inf, ""), {"max_iter": 50_000}, 1200, "seldom mend"),
+        ((stopping.TYPICAL, 3.0, "", True, True), {"max_iter": 50_000}, 300, "Raise max_draws.$"),
+    ],
+)
+def test_a_run_stops_where_more_would_not_help(doubt, settings, n_iter, advice, monkeypatch):
+    doubt_always(monkeypatch, *doubt)
+    with pytest.warns(ConvergenceWarning, match=advice):
+        model = quick(n_iter="auto", **settings).fit(*binary_table())
+    assert (model.n_iter_, model.converged_) == (n_iter, False)
+
+
+def test_a_run_that_barely_passes_goes_on_a_little_without_a_warning(monkeypatch):
+    doubt_always(monkeypatch, stopping.TYPICAL, 0.8, "")
+    assert 900 <= quick(n_iter="auto").fit(*binary_table()).n_iter_ < 1400
+    assert quick(n_iter=40, max_iter=400).fit(*binary_table()).n_iter_ == 40
+
+
+@SHORT_CHAINS
+def test_the_published_model_can_run_by_the_rule():
+    table, response = binary_table()
+    model = RPMSRegressor.paper(n_iter="auto", max_iter=400, random_state=0)
+    assert 300 <= model.fit(table, response / response.std()).n_iter_ <= 400

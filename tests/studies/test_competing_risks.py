@@ -125,6 +125,12 @@ def test_bad_input(model):
         RPMSSurvival().fit(X, np.column_stack([TIMES.argmin(1), Y.time]))
 
 
+def test_a_slip_that_makes_a_cause_of_its_own_is_named():
+    y = Y[:100].assign(cause=["<b>relapse</b>", *Y.cause[1:100]])
+    with pytest.warns(UserWarning, match="Fewer than 5 rows of y have the cause '<b>relapse</b>'"):
+        estimator(n_iter=20).fit(X[:100], y)
+
+
 def test_a_warning_names_its_cause_and_advice_that_works():
     model = estimator(n_iter=12)
     with pytest.warns(ConvergenceWarning, match="In the fit of cause 'relapse'") as caught:

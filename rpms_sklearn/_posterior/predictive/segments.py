@@ -102,40 +102,40 @@ class Breaks(NamedTuple):
 
 def break_moments(batch: RowMixtures, breaks: Breaks, has_variance: bool) -> tuple[Array, Array]:
     """Return the mean for each row and component, and the variance or else an empty array."""
-    means = np.zeros_like(batch.mean)
-    squares = np.zeros((len(means) * has_variance, means.shape[1]))
+    means = np.empty_like(batch.mean)
+    squares = np.empty((len(means) * has_variance, means.shape[1]))
     _integrate(batch.mean, batch.root_precision, breaks, means, squares)
     return means, np.maximum(squares - means[: len(squares)] ** 2, 0.0)
 
 
 @lane_kernel
 def _integrate(mean: Array, roots: Array, breaks: Breaks, means: Array, squares: Array) -> None:
-    zero = lanes.full(0.0)
+    zero, reach = lanes.full(0.0), lanes.full(40.0)
     for start in range(0, mean.shape[1], WIDTH):
-        held, held_rise = zero, zero  # The sum of the lines so far.
-        for b in range(len(breaks.start)):
-            at = lanes.load(breaks.start[b], start)
-            intercept = lanes.load(breaks.intercept[b], start)
-            rise = lanes.load(breaks.slope[b], start)
-            # The square of y gains (line) × (twice the lines so far, and this one).
-            other, other_rise = 2.0 * held + intercept, 2.0 * held_rise + rise
-            held, held_rise = held + intercept, held_rise + rise
-            if lanes.largest(intercept * intercept + rise * rise) == 0.0:
-                continue
-            for row in range(len(mean)):
-                centre = lanes.load(mean[row], start)
-                root = lanes.load(roots[min(row, len(roots) - 1)], start)
-                u, tail, height = (at - centre) * root, lanes.full(1.0), zero
-                if lanes.largest(0.0 - u) < -_ABOVE:
-                    continue
+        for row in range(len(mean)):
+            centre = lanes.load(mean[row], start)
+            root = lanes.load(roots[min(row, len(roots) - 1)], start)
+            spread, total, square = 1.0 / root, zero, zero
+            held, held_rise = zero, zero  # The sum of the lines so far, at the centre.
+            for b in range(len(breaks.start)):
+                u, tail, height = (lanes.load(breaks.start[b], start) - centre) * root, zero, zero
+                if lanes.largest(0.0 - u) < -_ABOVE:  # And so are all later breaks.
+                    break
+                u = lanes.maximum(lanes.minimum(u, reach), 0.0 - reach)
                 if lanes.largest(u) > _BELOW:
-                    u = lanes.maximum(lanes.minimum(u, lanes.full(40.0)), lanes.full(-40.0))
                     tail, height = special.normal_tail(u)
-                value, spread = intercept + rise * centre, 1.0 / root
-                part = value * tail + rise * spread * height
-                lanes.store(means[row], start, lanes.load(means[row], start) + part)
-                if len(squares):
-                    moment = tail + lanes.maximum(u, lanes.full(-40.0)) * height
-                    part = part * (other + other_rise * centre)
-                    part = part + other_rise * spread * (value * height + rise * spread * moment)
-                    lanes.store(squares[row], start, lanes.load(squares[row], start) + part)
+                else:
+                    tail = lanes.full(1.0)
+                rise = lanes.load(breaks.slope[b], start)
+                value, rise = lanes.load(breaks.intercept[b], start) + rise * centre, rise * spread
+                part = value * tail + rise * height
+                total = total + part
+                if len(squares):  # y² gains (line) × (twice the lines so far, and this one).
+                    moment = value * height + rise * (tail + u * height)
+                    square = (
+                        square + part * (2.0 * held + value) + moment * (2.0 * held_rise + rise)
+                    )
+                    held, held_rise = held + value, held_rise + rise
+            lanes.store(means[row], start, total)
+            if len(squares):
+                lanes.store(squares[row], start, square)

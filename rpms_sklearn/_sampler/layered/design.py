@@ -97,10 +97,11 @@ def make_design(
         table = _with_every_row(table, np.arange(n_terms))
     column_place = _places(table, *_entries(cells, starts)[::-1])
     values = np.append(table.data, np.zeros(WIDTH))  # Lanes overhang the last column.
+    shared = values[:0] if len(cells) else values  # Kernels write gaps into each matrix.
     return Design(
-        _rows(by_row),
+        _rows(by_row).sharing(shared),
         Rows(table.indptr.astype(np.uint64), table.indices.astype(np.uint32), values),
-        statistics,
+        statistics.sharing(shared),
         make_outcome(data.lower[order], data.upper[order], prior.cuts),
         Gaps(
             cells, starts, column_place, layout.frequency, layout.variance_floor, expected, linked

@@ -16,7 +16,7 @@ class Moves(NamedTuple):
     many_components: int = 10**6  # With more components than this, a turn is half as frequent.
     # Turns from one update to the next:
     share_period: int = 2  # for κ, w and θ given the rows' components,
-    tie_period: int = 6  # for latent values in narrow intervals,
+    tie_period: int = 6  # for latent values in narrow intervals, and the precisions of gaps,
     shape_period: int = 1  # and for the warp, the spread and the tails.
     single_factor: int = 4  # With one component, θ and the gates move this much less often.
     gap_share: float = 0.25  # Of the missing values, that each turn updates.
@@ -39,7 +39,7 @@ class Moves(NamedTuple):
 
 _SHORT_ROWS, _LONG_ROWS = 600, 1500
 _MANY_COMPONENTS = 5  # Each adds coefficients to a turn, and is then known mostly by its gate.
-_GAP_ROWS = 100_000.0  # Over the rows, the gaps to update in a sweep: short tables need more.
+_GAP_ROWS = 50_000.0  # Over the rows, the gaps to update in a sweep: short tables need more.
 _TERMS_PER_CANDIDATE = 16.0  # In a wide table, each term is tried every so many turns.
 
 
@@ -58,6 +58,9 @@ def choose_moves(n_rows: int, n_terms: int, n_gaps: Array, is_classes: bool) -> 
         moves = moves._replace(effect_period=3, jump_period=6, n_gated=0.75, n_kept=52.0)
     # A column's effect moves only as fast as its gaps do, and the slower the more of it they are.
     needed = float(n_gaps.max(initial=0) / max(n_rows - n_gaps.max(initial=0), 1))
+    needed *= min(
+        moves.effect_period / Moves().effect_period, 1.0
+    )  # With more turns, less in each.
     affordable = _GAP_ROWS * moves.effect_period / (n_rows * max(int(n_gaps.sum()), 1))
     breadth = max(n_terms / (_TERMS_PER_CANDIDATE * moves.n_candidates), 1.0)
     return moves._replace(

@@ -29,7 +29,7 @@ from .splits import (
 from .state import State
 
 # Sweeps: to find clusters; to fit components with their rows held; to let them adjust to a
-# change; to let the last split settle; and to fit a single one.
+# change; to let the last split or a new chain settle; and to fit a single one.
 _CLUSTERING, _HELD, _ADJUSTING, _GROWN, _SINGLE = 15, 3, 8, 16, 30
 _GROWN_COMPONENTS = 4
 # An interaction of A and B can be read as groups in A or as groups in B, and the sweep cannot turn
@@ -50,7 +50,6 @@ _THOROUGH: dict[str, Any] = {
     "n_component_tries": 0,
     "n_gated": 4.0,
     "n_features": 8.0,
-    "gap_share": 0.5,
 }
 # In nats, when starts are compared: of a coefficient, and of a product, which is one of very many.
 # A faint product costs only what it gains. Gates learn to be dense, which makes their terms cheap.
@@ -58,9 +57,10 @@ _COST, _PRODUCT_COST, _GATE_COST = 2.0, 6.0, 0.5
 _THRIFT = 0.2  # The share of a mixture's lower costs that counts towards its lead.
 _EAGERNESS = 3.0  # Times as many tries: of deviations in a mixture, and of products without one.
 _PROFILE_GROUPS = (2, 3, 4)  # The numbers of groups that are tried as profiles of x.
-_MOST_FOLLOWED = 5  # Of those partitions. After two, only while some look hopeful.
+_MOST_FOLLOWED = 3  # Of those partitions. After one, only while some look hopeful.
 _MOST_CHANCES = 4  # For a single component to catch up with a mixture.
 _CLOSE = 3.0  # Starts whose evidence is this near the best one's are given out too.
+_SIZE_COST = 8.0  # Of a component, among mixtures: about the noise in their evidence.
 _HOPE = 40.0  # About the most that tidying a mixture adds to its fit.
 
 
@@ -101,7 +101,9 @@ def find_starts(engine: Engine, moves: Moves) -> list[State | None]:
         *_follow_profiles(engine, linear, profiles, single),
     ]
     found = sorted(filter(None, mixtures), key=lambda start: -start.lead(single, is_tidy=False))
-    hopeful = found[:1] + [start for start in found[1:3] if start.lead(single, False) > -_HOPE]
+    # Only the best is refined, unless others beat the single component as they are.
+    hopeful = [start for start in found[:1] if start.lead(single, False) > -_HOPE]
+    hopeful += [start for start in found[1:_MOST_FOLLOWED] if start.lead(single, False) > 0.0]
     found = [_refine(engine, start, single)._replace(optimism=start.optimism) for start in hopeful]
     found = [start for start in found if start.state.components.count[0] > 1]
     # Products are slow to find, so they get more chances unless they are far behind.
@@ -114,7 +116,12 @@ def find_starts(engine: Engine, moves: Moves) -> list[State | None]:
         last = _judge(engine, eager, 2 * _SINGLE)
         single = max(single, last, key=lambda start: start.fit)
     engine.prior = prior
-    best = max(found, key=lambda start: start.lead(single), default=single)
+    # Seeds agree better if each takes the smallest of the mixtures that fit about equally well.
+    best = max(
+        found,
+        key=lambda start: start.lead(single) - _SIZE_COST * start.state.components.count[0],
+        default=single,
+    )
     if best is single or best.lead(single) < -_CLOSE:
         return [None]
     if best.lead(single) > _CLOSE:
@@ -134,7 +141,7 @@ def settle(engine: Engine, moves: Moves, start: State | None) -> None:
         return
     if start is None:
         _one_component(engine, plain._replace(cluster_period=0), own)
-        engine.run(_SINGLE, eager._replace(cluster_period=0))
+        engine.run(_GROWN, eager._replace(cluster_period=0))
         return
     engine.load(start._replace(clusters=own.clusters), int(start.components.count[0]))
     shares = engine.state.components.log_share
@@ -173,11 +180,11 @@ def _follow_profiles(
     for groups in partitions:
         engine.load(linear.state, len(groups.gates))
         make_components(engine.state, engine.prior.features, groups)
-        fit = engine.run(_ADJUSTING, held)[-1, _FIT_GIVEN_LABELS]
+        fit = engine.run(_ADJUSTING // 2, held)[-1, _FIT_GIVEN_LABELS]
         fitted.append((fit - _cost(engine.state, 0.0), engine.state))
     found: list[_Start] = []
     for _, state in sorted(fitted, key=lambda pair: -pair[0])[:_MOST_FOLLOWED]:
-        if len(found) >= 2 and max(start.lead(single, False) for start in found) < -_HOPE / 2:
+        if found and max(start.lead(single, False) for start in found) < -_HOPE:
             break
         engine.load(state, int(state.components.count[0]))
         engine.run(_ADJUSTING, linear.moves._replace(effect_period=0))
@@ -227,8 +234,11 @@ def _grow(
     if start.fit < linear.fit:  # It does not even pay the price.
         return None
     for _ in range(n_components - 2):
+        before = start
         if splits := find_splits(engine, 1):
             start = _take_best(engine, start, splits)
+        if start.evidence <= before.evidence:
+            break
     start = _judge(engine, start.moves._replace(effect_period=2), _GROWN * (n_components > 2))
     # Unlike a profile, each split was picked by y from very many.
     return start._replace(optimism=engine.prior.components.first_price * n_components / 2)

@@ -159,7 +159,8 @@ def _update_rows(
     )
     update_cuts(rng, outcome.level, components, latent, regression.residual)
     update_gaps(rng, design, prior, state, work, moves.gap_share)
-    update_gap_precisions(rng, design, prior.gaps, state, regression)
+    if is_thorough:
+        update_gap_precisions(rng, design, prior.gaps, state, regression)
     if _is_due(
         clock, moves.share_period * (moves.single_factor if components.count[0] == 1 else 1)
     ):

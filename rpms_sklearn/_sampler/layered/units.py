@@ -35,9 +35,10 @@ def _head(vector: Array, row: int, stop: int) -> Lanes:
 
 @inline
 def _dot(a: Array, b: Array, first: int, stop: int) -> float:
-    total = lanes.full(0.0)
-    for row in range(first, stop, WIDTH):
-        total = total + _head(a, row, stop) * lanes.load(b, row)
+    last = first + max(stop - first - 1, 0) // WIDTH * WIDTH
+    total = _head(a, last, stop) * lanes.load(b, last)
+    for row in range(first, last, WIDTH):
+        total = total + lanes.load(a, row) * lanes.load(b, row)
     return float(lanes.total(total))
 
 
@@ -59,17 +60,28 @@ def add_by_unit(
 
 
 @step
-def _shrink(starts: Array, direction: Array, shares: Array, line: Array) -> None:
+def _shrink(work: UnitWork, k: int, shares: Array, line: Array) -> None:
+    """Take from each unit's part of a line its share of b b' times it.
+
+    A lane overhangs its unit, and loading what was just stored is slow. So the units' factors are
+    first laid out by row.
+    """
+    starts, direction, factors = work.starts, work.directions[k], work.factors
     for unit in range(len(shares)):
         first, stop = starts[unit], starts[unit + 1]
-        _add(direction, -shares[unit] * _dot(direction, line, first, stop), first, stop, line)
+        factor = lanes.full(shares[unit] * _dot(direction, line, first, stop))
+        for row in range(first, stop, WIDTH):
+            lanes.store(factors, row, factor)
+    for row in range(0, starts[-1], WIDTH):
+        part = lanes.load(factors, row) * lanes.load(direction, row)
+        lanes.store(line, row, lanes.load(line, row) - part)
 
 
 @step
 def whiten(work: UnitWork, line: Array) -> None:
     """Turn a line into one whose products with others are those with u integrated out."""
     for k in range(len(work.directions)):
-        _shrink(work.starts, work.directions[k], work.shrink[k], line)
+        _shrink(work, k, work.shrink[k], line)
 
 
 @step
@@ -103,7 +115,7 @@ def integrate_units(
         for m in range(k, len(prior.terms)):
             _add(work.weighted[m], work.root[m, k], FIRST, len(block.root), direction)
         for m in range(k):
-            _shrink(starts, work.directions[m], work.shrink[m], direction)
+            _shrink(work, m, work.shrink[m], direction)
         for unit in range(len(units.effect)):
             size = math.sqrt(1.0 + _dot(direction, direction, starts[unit], starts[unit + 1]))
             work.shrink[k, unit] = 1.0 / (size * (size + 1.0))
@@ -126,7 +138,7 @@ def update_units(rng: Generator, prior: UnitPrior, units: UnitEffects, block: Jo
     for row in range(0, len(block.root), WIDTH):
         lanes.store(line, row, lanes.load(block.left, row))
     for k in range(size - 1, -1, -1):
-        _shrink(work.starts, work.directions[k], work.stretch[k], line)
+        _shrink(work, k, work.stretch[k], line)
     for unit in range(len(units.effect)):
         first, stop = work.starts[unit], work.starts[unit + 1]
         for k in range(size):
@@ -180,14 +192,20 @@ def _update_covariance(
 def _log_evidence(units: UnitEffects, work: UnitWork) -> float:
     """Return the log-likelihood of Σ: the sum over units of ½ h'L P⁻¹ L'h - ½ log |P|."""
     load_root(units, work.root)
-    size, result, product = len(work.root), 0.0, 1.0
+    size, result, product, variance = len(work.root), 0.0, 1.0, work.root[0, 0] ** 2
     for unit in range(len(units.effect)):
-        _factorize(work, unit)
-        for k in range(size):
-            result, product = result + 0.5 * work.factor[size, k] ** 2, product * work.factor[k, k]
-        if product > 1e50:  # Logs are slow, so one is taken for many units.
+        if size == 1:  # An intercept alone, which is most common, needs no factor.
+            precision = 1.0 + variance * work.sums[unit, 0, 0]
+            result += variance * work.sums[unit, 0, 1] ** 2 / precision
+            product *= precision
+        else:
+            _factorize(work, unit)
+            for k in range(size):
+                result += work.factor[size, k] ** 2
+                product *= work.factor[k, k] ** 2
+        if product > 1e100:  # Logs are slow, so one is taken for many units.
             result, product = result - math.log(product), 1.0
-    return result - math.log(product)
+    return 0.5 * (result - math.log(product))
 
 
 @inline

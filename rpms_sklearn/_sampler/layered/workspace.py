@@ -111,6 +111,7 @@ class UnitWork(NamedTuple):
     directions: Array  # (q, rows): each b, whitened along those before it.
     shrink: Array  # (q, n_units): a line loses this times b b' of itself,
     stretch: Array  # and this undoes that.
+    factors: Array  # (rows,): each unit's, at its rows.
     sums: Array  # (n_units, q, q + 1): A, and then h.
     factor: Array  # (q + 1, q)
 
@@ -227,6 +228,7 @@ def make_workspace(state: State, treatment: Treatment, stop: Array) -> Workspace
                 aligned_zeros((q, length)),
                 np.zeros((q, n_units)),
                 np.zeros((q, n_units)),
+                aligned_zeros((length * (q > 0),)),
                 np.zeros((n_units, q, q + 1)),
                 np.zeros((q + 1, q)),
             ),

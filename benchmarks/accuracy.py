@@ -7,7 +7,7 @@ import pandas as pd
 
 from rpms_sklearn import RPMSRegressor
 
-from .common import chosen, print_row, print_targets, run_cases, share, watch
+from .common import FOR_A_SEARCH, chosen, print_row, print_targets, run_cases, share, watch
 from .peers import best_peer
 from .scoring import N_FOLDS, folds, score, thresholds
 from .tables import REGRESSION, TUNING, UNTOUCHED, load
@@ -18,8 +18,13 @@ def run_fold(table: str, fold: int) -> dict[str, Any]:
     train, test = folds(len(y))[fold]
     model, warned = watch(RPMSRegressor(random_state=0).fit, X.iloc[train], y[train])
     low, high = model.predict_quantiles(X.iloc[test], [0.05, 0.95]).T
+    short = watch(RPMSRegressor(n_iter=FOR_A_SEARCH, random_state=0).fit, X.iloc[train], y[train])[
+        0
+    ]
+    cuts = thresholds("regression", y, train)
     return {
-        "forecast": model.predict_exceedance(X.iloc[test], thresholds("regression", y, train)),
+        "forecast": model.predict_exceedance(X.iloc[test], cuts),
+        "short": short.predict_exceedance(X.iloc[test], cuts),
         "covered": (low <= y[test]) & (y[test] <= high),
         "warned": warned,
     }
@@ -29,11 +34,12 @@ def report(title: str, tables: list[str]) -> None:
     fits = run_cases(run_fold, ({"table": t, "fold": f} for t in tables for f in range(N_FOLDS)))
     columns = ("Brier", "Best peer", "÷ best peer", "90% coverage", "Fits that warn")
     print_row(title, *columns, header=True)
-    ratios, coverages = pd.Series(dtype=float), pd.Series(dtype=float)
+    ratios, coverages, shorter = (pd.Series(dtype=float) for _ in range(3))
     for table, rows in fits.groupby("table"):
         ours = score("regression", load(table)[1], list(rows["forecast"]))["brier"]
         peer, theirs = best_peer(table)
         ratios[table] = ours / theirs
+        shorter[table] = score("regression", load(table)[1], list(rows["short"]))["brier"] / ours
         coverages[table] = np.concatenate(list(rows["covered"])).mean()
         figures = f"{ratios[table]:.3f}", f"{coverages[table]:.1%}", share(rows["warned"])
         print_row(f"`{table}`", f"{ours:.4f}", peer, *figures)
@@ -48,7 +54,12 @@ def report(title: str, tables: list[str]) -> None:
             f"{coverages.min():.1%} to {coverages.max():.1%}",
             coverages.between(0.87, 0.93).all(),
         ),
-        ("at most one fit in five warns", share(fits["warned"]), fits["warned"].mean() <= 0.2),
+        ("at most 6 fits in 45 warn", share(fits["warned"]), fits["warned"].mean() <= 6 / 45),
+        (
+            f"with n_iter={FOR_A_SEARCH} the Brier score is within 0.5%",
+            f"{shorter.mean():.4f} times on average, and {shorter.max():.4f} at most",
+            shorter.mean() <= 1.005,
+        ),
     )
 
 

@@ -11,6 +11,7 @@ from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
 
 N_ROUNDS = 3  # Of each timing, whose median is reported.
+FOR_A_SEARCH = 200  # The n_iter that the manual gives for comparing settings.
 
 # The benchmarks count these warnings themselves.
 warnings.simplefilter("ignore", ConvergenceWarning)

@@ -19,8 +19,8 @@ from sklearn.ensemble import RandomForestRegressor
 from rpms_sklearn import RPMSRegressor
 from rpms_sklearn._posterior import convergence
 
-from .common import N_ROUNDS, print_row, print_targets, run_parts, seconds
-from .peers import encode, fit_bart, quantile_forest
+from .common import FOR_A_SEARCH, N_ROUNDS, print_row, print_targets, run_parts, seconds
+from .peers import bart, encode, fit_bart, quantile_forest
 from .release import COMMIT, ROOT, output, python, released
 from .scoring import folds, thresholds
 from .synthetic import sparse_table
@@ -28,7 +28,6 @@ from .tables import REGRESSION, load
 
 # The paper's workload, and three real tables.
 RELEASE_TABLES = ("luts_like", "diabetes_progression", "pbc_bilirubin", "randhie_cost")
-PREDICTED_TABLES = ("diabetes_progression", "nhanes_hba1c", "randhie_cost", "slid_wage")
 SERVE = "from benchmarks.speed import serve; serve()"
 ASSEMBLY = """
 import gc, numba
@@ -42,48 +41,53 @@ for kernel in [x for x in gc.get_objects() if isinstance(x, numba.core.registry.
 """
 
 
-def fit_and_predict(X: pd.DataFrame, y: np.ndarray, X_new: pd.DataFrame, seed: int) -> None:
-    RPMSRegressor(random_state=seed).fit(X, y).predict_proba(X_new)
+def fit_and_predict(X: pd.DataFrame, y: np.ndarray, X_new: pd.DataFrame, **settings: int) -> None:
+    RPMSRegressor(**settings).fit(X, y).predict_proba(X_new)
 
 
 def forest() -> None:
     """Time a fit to four fifths of each table and the prediction of the rest."""
-    print_row("Table", "Fit and `predict_proba`, s", "Forest, s", "Ratio", header=True)
-    ratios = pd.Series(dtype=float)
+    columns = "Default", f"`n_iter={FOR_A_SEARCH}`", "BART"
+    print_row("Table", "Forest, s", *columns, header=True)
+    ratios = pd.DataFrame(columns=columns, dtype=float)
     for table in REGRESSION:
         X, y = load(table)
         train, test = folds(len(y))[0]
         old, new, cuts = X.iloc[train], X.iloc[test], thresholds("regression", y, train)
         matrix, new_matrix = encode(old, new)
+        ours = functools.partial(fit_and_predict, old, y[train], new)
         # The median leaves out a first round that compiles.
-        times = np.array([
+        times = np.median([
             (
-                seconds(fit_and_predict, old, y[train], new, seed),
                 seconds(quantile_forest, matrix, y[train], new_matrix, cuts),
+                seconds(functools.partial(ours, random_state=seed)),
+                seconds(functools.partial(ours, random_state=seed, n_iter=FOR_A_SEARCH)),
             )
             for seed in range(N_ROUNDS)
-        ])  # fmt: skip
-        ours, theirs = np.median(times, axis=0)
-        ratios[table] = ours / theirs
-        print_row(f"`{table}`", f"{ours:.2f}", f"{theirs:.2f}", f"{ratios[table]:.2f}")
+        ], axis=0)  # fmt: skip
+        slow = seconds(bart, matrix, y[train], new_matrix, cuts)
+        ratios.loc[table] = np.append(times[1:], slow) / times[0]
+        print_row(f"`{table}`", f"{times[0]:.2f}", *map("{:.2f}".format, ratios.loc[table]))
+    print_row("Mean", "", *map("{:.2f}".format, ratios.mean()))
+    (mean, short, _), worst = ratios.mean(), ratios["Default"]
     print_targets(
-        ("at most 3.5 forests on average", f"{ratios.mean():.2f}", ratios.mean() <= 3.5),
-        ("at most 8 on any", f"{ratios.max():.2f}, `{ratios.idxmax()}`", ratios.max() <= 8),
+        ("at most 3 forests on average", f"{mean:.2f}", mean <= 3),
+        ("at most 8 on any", f"{worst.max():.2f}, `{worst.idxmax()}`", worst.max() <= 8),
+        ("at most 1.2 on average for a search", f"{short:.2f}", short <= 1.2),
     )
 
 
 def prediction() -> None:
-    """Time `predict` and `contrast` on 20,000 rows, beside a forest of 300 trees."""
+    """Time `predict` on 20,000 rows with their gaps, beside a forest of 300 trees."""
     print_row("Table", "`predict` ÷ forest", "`contrast` ÷ forest", header=True)
     ratios = []
-    for table in PREDICTED_TABLES:
+    for table in REGRESSION:
         X, y = load(table)
-        X = X.ffill().bfill()
         new, model = X.sample(20_000, replace=True, random_state=0), RPMSRegressor(random_state=0)
         matrix, new_matrix = encode(X, new)
         trees = RandomForestRegressor(300, min_samples_leaf=5, max_features=1 / 3, random_state=0)
-        change = X.columns[0], X.iloc[:, 0].min(), X.iloc[:, 0].max()
-        model.fit(X, y).contrast(new[:9], *change)  # Compile.
+        change = X.columns[0], *X.iloc[:, 0].dropna().sort_values().iloc[[0, -1]]
+        model.fit(X, y).contrast(new[:99], *change)  # Compile.
         theirs = seconds(trees.fit(matrix, y).predict, new_matrix)
         ours = seconds(model.predict, new), seconds(model.contrast, new, *change)
         ratios.append(ours[0] / theirs)
@@ -95,7 +99,7 @@ def efficiency() -> None:
     """Give the median effective samples of a row's prediction for each CPU second, beside BART."""
     print_row("ESS per CPU s", "Ours", "BART", "Ratio", header=True)
     RPMSRegressor(n_iter=20).fit(*load(REGRESSION[0]))  # Compile.
-    for table in PREDICTED_TABLES[:2]:
+    for table in ("diabetes_progression", "nhanes_hba1c"):
         X, y = load(table)
         model, (matrix, rows) = RPMSRegressor(random_state=0), encode(X, X[:12])
         cost = seconds(model.fit, X, y)

@@ -201,7 +201,7 @@ def cost() -> None:
     (slowest, _), (_, least) = np.max(ratios, axis=0), np.min(ratios, axis=0)
     growth = fit(100_000, 300_000, True, 200)[0] / fit(10_000, 30_000, True, 200)[0]
     print_targets(
-        ("units cost at most 1.6 times", f"{slowest:.2f}", slowest <= 1.6),
+        ("units cost at most 1.5 times", f"{slowest:.2f}", slowest <= 1.5),
         ("the effective sample size is at least half", f"{least:.2f}", least >= 0.5),
         ("100,000 units cost at most 12 times 10,000", f"{growth:.1f}", growth <= 12),
     )

@@ -46,7 +46,7 @@ METHODS = {
 }
 ATTRIBUTES = {
     "": """trace_ rhat_ ess_ inclusion_probabilities_ feature_importances_ term_names_ n_iter_
-        n_features_in_ feature_names_in_ arms_ propensity_ structure_""",
+        n_features_in_ feature_names_in_ arms_ propensity_ structure_ converged_""",
     "Regressor": "",
     "Classifier": "classes_",
     "Survival": "unique_times_",

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import field
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -94,6 +93,9 @@ class BaseMixture(EffectsMixin, BaseEstimator):
         structure_: str = field(init=False)
         n_iter_: int = field(init=False)
         trace_: dict[str, Array] = field(init=False)
+        rhat_: dict[str, float] = field(init=False)
+        ess_: dict[str, float] = field(init=False)
+        converged_: bool = field(init=False)
         inclusion_probabilities_: Array = field(init=False)
         feature_importances_: Array = field(init=False)
         arms_: Array | None = field(init=False)
@@ -131,38 +133,25 @@ class BaseMixture(EffectsMixin, BaseEstimator):
         problem = make_problem(table, learned.y, learned.outcome, params, response_name(y), old)
         fit, disagreement = fit_chains(problem, params, previous)
 
+        derived = _derived(fit)
+        rhats, sizes = diagnostics.judge(derived["trace_"])
         results = learned.attributes | {
             "n_features_in_": table.n_columns,
             "term_names_": np.array(problem.encoder.term_names, dtype=object),
             "n_iter_": fit.chains[0].n_sweeps,
+            "rhat_": rhats,
+            "ess_": sizes,
+            "converged_": not disagreement,
             "inclusion_probabilities_": effects.inclusion_probabilities(problem, fit.draws),
             "feature_importances_": effects.feature_importances(problem, fit.draws),
         }
-        stale = ("feature_names_in_", "rhat_", "ess_")
-        unfitted = {name: value for name, value in vars(self).items() if name not in stale}
-        self.__dict__ = unfitted | vars(inputs) | results | _derived(fit) | {"_fit": fit}
+        unfitted = {k: v for k, v in vars(self).items() if k != "feature_names_in_"}
+        self.__dict__ = unfitted | vars(inputs) | results | derived | {"_fit": fit}
         for notice in Design(problem, fit.draws).notices():
             warn(notice)
         if disagreement:
             warn(disagreement, ConvergenceWarning)
         return self
-
-    @property
-    def converged_(self) -> bool:
-        """Whether the rule of convergence held. `fit` warns exactly when it did not."""
-        return not self._fitted().doubts
-
-    @cached_property
-    def rhat_(self) -> dict[str, float]:
-        """The rank-normalised split R-hat of each trace."""
-        self._fitted()
-        return diagnostics.judge(self.trace_, convergence.rhat)
-
-    @cached_property
-    def ess_(self) -> dict[str, float]:
-        """The bulk effective sample size of each trace."""
-        self._fitted()
-        return diagnostics.judge(self.trace_, convergence.ess)
 
     def predict_log_density(self, X: Table, y: Table) -> Array:
         """Return the log of the predictive density of each y, given its row.
@@ -447,6 +436,8 @@ class BaseMixture(EffectsMixin, BaseEstimator):
             params = vars(FlatSettings()) | self._fixed_settings | vars(self)
             self._fit = storage.restore(state["fit"], state["format_version"], params)
             self.__dict__ |= _derived(self._fit)
+            if "converged_" not in state["attributes"]:
+                self.converged_ = not self._fit.doubts
 
     def _settings(self) -> dict[str, Any]:
         """Return every setting, those that the class does not offer as parameters too."""

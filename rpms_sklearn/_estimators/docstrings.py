@@ -61,15 +61,14 @@ warp : bool, default=True
     Learn an increasing transformation of y together with the regression. Results stay in
     the units of y. A flat model has none.
 n_iter : "auto" or int, default="auto"
-    Iterations of each chain in one call of `fit`, burn-in included. With "auto", a layered fit runs
-    until every traced prediction and effect has an R-hat of at most 1.05 and an effective sample
-    size of at least 100, and warns if it cannot get there. A flat fit runs 1,000.
+    Iterations of each chain in one call of `fit`, burn-in included. "auto" runs 300, and more while
+    the chains have not converged and more would help. 200 is enough to compare settings.
 max_iter : int, default=None
-    The cap for "auto", which is otherwise 5,000. With a whole `n_iter` or a flat fit, go on up to
-    this many, until `fit` would not warn and the main traces have an R-hat of at most 1.1.
+    The cap for "auto", which is otherwise 5,000. With a whole `n_iter`, go on up to this many while
+    the chains have not converged.
 burn_in : int, default=None
     Iterations to discard from the start of each chain. None is half of all. For a layered "auto"
-    it is 200, or a tenth if that is more.
+    it is 100, or a tenth if that is more.
 n_chains : int, default=4
 max_draws : int, default=1000
     Most states kept for prediction and summaries, over all chains, evenly spaced.
@@ -123,6 +122,10 @@ trace_ : dict of ndarray of shape (n_chains, iterations after burn-in)
     "unit_sd[name]" and "unit_correlation[name, name]".
 rhat_, ess_ : dict of float
     Rank-normalised split R-hat and bulk effective sample size of each trace.
+converged_ : bool
+    Whether the rule of convergence held: `fit` warns exactly when it did not. Predictions and
+    effects, and a flat fit's concentration and noise, need an R-hat of at most 1.05 with 100
+    effective draws, or a Monte Carlo error that is too small to matter.
 inclusion_probabilities_ : ndarray of shape (n_features,)
     Probability that a covariate has an effect in at least one component. With a flat fit's
     many clusters this is high even under the prior: see `predict_inclusion`, `sample_coef`

@@ -16,14 +16,8 @@ class FittedModel(Protocol):
     term_names_: Array
     n_iter_: int
     trace_: dict[str, Array]
-
-    @property
-    def rhat_(self) -> dict[str, float]:
-        """Each trace's R-hat."""
-
-    @property
-    def ess_(self) -> dict[str, float]:
-        """Each trace's effective sample size."""
+    rhat_: dict[str, float]
+    ess_: dict[str, float]
 
     def summarize_groups(self, *, reference: Any = None) -> GroupSummary:
         """Find and describe the groups."""

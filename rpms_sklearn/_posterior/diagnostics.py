@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .._sampler.flat.sweep import MAIN_TRACES
 from .._sampler.layered import record
 from .._tables.encoding import Encoder
 from .._typing import Array
+from .convergence import diagnose
 from .units import covariance_parts, effect_names, to_user_basis
 
 
@@ -61,11 +62,17 @@ def trace_labels(encoder: Encoder) -> dict[int, str]:
     return labels
 
 
-def judge(traces: Mapping[str, Array], measure: Callable[[Array], float]) -> dict[str, float]:
-    """Return a figure of each trace. Several names may share one array."""
+def judge(traces: Mapping[str, Array]) -> tuple[dict[str, float], dict[str, float]]:
+    """Return each trace's R-hat and effective sample size. Several names may share one array."""
     distinct = {id(trace): trace for trace in traces.values()}
-    figures = {key: measure(trace) for key, trace in distinct.items()}
-    return {name: figures[id(trace)] for name, trace in traces.items()}
+    rhats, sizes = (
+        dict(zip(distinct, line, strict=True))
+        for line in diagnose(np.stack(list(distinct.values()))).tolist()
+    )
+    return (
+        {name: rhats[id(trace)] for name, trace in traces.items()},
+        {name: sizes[id(trace)] for name, trace in traces.items()},
+    )
 
 
 def _log_jacobian(problem: Problem) -> float:

@@ -15,7 +15,7 @@ from .._typing import Array
 from .._wording import NAME_WIDTH, shorten
 from .convergence import diagnose, monte_carlo_error
 from .diagnostics import trace_labels
-from .draws import AnyDraws
+from .draws import AnyDraws, LayeredDraws
 from .effects import term_spreads
 from .predictive.own_rows import filled_rows
 
@@ -29,6 +29,7 @@ _APART = 4.0
 _CLEAR = 0.5  # Stopping on a noisy error flatters it, so only one under this share is surely small.
 _MOST_ROWS, _LEVELS = 96, (0.25, 0.5, 0.75)  # Of the typical prediction.
 _NEW_ROWS = 1.15  # On real tables, seeds differ this much more in new rows than in training ones.
+_POSSIBLE = 0.1  # The share of the draws in which a column must interact with the treatment.
 _FEWEST_DRAWS = 8
 _OF_A_FLAT_FIT = {"concentration": "the concentration", "noise_precision": "the noise precision"}
 TYPICAL, MODES = "typical_prediction", "outcome_log_likelihood"
@@ -57,6 +58,7 @@ def find_doubts(problem: Problem, traces: Mapping[str, Array], draws: AnyDraws) 
         words = "too few follow the burn-in to judge convergence"
         return [Doubt(name, 2.0, words) for name in ruled(traces)]
     found = [*_of_modes(traces), *_of_typical(problem, draws), *_of_traces(problem, traces)]
+    found += _of_modifiers(problem, draws)
     return sorted(found, key=lambda doubt: -doubt.growth)
 
 
@@ -66,7 +68,7 @@ def _of_traces(problem: Problem, traces: Mapping[str, Array]) -> Iterator[Doubt]
     for name, error in zip(names, rough.tolist(), strict=True):
         if error < _CLEAR * (limit := allowed.get(name, 0.0)):
             continue
-        rhat, ess = diagnose(traces[name])
+        rhat, ess = diagnose(traces[name][None])[:, 0].tolist()
         error = error if math.isnan(ess) else float(traces[name].std() / math.sqrt(ess))
         # R-hat's excess over 1, the inverse of the size and the squared error fall with the length.
         growth = float(np.fmax((rhat - 1.0) / (MOST_RHAT - 1.0), LEAST_ESS / ess))
@@ -91,6 +93,20 @@ def _of_typical(problem: Problem, draws: AnyDraws) -> Iterator[Doubt]:
         )
         is_thin = _NEW_ROWS**2 * values.var(axis=1).mean() / draws.n_draws > PROBABILITY_ERROR**2
         yield Doubt(TYPICAL, (error / PROBABILITY_ERROR) ** 2, words, True, bool(is_thin))
+
+
+def _of_modifiers(problem: Problem, draws: AnyDraws) -> Iterator[Doubt]:
+    """Let a fit only barely pass if some column possibly interacts with the treatment.
+
+    The chance of a modifier settles more slowly than any trace, and is compared with fixed limits.
+    """
+    if problem.treatment is None or not isinstance(draws, LayeredDraws):
+        return
+    products = problem.layered_prior.products
+    columns = products.column[products.factors.term[draws.product_factors]]
+    partners = columns[::-1][columns == problem.treatment]
+    if np.bincount(partners + 1, minlength=1).max() > _POSSIBLE * draws.n_draws:
+        yield Doubt("modifiers", 1.0, "")
 
 
 def _of_modes(traces: Mapping[str, Array]) -> Iterator[Doubt]:

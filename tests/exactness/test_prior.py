@@ -29,7 +29,7 @@ def test_cluster_count_follows_the_chinese_restaurant(n_rows, alpha, moves, monk
     if moves:
         monkeypatch.setattr("rpms_sklearn._fitting.structures.choose_moves", lambda *_: moves)
     model = SSPRegressor.paper(
-        concentration_prior=alpha, n_iter=6000, init_clusters=1, max_draws=4, random_state=0
+        concentration_prior=alpha, n_iter=6000, init_clusters=1, max_draws=1000, random_state=0
     )
     model.fit(np.zeros((n_rows, 1)), np.linspace(-1, 1, n_rows))
     counts = model.trace_["n_clusters"].ravel()
@@ -66,6 +66,6 @@ def test_parameters_reach_the_sampler_in_their_stated_order():
 def test_concentration_keeps_its_prior_where_the_mixture_weight_matters():
     # With one row and a small rate, an error in ξ moves the mean by a tenth.
     model = SSPRegressor.paper(
-        concentration_prior=(8, 0.2), n_iter=5000, max_draws=4, random_state=0
+        concentration_prior=(8, 0.2), n_iter=5000, max_draws=1000, random_state=0
     )
     assert model.fit([[0]], [1.0]).trace_["concentration"].mean() == pytest.approx(40, rel=0.02)

@@ -108,7 +108,7 @@ def test_only_a_rule_lets_ssp_tell_the_groups_from_x(rules, is_on):
 
 @pytest.mark.parametrize("rules", [False, True])
 def test_rules_are_on_for_rpms_unless_turned_off(rules):
-    model = quick(rules="auto" if rules else False).fit(X, y)
+    model = quick(rules="auto" if rules else False, interactions=False).fit(X, y)
     assert model._fit.draws.rule.any() == rules
 
 

@@ -72,7 +72,8 @@ def test_intervals_are_those_of_the_draws(mixed, monkeypatch):
 
 
 def test_effects_follow_the_groups(mixed):
-    model, table, _ = mixed
+    _, table, y = mixed
+    model = RPMSRegressor(n_iter=2000, random_state=0).fit(table, y)  # The worst row needs many.
     rows = table.dropna().assign(fever=lambda t: 1 * (t.age > 52)).query("age < 42 or age > 62")
     per_row = model.contrast(rows, "dose", 4, 6).per_row
     np.testing.assert_allclose(per_row, np.where(rows.age > 52, 3.0, 0.0), atol=0.5)

@@ -65,9 +65,7 @@ def test_rhat_of_stuck_and_drifting_chains():
 
 def test_warning_of_a_flat_fit():
     settings = {"sampler": "neal8", "n_aux": 1, "init_clusters": [1, 80], "n_iter": 8, "burn_in": 0}
-    with pytest.warns(
-        ConvergenceWarning, match="chains disagree after 8 iter.*Raise n_iter.*warm_start"
-    ):
+    with pytest.warns(ConvergenceWarning, match="after 8 iter.*Raise n_iter.*warm_start"):
         quick(**settings).fit(X, y)
     with pytest.warns(ConvergenceWarning, match="too few follow the burn-in"):
         flat(n_iter=2).fit(X, y)
@@ -94,9 +92,7 @@ def test_chains_that_predict_differently_are_warned_of(monkeypatch):
         "rpms_sklearn._sampler.layered.sampler.choose_moves",
         lambda *_, **__: Moves(n_component_tries=0),
     )
-    with pytest.warns(
-        ConvergenceWarning, match="chains disagree.*different explanations"
-    ) as caught:
+    with pytest.warns(ConvergenceWarning, match="different explanations") as caught:
         model.set_params(burn_in=250).fit(table, response)
     chances = np.array([t.mean(axis=1) for name, t in model.trace_.items() if "prediction" in name])
     assert np.ptp(chances, axis=1).max() > 0.05
@@ -277,3 +273,9 @@ def test_the_published_model_can_run_by_the_rule():
     table, response = binary_table()
     model = RPMSRegressor.paper(n_iter="auto", max_iter=400, random_state=0)
     assert 300 <= model.fit(table, response / response.std()).n_iter_ <= 400
+
+
+def test_a_treatment_that_interacts_gets_longer_chains():
+    table, noise = trial_table()
+    y = 2 * table.treated * (table.sex == "male") + noise
+    assert RPMSRegressor(treatment="treated", random_state=0).fit(table, y).n_iter_ >= 900

@@ -16,7 +16,7 @@ from rpms_sklearn import _wording as wording
 from rpms_sklearn._posterior.groups.descriptions import describe
 from rpms_sklearn._posterior.groups.sample import sample_rows
 
-from ..helpers import SHORT_CHAINS, assert_on_one_screen, quick
+from ..helpers import SETTLED, SHORT_CHAINS, assert_on_one_screen, quick
 
 pytestmark = SHORT_CHAINS
 
@@ -111,7 +111,7 @@ def test_two_groups_in_print(mixed):
 def test_one_group_with_a_bend():
     rng = np.random.default_rng(0)
     y = 0.2 * np.abs(PEOPLE.age - 55) + 1000 * PEOPLE.dose + rng.normal(size=900)
-    summary = quick(n_iter=200).fit(PEOPLE, y).summarize_groups()
+    summary = quick(**SETTLED).fit(PEOPLE, y).summarize_groups()
     text = str(summary)
     assert "not linear for age" in text or "age: " in text
     assert summary.descriptions == ["everyone"]

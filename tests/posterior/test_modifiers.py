@@ -127,9 +127,7 @@ def test_a_constant_benefit_is_not_said_to_change_the_spread(shifted):
 
 def test_a_change_of_spread_is_told_in_the_units_of_y():
     y = np.where(X.treated, 2.0, 1.0) * NOISE
-    text = " ".join(
-        quick(treatment="treated", **SETTLED).fit(X, y).summarize_groups()._account.details
-    )
+    text = " ".join(str(quick(treatment="treated", **SETTLED).fit(X, y).summarize_groups()).split())
     ratio = float(re.search(r"deviation of y changes with: treated, by ×(\S+)", text)[1])
     assert ratio == pytest.approx(y[X.treated == 1].std() / y[X.treated == 0].std(), rel=0.1)
 

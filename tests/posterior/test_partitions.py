@@ -127,7 +127,7 @@ def test_no_more_clusters_than_the_draws_have_unless_asked(structure):
     X, y = rng.random((100, 3)) < 0.5, rng.normal(size=100)
     # Idle layered clusters seldom move, so a short run would keep only a few distinct partitions.
     model = quick(structure=structure, concentration_prior=3.0, n_iter=2000).fit(X, y)
-    counts = model.trace_["n_clusters"]
+    counts = structure_of(model._fit.problem).with_mixed_clusters(model._fit, None).trace[:, :, 0]
     for loss in ("binder", "vi"):
         assert model.summarize_clusters(loss, n_restarts=1).n_clusters <= np.median(counts)
     free = model.summarize_clusters(max_clusters=100, n_restarts=1)

@@ -61,7 +61,8 @@ def test_the_page_tells_the_fit(written, tmp_path):
     assert all(text in page.text for text in model.summarize_groups().descriptions)
     error = float(re.search(r"squared error lower is better (\S+)", page.text)[1])
     assert error == pytest.approx(np.sqrt(np.mean((model.predict(X) - y) ** 2)), abs=0.051)
-    assert f"Fit to y {model.rhat_['outcome_log_likelihood']:.2f}" in page.text
+    worst = max(value for name, value in model.rhat_.items() if name.startswith("prediction["))
+    assert f"Predictions {worst:.2f}" in page.text
     assert "site 4 categories" in page.text
     assert "Observed" in page.drawn
     assert pyplot.get_fignums() == before
@@ -103,7 +104,7 @@ WITHIN = np.column_stack([np.floor(np.exp(Z)) + 0.5, np.floor(np.exp(Z)) + 2.5])
 @pytest.mark.parametrize(
     ("model", "y", "phrase"),
     [
-        (quick(SSPRegressor).paper(n_iter=40), Z, "Number of clusters"),
+        (quick(SSPRegressor).paper(n_iter=40), Z, "Concentration"),
         (quick(link="log"), np.exp(Z).round(), "Effects are ratios"),
         (quick(RPMSClassifier, ordinal=True), np.digitize(Z, [0, 1]), "between classes"),
         (quick(SSPSurvival), np.column_stack([Z < 1.5, np.exp(Z)]), "Brier score of survival"),

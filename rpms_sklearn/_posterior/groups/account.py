@@ -230,6 +230,7 @@ class Account:
     def _spread_only(self) -> list[Term]:
         """The terms for which a change of the spread is news: the treatment, and unlisted ones."""
         listed = {effect.term.key for effect, is_clear in self._shared if is_clear}
+        listed |= {t.key for t in self.differing if t.feature != self.findings.problem.treatment}
         return [term for term in self.terms if term.key not in listed]
 
     @property

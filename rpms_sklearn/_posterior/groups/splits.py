@@ -43,8 +43,11 @@ class Split(NamedTuple):
         own = [code for code in column.ranked if (code in self.codes) == inside]
         is_listed = len(own) <= max(len(self.codes), 1) + (len(self.codes) > 1)
         codes = own if is_listed else [code for code in column.ranked if code not in own]
-        labels = [shorten(column.labels[code], width and max(width, 10)) for code in codes]
-        if len(labels) == 1:
+        named = [code for code in codes if column.counts[code] >= FEWEST_ROWS]
+        labels = [shorten(column.labels[code], width and max(width, 10)) for code in named]
+        if n_rare := len(codes) - len(named):  # Their names would point at individuals.
+            labels.append(f"{n_rare} rare")
+        if len(labels) == 1 and named:
             return f"{name} {'=' if is_listed else '≠'} {labels[0]}"
         return f"{name} {'in' if is_listed else 'not in'} {{{', '.join(labels)}}}"
 

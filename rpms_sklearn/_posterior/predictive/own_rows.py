@@ -55,7 +55,7 @@ def pointwise_log_likelihood(problem: Problem, draws: AnyDraws, partitions: Part
         with np.errstate(divide="ignore"):
             by_round = _without_row(draws, own, weight, logs)
         result[rows] = logsumexp(by_round, axis=1) - np.log(weight.shape[1])
-    result += np.linspace(-_TIE_BREAK, _TIE_BREAK, draws.n_draws)
+    result -= np.linspace(_TIE_BREAK, 3 * _TIE_BREAK, draws.n_draws)[::-1]
     return result
 
 

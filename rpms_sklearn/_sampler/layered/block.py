@@ -12,11 +12,13 @@ from numpy.random import Generator
 from ..._compiled import inline, lanes, step
 from ..._compiled.lanes import WIDTH
 from ..._typing import Array
-from ..updates.normal_equations import JITTER
 from ..updates.variates import draw_normal
 from .workspace import JointBlock
 
 _TILE = 2048  # Rows whose lines stay in the cache together.
+# The share of its squares that each line adds to its prior precision. Duplicated lines magnify
+# rounding errors by its inverse, which must leave them well below it.
+_JITTER = 3e-8
 
 
 @inline
@@ -47,6 +49,12 @@ def _add_totals(sums: Any, target: Array, first: int) -> None:
         target[first + k] += lanes.total(sums[k])
 
 
+@inline
+def _least_pivot(block: JointBlock, place: int, squares: float) -> float:
+    """Return a line's prior precision, which only rounding could make its pivot undercut."""
+    return float(block.slab[place] + _JITTER * squares)
+
+
 @step
 def load_matrix(block: JointBlock, size: int, n_lines: int) -> None:
     """Form the equations of the first ``n_lines`` lines, and sweep places ``1:size``."""
@@ -70,9 +78,12 @@ def load_matrix(block: JointBlock, size: int, n_lines: int) -> None:
         for b in range(a):
             matrix[a, b] = matrix[b, a]
     for a in range(1, size):
-        block.squares[a], matrix[a, a] = matrix[a, a], matrix[a, a] * JITTER + block.slab[a]
+        block.squares[a], matrix[a, a] = (
+            matrix[a, a],
+            matrix[a, a] + _least_pivot(block, a, matrix[a, a]),
+        )
     for a in range(1, size):
-        matrix[a, a] = max(matrix[a, a], block.slab[a])  # Which only rounding could undercut.
+        matrix[a, a] = max(matrix[a, a], _least_pivot(block, a, block.squares[a]))
         _sweep(block, n_lines, a)
     block.size[0] = size
 
@@ -127,10 +138,11 @@ def relate(block: JointBlock) -> tuple[float, float]:
         line, product = matrix[a], products[a]
         for b in range(0, size, WIDTH):
             lanes.store(new, b, lanes.load(new, b) - product * lanes.load(line, b))
-    pivot = products[size] * JITTER + block.slab[size]
+    least = _least_pivot(block, size, products[size])
+    pivot = products[size] + least
     for a in range(1, size):
         pivot -= products[a] * new[a]
-    new[0], new[size] = new[0] + products[0], max(pivot, block.slab[size])
+    new[0], new[size] = new[0] + products[0], max(pivot, least)
     return new[size], new[0]
 
 

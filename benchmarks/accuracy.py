@@ -18,9 +18,8 @@ def run_fold(table: str, fold: int) -> dict[str, Any]:
     train, test = folds(len(y))[fold]
     model, warned = watch(RPMSRegressor(random_state=0).fit, X.iloc[train], y[train])
     low, high = model.predict_quantiles(X.iloc[test], [0.05, 0.95]).T
-    short = watch(RPMSRegressor(n_iter=FOR_A_SEARCH, random_state=0).fit, X.iloc[train], y[train])[
-        0
-    ]
+    short = RPMSRegressor(n_iter=FOR_A_SEARCH, random_state=0)
+    watch(short.fit, X.iloc[train], y[train])
     cuts = thresholds("regression", y, train)
     return {
         "forecast": model.predict_exceedance(X.iloc[test], cuts),
@@ -54,7 +53,7 @@ def report(title: str, tables: list[str]) -> None:
             f"{coverages.min():.1%} to {coverages.max():.1%}",
             coverages.between(0.87, 0.93).all(),
         ),
-        ("at most 6 fits in 45 warn", share(fits["warned"]), fits["warned"].mean() <= 6 / 45),
+        ("at most 2 fits in 15 warn", share(fits["warned"]), fits["warned"].mean() <= 2 / 15),
         (
             f"with n_iter={FOR_A_SEARCH} the Brier score is within 0.5%",
             f"{shorter.mean():.4f} times on average, and {shorter.max():.4f} at most",

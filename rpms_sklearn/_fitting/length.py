@@ -13,7 +13,7 @@ from .fit import Fit
 
 # For n_iter="auto": the sweeps to discard and to keep at first, and the most in one call.
 _FIRST_BURN_IN, _FIRST_KEPT, AUTOMATIC_CAP = 100, 200, 5000
-_GROWTH = (1.5, 2.0)  # The least and the most by which a run grows at a time.
+_GROWTH = (1.3, 1.6)  # The least and the most by which a run grows at a time.
 _LEAST_TO_GIVE_UP = 1200  # Sweeps. Sooner than this, a slow start looks like a hopeless one.
 # Where most predictions are still in doubt by then, their squared error falls only with this root
 # of the length: the chains hold different interactions, and seldom exchange them.

@@ -249,9 +249,9 @@ def test_the_default_runs_until_the_rule_holds(structure):
     ("doubt", "settings", "n_iter", "advice"),
     [
         (("effect[x0]", 1.1, ""), {"max_iter": 1300, "burn_in": 50}, 1300, "max_iter was reached"),
-        (("effect[x0]", 9.0, ""), {}, 1200, "max_iter would not be enough"),
-        ((stopping.TYPICAL, 3.0, "", True), {}, 1200, r"help little.*n_chains=6\)"),
-        ((stopping.MODES, np.inf, ""), {"max_iter": 50_000}, 1200, "seldom mend"),
+        (("effect[x0]", 9.0, ""), {}, 1229, "max_iter would not be enough"),
+        ((stopping.TYPICAL, 3.0, "", True), {}, 1229, r"help little.*n_chains=6\)"),
+        ((stopping.MODES, np.inf, ""), {"max_iter": 50_000}, 1229, "seldom mend"),
         ((stopping.TYPICAL, 3.0, "", True, True), {"max_iter": 50_000}, 300, "Raise max_draws.$"),
     ],
 )

@@ -35,6 +35,7 @@ class Gaps(NamedTuple):
     variance_floor: float
     expected: Array  # By entry: what the GapPrior's slopes on the known cells give.
     linked: Array  # The cells whose prior reads other gaps, by row.
+    reads: Rows  # The GapPrior's slopes on other gaps, by term, without the many zeros.
 
 
 # Places are those of the cell's first entry. The statistic and the place in the GapPrior are
@@ -104,7 +105,14 @@ def make_design(
         statistics.sharing(shared),
         make_outcome(data.lower[order], data.upper[order], prior.cuts),
         Gaps(
-            cells, starts, column_place, layout.frequency, layout.variance_floor, expected, linked
+            cells,
+            starts,
+            column_place,
+            layout.frequency,
+            layout.variance_floor,
+            expected,
+            linked,
+            _reads(prior.gaps),
         ),
         np.searchsorted(unit, np.arange(prior.units.n_units + 1)),
     )
@@ -176,6 +184,12 @@ def _link(cells: Array, widths: Array, prior: GapPrior) -> Array:
     for field, step in (("first_linked", 0), ("stop_linked", 1)):
         cells[field] = np.searchsorted(cells["row"][linked], cells["row"] + step) * is_read
     return linked
+
+
+def _reads(prior: GapPrior) -> Rows:
+    is_read = prior.linked != 0.0
+    starts = np.append(0, np.cumsum(is_read.sum(axis=1))).astype(np.uint64)
+    return Rows(starts, prior.predictors[is_read].astype(np.uint16), prior.linked[is_read])
 
 
 def _entries(cells: Array, starts: Array) -> tuple[Array, Array]:

@@ -17,7 +17,7 @@ from ..._model.layered_arrays import (
 from ..._model.predictor import factor_at, summands_at
 from ..._tables.rows import Rows
 from ..._typing import Array
-from ..updates.rows import copy, fill
+from ..updates.rows import copy, dot, fill
 from ..updates.variates import draw_exponential, draw_gamma, draw_normal, draw_weighted
 from .design import Design, Gaps
 from .state import Clusters, Latent, State
@@ -46,9 +46,9 @@ def update_gaps(
         _scatter(design.terms, row, 1.0, x)
         component, own = state.components.labels[row], x[term : term + width]
         mean, spread = _column_part(prior, state, regression, cell, width)
-        others = _log_linked(gaps, prior.gaps, latent, index, regression)
+        others = _log_linked(gaps, latent, index, regression)
         for _ in range(_TRIES_OF_A_NUMBER if cell.continuous else 1):
-            _propose(rng, gaps, prior.gaps, state, index, x, new[: width + 1])
+            _propose(rng, gaps, state, index, x, new[: width + 1])
             copy(own, old)
             is_changed = False
             for k in range(width):
@@ -57,7 +57,7 @@ def update_gaps(
             if not is_changed:
                 continue
             new_mean, new_spread = _column_part(prior, state, regression, cell, width)
-            new_others = _log_linked(gaps, prior.gaps, latent, index, regression)
+            new_others = _log_linked(gaps, latent, index, regression)
             residual, weight = regression.residual[row], regression.weight[row]
             new_residual = residual - (new_mean - mean)
             new_weight = (
@@ -96,7 +96,7 @@ def update_gap_precisions(
         if cell.fit >= 0 and cell.continuous:
             if len(gaps.linked):
                 _scatter(design.terms, cell.row, 1.0, x)
-            _load_prior(gaps, prior, index, x, work.cell[2])
+            _load_prior(gaps, index, x, work.cell[2])
             if len(gaps.linked):
                 _scatter(design.terms, cell.row, 0.0, x)
             counts[cell.fit] += 1.0
@@ -112,15 +112,15 @@ def _scatter(terms: Rows, row: int, factor: float, x: Array) -> None:
         x[terms.indices[entry]] = factor * terms.values[entry]
 
 
-@step
-def _load_prior(gaps: Gaps, prior: GapPrior, index: int, x: Array, out: Array) -> None:
+@inline
+def _load_prior(gaps: Gaps, index: int, x: Array, out: Array) -> None:
     """Set the mean of a cell's score, or its categories' chances with the reference's last."""
     cell, start = gaps.cells[index], gaps.starts[index]
     width = gaps.starts[index + 1] - start
     for k in range(width):
         out[k] = gaps.expected[start + k]
-        for place in range(prior.linked.shape[1] if len(gaps.linked) else 0):
-            out[k] += prior.linked[cell.fit + k, place] * x[prior.predictors[cell.fit + k, place]]
+        if len(gaps.linked):
+            out[k] += dot(gaps.reads, cell.fit + k, x)
     if not cell.continuous:
         rest, rest_frequency, total = 1.0, 1.0, 0.0
         for k in range(width):
@@ -135,16 +135,14 @@ def _load_prior(gaps: Gaps, prior: GapPrior, index: int, x: Array, out: Array) -
 
 
 @step
-def _log_linked(
-    gaps: Gaps, prior: GapPrior, latent: Latent, index: int, work: RegressionWork
-) -> float:
+def _log_linked(gaps: Gaps, latent: Latent, index: int, work: RegressionWork) -> float:
     """Return the log prior of the row's other gaps that may read this cell, but for a constant."""
     own, expected, result = gaps.cells[index], work.cell[2], 0.0
     for other in gaps.linked[own.first_linked : own.stop_linked]:
         if other != index:
             cell, start = gaps.cells[other], gaps.starts[other]
             level = width = gaps.starts[other + 1] - start
-            _load_prior(gaps, prior, other, work.row_terms, expected)
+            _load_prior(gaps, other, work.row_terms, expected)
             if cell.continuous:
                 error = latent.gaps[start] - expected[0]
                 result -= 0.5 * latent.gap_precision[cell.fit] * error * error
@@ -232,13 +230,11 @@ def _try_gates(
 
 
 @step
-def _propose(
-    rng: Generator, gaps: Gaps, prior: GapPrior, state: State, index: int, x: Array, new: Array
-) -> None:
+def _propose(rng: Generator, gaps: Gaps, state: State, index: int, x: Array, new: Array) -> None:
     """Draw the cell's latent values into ``new``, whose last place is for the reference level."""
     cell, start, width = gaps.cells[index], gaps.starts[index], len(new) - 1
     if cell.fit >= 0:
-        _load_prior(gaps, prior, index, x, new)
+        _load_prior(gaps, index, x, new)
     if cell.continuous:
         mean, precision = _normal_prior(state.clusters, cell)
         if cell.fit >= 0:

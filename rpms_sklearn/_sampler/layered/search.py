@@ -29,7 +29,7 @@ from .splits import (
 from .state import State
 
 # Sweeps: to find clusters; to fit components with their rows held; to let them adjust to a
-# change; to let the last split or a new chain settle; and to fit a single one.
+# change; to let the last split settle; and to fit a single one.
 _CLUSTERING, _HELD, _ADJUSTING, _GROWN, _SINGLE = 15, 3, 8, 16, 30
 _GROWN_COMPONENTS = 4
 # An interaction of A and B can be read as groups in A or as groups in B, and the sweep cannot turn
@@ -141,7 +141,7 @@ def settle(engine: Engine, moves: Moves, start: State | None) -> None:
         return
     if start is None:
         _one_component(engine, plain._replace(cluster_period=0), own)
-        engine.run(_GROWN, eager._replace(cluster_period=0))
+        engine.run(_SINGLE, eager._replace(cluster_period=0))
         return
     engine.load(start._replace(clusters=own.clusters), int(start.components.count[0]))
     shares = engine.state.components.log_share

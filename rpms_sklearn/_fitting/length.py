@@ -18,6 +18,7 @@ _LEAST_TO_GIVE_UP = 1200  # Sweeps. Sooner than this, a slow start looks like a 
 # Where most predictions are still in doubt by then, their squared error falls only with this root
 # of the length: the chains hold different interactions, and seldom exchange them.
 _SLOWER = 2.0
+_TRY = 4  # Times a whole n_iter, up to which raising it is good advice.
 _LEAST_IF_CLOSE = 900  # Sweeps, for a run that barely passes.
 _CONTINUE = "continue these chains with set_params(warm_start=True).fit(X, y)"
 
@@ -57,7 +58,7 @@ class Length:
         if not self.is_automatic or schedule.n_sweeps >= _LEAST_IF_CLOSE:
             helped = [doubt for doubt in helped if doubt.growth > 1.0]
         is_hopeless = any(self._is_hopeless(schedule, doubt) for doubt in helped)
-        if not helped or schedule.n_sweeps == self.last or is_hopeless:
+        if not helped or schedule.n_sweeps == self.last or (is_hopeless and self.is_automatic):
             return None
         growth = float(np.clip(helped[0].growth, *_GROWTH))
         n_sweeps = min(self.done + math.ceil((schedule.n_sweeps - self.done) * growth), self.last)
@@ -88,18 +89,19 @@ class Length:
             reason = "was reached" if n_sweeps == self.last else "would not be enough"
             advice = f"max_iter {reason}. Raise it, or {_CONTINUE}"
         else:
-            advice = f"Raise n_iter, set it to 'auto', or {_CONTINUE}"
+            is_short = n_sweeps - self.done < AUTOMATIC_CAP
+            advice = "Raise n_iter, " + "set it to 'auto', " * is_short + f"or {_CONTINUE}"
         return (
             f"The chains disagree after {n_sweeps:,} iterations: {worst.words}{others}. {advice}."
         )
 
     def _is_hopeless(self, schedule: Schedule, doubt: Doubt) -> bool:
-        """Say whether an automatic run would fail even at its cap, or at the usual one."""
+        """Say whether the run would fail even at its cap, or at a length that one would try."""
         n_sweeps = schedule.n_sweeps - self.done
         growth = doubt.growth ** (_SLOWER if doubt.name == TYPICAL else 1.0)
         needed = n_sweeps + (growth - 1.0) * (schedule.n_sweeps - schedule.burn_in)
-        cap = max(self.last - self.done, AUTOMATIC_CAP)
-        return self.is_automatic and n_sweeps >= _LEAST_TO_GIVE_UP and needed > cap
+        cap = max(self.last - self.done, AUTOMATIC_CAP, 0 if self.is_automatic else _TRY * n_sweeps)
+        return n_sweeps >= _LEAST_TO_GIVE_UP and needed > cap
 
 
 def _needs_more_draws(doubt: Doubt, schedule: Schedule) -> bool:

@@ -262,6 +262,20 @@ def test_a_run_stops_where_more_would_not_help(doubt, settings, n_iter, advice, 
     assert (model.n_iter_, model.converged_) == (n_iter, False)
 
 
+@pytest.mark.parametrize(
+    ("n_iter", "growth", "advice"),
+    [
+        (1200, 1.2, "Raise n_iter, set it to 'auto', or continue"),
+        (5000, 1.2, "Raise n_iter, or continue"),
+        (5000, 4.0, r"help little.*n_chains=8\)"),
+    ],
+)
+def test_advice_for_a_whole_number_of_iterations(n_iter, growth, advice, monkeypatch):
+    doubt_always(monkeypatch, stopping.TYPICAL, growth, "", True)
+    with pytest.warns(ConvergenceWarning, match=advice):
+        assert quick(n_iter=n_iter).fit(*binary_table()).n_iter_ == n_iter
+
+
 def test_a_run_that_barely_passes_goes_on_a_little_without_a_warning(monkeypatch):
     doubt_always(monkeypatch, stopping.TYPICAL, 0.8, "")
     assert 900 <= quick(n_iter="auto").fit(*binary_table()).n_iter_ < 1400

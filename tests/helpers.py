@@ -9,7 +9,7 @@ from rpms_sklearn import RPMSRegressor, SSPRegressor
 ESTIMATORS = [RPMSRegressor, SSPRegressor]
 STRUCTURES = ["layered", "flat"]
 QUICK = {"n_iter": 120, "n_chains": 2, "max_draws": 60, "random_state": 0}
-SETTLED = {"n_iter": 400, "n_chains": 4, "max_draws": 200}
+SETTLED = {"n_iter": 400, "max_iter": 3000, "n_chains": 4, "max_draws": 200}
 # For tests whose chains are too short to agree, on purpose. Elsewhere the warning is an error.
 SHORT_CHAINS = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 

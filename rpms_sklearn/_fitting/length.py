@@ -18,6 +18,7 @@ _LEAST_TO_GIVE_UP = 1200  # Sweeps. Sooner than this, a slow start looks like a 
 # Where most predictions are still in doubt by then, their squared error falls only with this root
 # of the length: the chains hold different interactions, and seldom exchange them.
 _SLOWER = 2.0
+_CHANCE = 2.0  # The factor by which the worst of many short traces overstates what it needs.
 _TRY = 4  # Times a whole n_iter, up to which raising it is good advice.
 _LEAST_IF_CLOSE = 900  # Sweeps, for a run that barely passes.
 _CONTINUE = "continue these chains with set_params(warm_start=True).fit(X, y)"
@@ -98,7 +99,7 @@ class Length:
     def _is_hopeless(self, schedule: Schedule, doubt: Doubt) -> bool:
         """Say whether the run would fail even at its cap, or at a length that one would try."""
         n_sweeps = schedule.n_sweeps - self.done
-        growth = doubt.growth ** (_SLOWER if doubt.name == TYPICAL else 1.0)
+        growth = doubt.growth**_SLOWER if doubt.name == TYPICAL else doubt.growth / _CHANCE
         needed = n_sweeps + (growth - 1.0) * (schedule.n_sweeps - schedule.burn_in)
         cap = max(self.last - self.done, AUTOMATIC_CAP, 0 if self.is_automatic else _TRY * n_sweeps)
         return n_sweeps >= _LEAST_TO_GIVE_UP and needed > cap

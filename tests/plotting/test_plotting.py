@@ -41,6 +41,7 @@ def forty():
 @pytest.mark.slow
 def test_labels_do_not_overlap_and_are_as_typed(forty, plot, max_clusters, own_axes):
     summary = forty[0].summarize_clusters(max_clusters=max_clusters, n_restarts=0)
+    summary = dataclasses.replace(summary, stable=np.ones(max_clusters, bool))
     assert summary.n_clusters == max_clusters
     given = pyplot.subplots(layout="constrained")[1] if own_axes else None
     ax = plot(summary, max_clusters=None, ax=given)

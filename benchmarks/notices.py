@@ -70,7 +70,7 @@ def clean() -> None:
 
 def cost() -> None:
     """Time all the reading of ids and the checks of the design, beside a default fit."""
-    print_row("Units", "Rows", "`fit`, s", "Share of the checks", header=True)
+    print_row("Units", "Rows", "`fit`, s", "Converged", "Share of the checks", header=True)
     shares = []
     for n_units, n_rows in ((10, 100), (30, 600), (200, 3000), (100_000, 300_000)):
         X, y, _ = make_study(n_units, "number", "within", 0, n_rows)
@@ -82,7 +82,8 @@ def cost() -> None:
             own = seconds(Units.learn, table, X.columns.get_loc("unit"))
             own += np.median([seconds(Design(fit.problem, fit.draws).notices) for _ in range(3)])
             shares.append(own / whole)
-            print_row(f"{n_units:,}", f"{n_rows:,}", f"{whole:.1f}", f"{shares[-1]:.1%}")
+            sizes = f"{n_units:,}", f"{n_rows:,}"
+            print_row(*sizes, f"{whole:.1f}", model.converged_, f"{shares[-1]:.1%}")
     print_targets(("at most 3% of a fit", f"{max(shares):.1%}", max(shares) <= 0.03))
 
 

@@ -24,6 +24,9 @@ from .workspace import JointBlock, UnitWork
 
 _PLACES = np.arange(float(WIDTH))
 _TRIES = 3  # For each parameter of Σ. Each is a pass over the units, and not over the rows.
+# With more units than this, Σ's posterior narrows, and so does each try after the first. That one
+# stays wide for a standard deviation near 0, whose log is vague with any number of units.
+_FEW_UNITS = 50
 
 
 @inline
@@ -170,12 +173,15 @@ def _update_covariance(
     Those are Normal below the diagonal and χ on it, which makes the correlations uniform.
     """
     size, current = len(prior.terms), _log_evidence(units, work)
+    narrowing = min(_FEW_UNITS / len(units.effect), 1.0) ** (0.5 / (_TRIES - 1))
     for k in range(size):
         for m in range(-1, k + 1 if k else 0):
             values, place = (units.deviation, k) if m < 0 else (units.triangle[k], m)
             spread, degrees = (prior.scale[k], 1.0) if m < 0 else (1.0, size + 1.0 - k)
+            reach = 2.0
             for _ in range(_TRIES):
-                old, stride, gain = values[place], 2.0 * draw_stride(rng), 0.0
+                old, stride, gain = values[place], reach * draw_stride(rng), 0.0
+                reach *= narrowing
                 if 0 <= m < k:
                     values[place] = old + stride
                 else:

@@ -44,8 +44,9 @@ def fit_chains(
         if not previous and (isinstance(params["init_clusters"], str) or "profile_prior" in params):
             chains = structure.settled(problem, sampler, [h.chain for h in histories], entropy)
             histories = [History(chain) for chain in chains]
+            del chains  # Each holds a state for every row.
         while True:
-            histories = run_chains(histories, sampler, schedule, params["n_jobs"], progress.update)
+            run_chains(histories, sampler, schedule, params["n_jobs"], progress.update)
             fit = Fit.gather(problem, entropy, schedule.burn_in, histories, structure.draws)
             fit = replace(fit, is_automatic=length.is_automatic)
             longer = length.longer(schedule, fit.close_calls)

@@ -22,6 +22,8 @@ class Chain(NamedTuple):
 class Stepper(Protocol):
     """A private, running copy of a chain. What it gives out has rows in their original order."""
 
+    n_sweeps: int
+
     def run(self, n_sweeps: int) -> Array:
         """Sweep, and return the trace."""
 
@@ -45,7 +47,7 @@ class Sampler(Protocol):
     n_bytes: int  # Of what a worker must be sent.
 
     def stepper(self, chain: Chain, stop: Array) -> Stepper:
-        """Take up a chain. Setting ``stop[0]`` from another thread abandons its sweeps."""
+        """Take up a chain, without a kernel. Setting ``stop[0]`` abandons its later sweeps."""
 
     def compile(self, chain: Chain) -> None:
         """Compile or load the kernel here, where Ctrl-C works, before any worker needs it."""
@@ -67,15 +69,12 @@ class Stretch(NamedTuple):
     partitions: dict[int, Array]
 
 
-def advance(
-    chain: Chain, sampler: Sampler, plan: Plan, seconds: float, stop: Array
-) -> tuple[Chain, Stretch]:
+def advance(stepper: Stepper, plan: Plan, seconds: float, stop: Array) -> Stretch:
     """Follow the plan for about ``seconds``. Where a stretch ends has no effect on the draws."""
-    stepper = sampler.stepper(chain, stop)
     began, traces, snapshots, partitions = time.perf_counter(), [], {}, {}
     to_snapshot, to_label = set(plan.snapshots.tolist()), set(plan.partitions.tolist())
     stops = np.union1d(np.append(plan.snapshots, plan.n_sweeps), plan.partitions)
-    done, batch = chain.n_sweeps, 1
+    first, done, batch = stepper.n_sweeps, stepper.n_sweeps, 1
     while done < plan.n_sweeps and not stop[0]:
         n_sweeps = min(batch, int(stops[stops.searchsorted(done, side="right")]) - done)
         traces.append(stepper.run(n_sweeps))
@@ -85,10 +84,10 @@ def advance(
         if done in to_label:
             partitions[done] = stepper.labels()
         elapsed = time.perf_counter() - began
-        pace = max(elapsed, 1e-6) / (done - chain.n_sweeps)
+        pace = max(elapsed, 1e-6) / (done - first)
         # A chain that is nearly done goes on, so that other workers need not wait for its stub.
         if elapsed > seconds and pace * (plan.n_sweeps - done) > seconds / 3:
             break
         batch = max(1, int(_CALL_SECONDS / pace))
     trace = np.concatenate(traces) if traces else np.empty((0, 0))
-    return stepper.chain(), Stretch(trace, snapshots, partitions)
+    return Stretch(trace, snapshots, partitions)

@@ -47,56 +47,59 @@ def run_chains(
     schedule: Schedule,
     n_jobs: int | None,
     on_progress: Callable[[int], object] = lambda n_sweeps: None,
-) -> list[History]:
-    """Return the histories extended to the end of the schedule, leaving the old ones whole.
+) -> None:
+    """Extend the histories to the end of the schedule, in place, which frees their old states.
 
     Work goes out in short rounds. On any joblib backend, that lets progress be shown and
     leaves little running after an interrupt.
     """
     n_partitions = min(schedule.max_draws, max(MAX_LABELS // sampler.n_labels, len(histories)))
     n_partitions *= schedule.keep_partitions
-    results, plans, traces = [], [], []
-    for index, old in enumerate(histories):
-        share = [len(range(index, n, len(histories))) for n in (schedule.max_draws, n_partitions)]
-        snapshots, new_snapshots = _thin(old.snapshots, old.chain.n_sweeps, schedule, share[0])
-        # Partitions go with snapshots, the last of which always has one.
-        labelled = sorted(snapshots.keys() & old.partitions.keys()) + new_snapshots.tolist()
-        labelled = labelled[:: -max(math.ceil(len(labelled) / share[1]), 1)] if share[1] else []
-        partitions = {sweep: old.partitions[sweep] for sweep in labelled if sweep in snapshots}
-        new_partitions = np.intersect1d(labelled, new_snapshots).astype(np.int64)
-        results.append(History(old.chain, old.trace, snapshots, partitions))
-        plans.append(Plan(schedule.n_sweeps, new_snapshots, new_partitions))
-        traces.append([old.trace] if len(old.trace) else [])
+    plans = []
+    for index, history in enumerate(histories):
+        shares = (len(range(index, n, len(histories))) for n in (schedule.max_draws, n_partitions))
+        plans.append(_make_room(history, schedule, *shares))
+    traces = [[history.trace] if len(history.trace) else [] for history in histories]
 
     seconds, stop = _ROUND_SECONDS + sampler.n_bytes / _BYTES_PER_SECOND, np.zeros(1, dtype=bool)
     task = delayed(_advance_interruptibly)
     with _workers(n_jobs) as parallel:
         try:
             while todo := [
-                i for i, h in enumerate(results) if h.chain.n_sweeps < schedule.n_sweeps
+                i for i, h in enumerate(histories) if h.chain.n_sweeps < schedule.n_sweeps
             ]:
                 outcomes = parallel(
-                    task(results[i].chain, sampler, plans[i], seconds, stop) for i in todo
+                    task(histories[i].chain, sampler, plans[i], seconds, stop) for i in todo
                 )
                 for i, (chain, stretch) in zip(todo, outcomes, strict=True):
-                    n_burnt = max(schedule.burn_in - results[i].chain.n_sweeps, 0)
+                    n_burnt = max(schedule.burn_in - histories[i].chain.n_sweeps, 0)
                     traces[i].append(stretch.trace[n_burnt:].copy())
-                    results[i].chain = chain
-                    results[i].snapshots |= stretch.snapshots
-                    results[i].partitions |= stretch.partitions
+                    histories[i].chain = chain
+                    histories[i].snapshots |= stretch.snapshots
+                    histories[i].partitions |= stretch.partitions
                     on_progress(len(stretch.trace))
         finally:
             stop[0] = True
-    for result, pieces in zip(results, traces, strict=True):
-        result.trace = np.concatenate(pieces)[schedule.burn_in - schedule.n_sweeps :]
-    return results
+    for history, pieces in zip(histories, traces, strict=True):
+        history.trace = np.concatenate(pieces)[schedule.burn_in - schedule.n_sweeps :]
+
+
+def _make_room(history: History, schedule: Schedule, n_draws: int, n_partitions: int) -> Plan:
+    """Thin what a history has kept, and plan the rest of its share of draws and partitions."""
+    snapshots, coming = _thin(history.snapshots, history.chain.n_sweeps, schedule, n_draws)
+    # Partitions go with snapshots, the last of which always has one.
+    labelled = sorted(snapshots.keys() & history.partitions.keys()) + coming.tolist()
+    labelled = labelled[:: -max(math.ceil(len(labelled) / n_partitions), 1)] if n_partitions else []
+    history.snapshots = snapshots
+    history.partitions = {s: history.partitions[s] for s in labelled if s in snapshots}
+    return Plan(schedule.n_sweeps, coming, np.intersect1d(labelled, coming).astype(np.int64))
 
 
 @contextmanager
-def _workers(n_jobs: int | None) -> Iterator[Callable[[Iterable[Any]], list[Any]]]:
+def _workers(n_jobs: int | None) -> Iterator[Callable[[Iterable[Any]], Iterable[Any]]]:
     """Use joblib only for several: merely making a Parallel fixes how processes are started."""
     if n_jobs in (None, 1) and effective_n_jobs(n_jobs) == 1:
-        yield lambda tasks: [function(*args, **named) for function, args, named in tasks]
+        yield lambda tasks: (function(*args, **named) for function, args, named in tasks)
         return
     with Parallel(n_jobs, prefer="threads", batch_size=1, max_nbytes=None) as parallel:
         yield parallel
@@ -123,14 +126,19 @@ def _advance_interruptibly(
 ) -> tuple[Chain, Stretch]:
     """Keep the main thread out of kernels, since only it can see Ctrl-C."""
     stop = stop if stop.flags.writeable else stop.copy()
+    # Allocators keep a pool for each thread. Scratch space that is made here reuses what laying
+    # out the table has freed, which is a twelfth of the peak on a long table.
+    stepper = sampler.stepper(chain, stop)
     if threading.current_thread() is not threading.main_thread():
-        return advance(chain, sampler, plan, seconds, stop)
+        stretch = advance(stepper, plan, seconds, stop)
+        return stepper.chain(), stretch
     with ThreadPoolExecutor(1) as pool:
         try:
-            future = pool.submit(advance, chain, sampler, plan, seconds, stop)
+            future = pool.submit(advance, stepper, plan, seconds, stop)
             while not future.done():
                 wait([future], _WAKE_SECONDS)
-            return future.result()
+            stretch = future.result()
         except BaseException:
             stop[0] = True
             raise
+    return stepper.chain(), stretch

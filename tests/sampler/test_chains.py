@@ -2,6 +2,7 @@
 
 import pickle
 import sys
+import weakref
 
 import joblib
 import numba
@@ -169,6 +170,21 @@ def test_a_failed_refit_keeps_the_previous_fit(error, warm_start, monkeypatch):
     with pytest.raises(error):
         model.fit(*((X, y) if warm_start else binary_table()))
     assert pickle.dumps(model) == before
+
+
+def test_a_fit_holds_one_state_for_each_chain(monkeypatch):
+    taken_up, n_alive, stepper = [], [], LayeredSampler.stepper
+
+    def watched(sampler, chain, stop):
+        n_alive.append(sum(labels() is not None for labels in taken_up))
+        taken_up.append(weakref.ref(chain.state.components.labels))
+        return stepper(sampler, chain, stop)
+
+    monkeypatch.setattr(LayeredSampler, "stepper", watched)
+    monkeypatch.setattr("rpms_sklearn._sampler.runner._ROUND_SECONDS", -1.0)
+    quick(n_iter=8, structure="layered").fit(X, y)
+    assert len(n_alive) > 8
+    assert max(n_alive) == 0
 
 
 def test_refit_forgets_the_names():

@@ -26,11 +26,11 @@ def sample_given_partition(
     per_draw = (int(labels.max()) + 2) * (encoder.n_terms + int(encoder.statistic_starts[-1]))
     max_draws = min(n_sweeps, max(_MOST_NUMBERS // per_draw, 100))
     schedule = Schedule(_BURN_IN + n_sweeps // _N_CHAINS, _BURN_IN, max_draws, False)
-    chains = [
+    histories = [
         History(Chain(child, initial_state(data, prior, labels), 0))
         for child in rng.spawn(_N_CHAINS)
     ]
-    histories = run_chains(chains, FlatSampler(data, prior, Moves()), schedule, n_jobs)
+    run_chains(histories, FlatSampler(data, prior, Moves()), schedule, n_jobs)
     return Draws.stack([history.snapshots for history in histories])
 
 

@@ -45,10 +45,7 @@ class FlatSampler:
 
     def stepper(self, chain: Chain, stop: Array) -> "_Stepper":
         """Take up a chain."""
-        stepper = _Stepper(self, chain, stop)
-        if chain.n_sweeps == 0:
-            stepper.sweep(_FIRST_UPDATES, Moves())
-        return stepper
+        return _Stepper(self, chain, stop)
 
     def compile(self, chain: Chain) -> None:
         """Compile or load the kernel."""
@@ -67,6 +64,8 @@ class _Stepper:
         self.work = make_workspace(self.state, stop)
 
     def run(self, n_sweeps: int) -> Array:
+        if self.n_sweeps == 0:
+            self.sweep(_FIRST_UPDATES, Moves())
         n_early = min(max(_EARLY_SWEEPS - self.n_sweeps, 0), n_sweeps)
         early = self.moves._replace(n_small=_EARLY_EFFORT * self.moves.n_small)
         self.n_sweeps += n_sweeps

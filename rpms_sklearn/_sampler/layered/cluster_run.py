@@ -23,4 +23,6 @@ def run_clusters(
     sampler.moves = sampler.moves._replace(cluster_period=1, idle_factor=1, n_cluster_tries=_TRIES)
     length = min(max(_ROW_SWEEPS // len(sampler.order), _FEWEST_SWEEPS), _MOST_SWEEPS)
     schedule = Schedule(done + length, done + length // 2, max_draws)
-    return run_chains([History(chain) for chain in chains], sampler, schedule, n_jobs)
+    histories = [History(chain) for chain in chains]
+    run_chains(histories, sampler, schedule, n_jobs)
+    return histories

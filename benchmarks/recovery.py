@@ -14,7 +14,7 @@ from .scoring import QUARTILES, brier
 from .synthetic import CURVES, sparse_table
 from .tables import DATA, load
 
-N_LUTS_SEEDS = 12  # Precision varies by 0.04 from seed to seed.
+N_LUTS_SEEDS = 36  # Enough to show a rare start that misses most of the groups.
 CLUSTER_ROWS = 5000
 
 

@@ -29,6 +29,7 @@ def warn_of_disagreement(subject: str) -> None:
     """Warn at the line that asked for a summary."""
     warn(
         f"The chains disagree on the {subject}, so another seed may give others. Raise n_iter, or "
-        "continue these chains with set_params(warm_start=True).fit(X, y).",
+        "continue these chains with set_params(warm_start=True).fit(X, y). If they still "
+        "disagree, trust only what recurs with other seeds.",
         ConvergenceWarning,
     )

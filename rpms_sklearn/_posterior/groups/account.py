@@ -126,7 +126,8 @@ class Account:
         mixture, lines = self.findings.mixture, []
         if not self.chains_agree:
             lines.append(
-                "The chains disagree, so another seed may give other answers. Run them for longer."
+                "The chains disagree, so another seed may give other answers. Trust only what "
+                "recurs."
             )
         if self.findings.is_hidden and mixture and (n_others := mixture.n_chains_left_out):
             n_shown = len(np.unique(mixture.draws.chain))

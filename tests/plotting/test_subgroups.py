@@ -39,8 +39,9 @@ def test_the_lines_are_corrected_effects_beside_the_model_and_plain_differences(
     assert ["fewer than 5 events" not in text for text in texts] == is_corrected.tolist()
     expected = np.where(is_corrected, [e.mean for e in effects], np.nan)
     np.testing.assert_allclose(means, expected, rtol=1e-5)
-    intervals = [segment[:, 0] for segment in ax.collections[0].get_segments()[:2]]
-    np.testing.assert_allclose(intervals, [e.interval for e in effects[:2]], rtol=1e-5)
+    intervals = [segment[:, 0] for segment in ax.collections[0].get_segments() if len(segment)]
+    expected = np.array([e.interval for e in effects])[is_corrected]
+    np.testing.assert_allclose(intervals, expected, rtol=1e-5)
     seen = y if threshold is None else y > threshold
     expected = [seen[rows].groupby(X.treated).mean().diff()[1] for rows in sets.values()]
     np.testing.assert_allclose(plain, expected)

@@ -205,7 +205,7 @@ def test_a_trace_passes_if_it_mixes_or_its_error_is_immaterial(trial, name, imma
 def test_max_iter_goes_on_until_the_chains_agree_and_no_further(structure):
     data, settings = binary_table(), {"structure": structure, "max_draws": 1000}
     model = quick(n_iter=4, max_iter=50_000, **settings).fit(*data)
-    assert 4 < model.n_iter_ < 20_000
+    assert 4 < model.n_iter_ < 5000
     assert_same_traces(model, quick(n_iter=model.n_iter_, max_iter=50_000, **settings).fit(*data))
     n_kept = 2 * model.trace_["n_clusters"].shape[1]
     assert len(model.brier_posterior(*data)) >= 0.9 * min(1000, n_kept)

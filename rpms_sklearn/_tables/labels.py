@@ -14,7 +14,8 @@ from .notices import Notices
 
 # A stored model keeps the rules of reading that it was fitted with. Revision 2 averages over the
 # unknown values of new rows, merges look-alike values of X, and keeps codes out of a column's
-# scale. Revision 3 also merges ids and causes, and names a label by its commonest spelling.
+# scale. Revision 3 also merges ids and causes, names a label by its commonest spelling, and takes
+# means under the log link on a finer grid.
 REVISION = 3
 
 MERGED_CASE = (

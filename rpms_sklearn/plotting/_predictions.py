@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._fitting.fitted import FittedModel
-from .._model.outcomes import Response
 from .._posterior.predictive.distribution import Predictive
 from .._tables.reader import TableReader
 from .._typing import Array, Table
@@ -135,15 +134,12 @@ def _main_terms(predictive: Predictive, samples: dict[str, Array]) -> list[str]:
 
 
 def _piles(predictive: Predictive) -> dict[float, Array]:
-    response = predictive.problem.response
-    if not isinstance(response, Response):
-        return {}
-    return {
-        value: -np.diff(predictive.exceedance(np.array([np.nextafter(value, -np.inf), value])))[
+    def mass(value: float) -> Array:
+        return -np.diff(predictive.exceedance(np.array([np.nextafter(value, -np.inf), value])))[
             :, 0
         ]
-        for value in response.tied[np.isinf(response.upper - response.lower)]
-    }
+
+    return {value: mass(value) for value in predictive.problem.response.piles}
 
 
 def _stem(ax: Axes, place: float, height: float, color: str) -> Axes:

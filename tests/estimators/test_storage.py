@@ -7,7 +7,7 @@ import pickletools
 import joblib
 import numpy as np
 import pytest
-from sklearn.base import clone
+from sklearn.base import clone, is_regressor
 
 from rpms_sklearn import RPMSRegressor, cross_val_exceedance, make_brier_scorer
 from rpms_sklearn._fitting import storage
@@ -16,6 +16,7 @@ from ..helpers import SHORT_CHAINS, assert_same_traces
 from ..store_models import MODELS, STORED, answers, read_table, store
 
 pytestmark = SHORT_CHAINS
+PROMISED_MEANS = 0.005  # In standard deviations of y: how far a later quadrature may move them.
 
 
 def test_the_current_format_has_stored_models():
@@ -28,7 +29,9 @@ def assert_opens_whole(path):
     model = pickle.loads(path.read_bytes())
     expected, found = json.loads(path.with_suffix(".json").read_text()), answers(model, X[:8])
     for name, values in expected.items():
-        np.testing.assert_allclose(found[name], values, rtol=1e-6, atol=1e-9, err_msg=name)
+        is_quadrature = name == "predict" and is_regressor(model)
+        slack = PROMISED_MEANS * np.std(y) if is_quadrature else 1e-9
+        np.testing.assert_allclose(found[name], values, rtol=1e-6, atol=slack, err_msg=name)
     clusters = model.summarize_clusters(n_restarts=0)
     assert clusters.sizes.sum() == len(y)
     assert np.isfinite(clusters.marginal_coef[clusters.counts > 0]).all()

@@ -18,7 +18,8 @@ pytestmark = [SHORT_CHAINS, pytest.mark.filterwarnings("ignore:y is never negati
 
 N_DRAWS, N_NEW, REACH = 20, 21, 150.0  # The last is on the model's scale.
 KINDS = "unwarped", "ties", "log", "counts", "zeros"
-CASES = [(own, "exact") for own in ESTIMATORS] + [(ESTIMATORS[0], kind) for kind in KINDS]
+CASES = [(own, kind) for own in ESTIMATORS for kind in ("exact", "confounded")]
+CASES += [(ESTIMATORS[0], kind) for kind in KINDS]
 
 
 def log_x_in_new_cluster(profile, statistics):
@@ -122,7 +123,8 @@ class Naive:
 def table(kind, n_rows, seed):
     """Return rows with a curve, a product, a spread that follows x, and a skewed y."""
     (X, y), rng = mixed_table(n_rows, seed), np.random.default_rng(seed)
-    X["cough"] = np.where(np.arange(n_rows) % 2, X.cough, X.fever)  # So that it has a propensity.
+    if kind == "confounded":  # So that the treatment has a propensity.
+        X["cough"] = np.where(np.arange(n_rows) % 2, X.cough, X.fever)
     y = y + 2 * abs(X.dose - 5) + 1.5 * (X.dose - 5) * (X.site == "south")
     y = np.exp((y + np.exp((X.dose - 5) / 3) * rng.standard_t(4, n_rows)).to_numpy() / 12)
     rounded = {"ties": np.round(2 * y).clip(3, 16) / 2, "counts": np.floor(y / 1.5)}
@@ -148,7 +150,7 @@ def case(request):
 
 def test_the_draws_have_every_part():
     for estimator in ESTIMATORS:
-        model, new, *_ = fitted(estimator, "exact")
+        model, new, *_ = fitted(estimator, "confounded")
         predictive = model._predictive(new)
         draws, prior = predictive.draws, predictive.problem.prior
         is_step = np.isfinite(prior.features.cut[draws.option[draws.rule != 0]])

@@ -15,8 +15,14 @@ from sklearn.exceptions import ConvergenceWarning
 
 from rpms_sklearn import SSPRegressor, datasets
 from rpms_sklearn._model.outcomes import LogResponse, Response, advice
-from rpms_sklearn._posterior.predictive import moments
+from rpms_sklearn._posterior.predictive.mixture import RowMixtures, Warps
 from rpms_sklearn._posterior.predictive.observed import Observed
+from rpms_sklearn._posterior.predictive.segments import (
+    Breaks,
+    break_moments,
+    log_grid,
+    make_segments,
+)
 
 from ..helpers import SHORT_CHAINS, quick
 
@@ -126,12 +132,16 @@ def test_the_default_threshold_lies_below_a_ceiling(top):
 @pytest.mark.parametrize("y", [AMOUNTS, COUNTS, COSTS, COUNTS.clip(1, 6)])
 @pytest.mark.parametrize(("mean", "spread"), [(0.0, 1.0), (-2.0, 0.3), (1.0, 0.05), (0.5, 30.0)])
 def test_log_moments_match_a_direct_sum(y, mean, spread):
-    response, root = learn(y, LogResponse), np.full(8, 1 / spread)
+    response, root = learn(y, LogResponse), np.full((1, 8), 1 / spread)
+    warps = Warps.of(np.zeros(0), np.zeros((0, 8)))
+    batch = RowMixtures(
+        np.arange(1), np.full((1, 8), 1 / 8), np.full((1, 8), mean), root, warps, 1, 1
+    )
+    cap = response.to_model(np.array([2.0 * y.max()]))
+    grid = log_grid(response.unit, spread, response.encode(y)[0].min(), cap[0], is_fine=True)
+    segments = make_segments(response, warps, spread, grid)
+    first, second = np.array(break_moments(batch, Breaks.of(segments, warps), True, cap))[:, 0, 0]
     observed = Observed(SimpleNamespace(response=response), None)
-    cap = observed._cap
-    atoms = moments.make_atoms(response, root, cap)
-    weight, means = np.full((1, 8), 1 / 8), np.full((1, 8), mean)
-    first, second = np.array(moments.moments(weight, means, root, atoms, np.array([cap])))[:, 0, 0]
     scores = np.linspace(-8, 8, 200_000)
     seen = np.minimum(response.observe(mean + spread * scores), 2 * y.max())
     mass = stats.norm.pdf(scores) * (scores[1] - scores[0])

@@ -163,3 +163,16 @@ def test_brier_posterior(mixed_either):
     single = quick(max_draws=1).fit(X, y)
     expected = np.mean((single.predict_proba(X, 2.0)[:, 1] - (y > 2)) ** 2)
     np.testing.assert_allclose(single.brier_posterior(X, y, 2.0), [expected])
+
+
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_a_log_mean_is_exact_under_narrow_noise(structure):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 1))
+    y = 100 * np.exp(0.02 * (X[:, 0] + rng.normal(size=300)))
+    model, grid = (
+        quick(link="log", structure=structure).fit(X, y),
+        np.linspace(0, 2 * y.max(), 4001),
+    )
+    expected = trapezoid(model.predict_exceedance(X[:20], grid), grid)
+    np.testing.assert_allclose(model.predict(X[:20]), expected, atol=1e-3 * y.std())

@@ -66,6 +66,17 @@ class Outcome(ABC):
         return float(y.mean()), f"mean {name} {number(y.mean(), 4.0 * y.std() / np.sqrt(len(y)))}"
 
     @property
+    def piles(self) -> Array:
+        """The values that are a floor or a ceiling."""
+        value, lower, upper = self.atoms()
+        return np.asarray(value[np.isinf(upper - lower)])
+
+    @property
+    def has_ceiling(self) -> bool:
+        """Whether one value stands for all from there up."""
+        return bool(np.isposinf(self.atoms()[2]).any())
+
+    @property
     def cuts(self) -> Array:
         """The starting values of the cut points that are learned. Only ordered classes have any."""
         return np.empty(0)

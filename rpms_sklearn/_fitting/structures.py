@@ -21,8 +21,8 @@ from .._sampler.flat.moves import choose_moves
 from .._sampler.flat.sampler import FlatSampler
 from .._sampler.layered import start as layered_start
 from .._sampler.layered.cluster_run import run_clusters
+from .._sampler.layered.clusters import are_idle
 from .._sampler.layered.sampler import LayeredSampler
-from .._sampler.layered.sweep import are_idle
 from .._typing import Array
 from .fit import Fit
 

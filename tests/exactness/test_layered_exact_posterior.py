@@ -223,15 +223,15 @@ def check(found, expected):
 
 
 # The number of components mixes slowest. With these tries, its error is a quarter of the tolerance.
-ALL = Moves(jump_period=1, n_component_tries=8, effect_period=2)
-SPLITS_AND_MERGES = ALL._replace(
-    cluster_period=1,
-    move_rows=False,
-    n_cluster_tries=32,
-    redraw_shares=False,
-    n_gated=0.0,
-    n_candidates=1.0,
-    n_kept=1.0,
+ALL = Moves().but(components__period=1, components__n_tries=8, turns__period=2)
+SPLITS_AND_MERGES = ALL.but(
+    clusters__period=1,
+    clusters__move_rows=False,
+    clusters__n_tries=32,
+    components__redraw_shares=False,
+    components__n_gated=0.0,
+    selection__n_candidates=1.0,
+    selection__n_kept=1.0,
 )
 
 
@@ -245,4 +245,4 @@ def test_clusters_and_components(moves):
 
 
 def test_gates():
-    check(sample(True, Moves(n_component_tries=0)), posterior_with_gates())
+    check(sample(True, Moves().but(components__n_tries=0)), posterior_with_gates())

@@ -201,7 +201,7 @@ def check(records, expected):
     np.testing.assert_array_less(abs(batches.mean(axis=0) - expected), Z_LIMIT * error)
 
 
-ONE_COMPONENT = Moves(n_component_tries=0, effect_period=1, shape_period=1)
+ONE_COMPONENT = Moves().but(components__n_tries=0, turns__period=1, shape__period=1)
 
 
 def test_regression_with_every_part():
@@ -225,7 +225,9 @@ def test_swaps_move_one_bend_among_like_ones():
     parts["products"] = parts["products"]._replace(factors=factors)
     engine = start(make_prior()._replace(curves=curves, **parts))
     engine.state.effects.bend[0] = 1.0
-    moves = ONE_COMPONENT._replace(n_candidates=0.0, n_bends=0.0, swap_share=1.0)
+    moves = ONE_COMPONENT.but(
+        selection__n_candidates=0.0, selection__n_bends=0.0, selection__swap_share=1.0
+    )
 
     def record(draw):
         engine.run(6, moves, 6 * draw)
@@ -292,7 +294,9 @@ def test_subsets_treat_the_categories_alike():
     engine = start(make_prior()._replace(curves=make_curves({}), **parts), x=x)
     products, first = engine.state.products, factors.starts[arrays.WHOLE, 1]
     products.count[0], products.factors[0], products.precision[0] = 1, (first, 3), PRODUCT
-    moves = ONE_COMPONENT._replace(n_candidates=0.0, n_products=0.0, swap_share=1.0)
+    moves = ONE_COMPONENT.but(
+        selection__n_candidates=0.0, selection__n_products=0.0, selection__swap_share=1.0
+    )
 
     def record(draw):
         engine.run(6, moves, 6 * draw)

@@ -11,11 +11,12 @@ from rpms_sklearn._compiled import unchecked
 from rpms_sklearn._model.arrays import Data
 from rpms_sklearn._model.layered_arrays import MAX_PRODUCTS
 from rpms_sklearn._sampler.layered import design as designs
+from rpms_sklearn._sampler.layered.clusters import _EVEN
 from rpms_sklearn._sampler.layered.design import Design, make_design, make_outcome
 from rpms_sklearn._sampler.layered.engine import Engine
 from rpms_sklearn._sampler.layered.moves import Moves
 from rpms_sklearn._sampler.layered.record import SCALARS, trace_width
-from rpms_sklearn._sampler.layered.sweep import _EVEN, run_sweeps
+from rpms_sklearn._sampler.layered.sweep import run_sweeps
 from rpms_sklearn._sampler.layered.workspace import MAX_JOINT, make_workspace
 from rpms_sklearn._tables.rows import Rows
 
@@ -27,36 +28,43 @@ from .test_joint_distribution import Z_LIMIT
 
 N_CHAINS, N_STEPS, N_SWEEPS = 400, 10, 4  # A step draws new rows, and sweeps.
 
-EVERY_SWEEP = Moves(
-    cluster_period=2,
-    jump_period=1,
-    effect_period=1,
-    share_period=1,
-    tie_period=1,
-    shape_period=1,
-    single_factor=1,
-    gap_share=0.5,
-    n_component_tries=2,
-    n_gated=4.0,
-    n_candidates=9.0,
-    n_bends=5.0,
-    n_products=3.0,
-    n_spreads=4.0,
-    swap_share=0.5,
-    n_kept=1000.0,
+EVERY_SWEEP = Moves().but(
+    clusters__period=2,
+    components__period=1,
+    turns__period=1,
+    components__share_period=1,
+    latent__tie_period=1,
+    shape__period=1,
+    components__single_factor=1,
+    latent__gap_share=0.5,
+    components__n_tries=2,
+    components__n_gated=4.0,
+    selection__n_candidates=9.0,
+    selection__n_bends=5.0,
+    selection__n_products=3.0,
+    shape__n_spreads=4.0,
+    selection__swap_share=0.5,
+    selection__n_kept=1000.0,
 )
-ALL = EVERY_SWEEP._replace(cluster_period=1, idle_factor=1, gap_share=1.0, n_cluster_tries=16)
-NONE = EVERY_SWEEP._replace(
-    cluster_period=0,
-    move_rows=False,
-    n_cluster_tries=0,
-    n_component_tries=0,
-    redraw_shares=False,
-    n_gated=0.0,
+ALL = EVERY_SWEEP.but(
+    clusters__period=1, clusters__idle_factor=1, latent__gap_share=1.0, clusters__n_tries=16
 )
-FEW = ALL._replace(n_gated=1.5, n_features=2.0, n_candidates=3.0, n_kept=3.0)
+NONE = EVERY_SWEEP.but(
+    clusters__period=0,
+    clusters__move_rows=False,
+    clusters__n_tries=0,
+    components__n_tries=0,
+    components__redraw_shares=False,
+    components__n_gated=0.0,
+)
+FEW = ALL.but(
+    components__n_gated=1.5,
+    components__n_features=2.0,
+    selection__n_candidates=3.0,
+    selection__n_kept=3.0,
+)
 USUAL = Moves()
-SWAPS = NONE._replace(n_products=0.0, n_bends=0.0, swap_share=1.0)
+SWAPS = NONE.but(selection__n_products=0.0, selection__n_bends=0.0, selection__swap_share=1.0)
 TERMS = {"products": True, "treatment": True}
 SHAPED = {"warp": True, "spread": True, "tails": True}
 SSP = {"profiled": (), "log_evenness": (np.log(1e4), 0.0)}
@@ -76,22 +84,26 @@ LINKED = SINGLE | {"gaps": True, "gap_prior": True, "n_rows": 19}
 # The model, the moves, and what must be seen to move.
 SETTINGS = {
     "given_labels": ({"noise_shape": 3.0}, NONE, "components.weight"),
-    "rows": ({}, NONE._replace(cluster_period=1, move_rows=True), "clusters.labels"),
-    "split_merge": (UNEVEN, NONE._replace(cluster_period=1, n_cluster_tries=48), "clusters.count"),
+    "rows": ({}, NONE.but(clusters__period=1, clusters__move_rows=True), "clusters.labels"),
+    "split_merge": (UNEVEN, NONE.but(clusters__period=1, clusters__n_tries=48), "clusters.count"),
     "most_clusters": ({"n_rows": 36, "fixed_concentration": 150.0}, ALL, "clusters.count"),
-    "split_absorb": ({"noise_shape": 3.0}, NONE._replace(n_component_tries=8), "components.count"),
-    "redraw_shares": (UNEVEN, NONE._replace(redraw_shares=True), "components.log_share"),
-    "gates": ({"n_rows": 16}, NONE._replace(n_gated=9.0), "gates.coef"),
-    "idle": (HALF_IDLE, ALL._replace(idle_factor=4), "clusters.labels"),
+    "split_absorb": ({"noise_shape": 3.0}, NONE.but(components__n_tries=8), "components.count"),
+    "redraw_shares": (UNEVEN, NONE.but(components__redraw_shares=True), "components.log_share"),
+    "gates": ({"n_rows": 16}, NONE.but(components__n_gated=9.0), "gates.coef"),
+    "idle": (HALF_IDLE, ALL.but(clusters__idle_factor=4), "clusters.labels"),
     "usual": (HALF_IDLE | {"gaps": True}, USUAL, "components.count"),
     "subsampled": ({"closed": (3, 6), "fixed_rate": 1.5}, FEW, "effects.shared"),
     "gaps": ({"gaps": True, "noise_shape": 3.0}, ALL, "latent.gaps"),
-    "gaps-a_share": ({"gaps": True}, NONE._replace(gap_share=0.3), "latent.gaps"),
+    "gaps-a_share": ({"gaps": True}, NONE.but(latent__gap_share=0.3), "latent.gaps"),
     "gaps-some_profiles": ({"gaps": True, "profiled": (2, 3)}, USUAL, "latent.gaps"),
     "gaps-SSP": (SSP | {"gaps": True, "n_rows": 24}, ALL, "latent.gaps"),
     "plain-SSP": (SSP | {"gates": False, "curves": False}, USUAL, "components.count"),
     "ties": ({"outcome": "ties", "n_rows": 19}, ALL, "components.count"),
-    "ties-seldom": ({"outcome": "ties", "noise_shape": 3.0}, Moves(tie_period=3), "latent.y"),
+    "ties-seldom": (
+        {"outcome": "ties", "noise_shape": 3.0},
+        Moves().but(latent__tie_period=3),
+        "latent.y",
+    ),
     "censored": (
         {"outcome": "censored", "noise_shape": 3.0, "gaps": True},
         ALL,
@@ -102,13 +114,17 @@ SETTINGS = {
     "ordered": ({"outcome": "ordered", "n_rows": 30}, USUAL, "latent.cuts"),
     "many_components": (
         {"tails": True, "fixed_rate": 1.0},
-        ALL._replace(many_components=1),
+        ALL.but(turns__many_components=1),
         "components.count",
     ),
-    "first_price": ({"first_price": 1.5}, NONE._replace(n_component_tries=4), "components.count"),
-    "bends": (SINGLE | {"n_rows": 20}, NONE._replace(n_bends=2.0), "effects.bend"),
+    "first_price": ({"first_price": 1.5}, NONE.but(components__n_tries=4), "components.count"),
+    "bends": (SINGLE | {"n_rows": 20}, NONE.but(selection__n_bends=2.0), "effects.bend"),
     "bends-swaps": (SINGLE | {"n_rows": 20}, SWAPS, "effects.bend"),
-    "products": (SINGLE | {"products": True}, NONE._replace(swap_share=0.0), "products.count"),
+    "products": (
+        SINGLE | {"products": True},
+        NONE.but(selection__swap_share=0.0),
+        "products.count",
+    ),
     "products-swaps": (SINGLE | {"products": True}, SWAPS, "products.factors"),
     "products-subsampled": (
         {"products": True, "sparse": True, "gaps": True},
@@ -119,13 +135,13 @@ SETTINGS = {
     "warp": (SINGLE | {"warp": True, "n_rows": 20}, NONE, "shape.turns"),
     "warp-ties": (
         {"warp": True, "outcome": "ties", "n_rows": 19},
-        NONE._replace(tie_period=2),
+        NONE.but(latent__tie_period=2),
         "shape.turns",
     ),
     "warp-censored": ({"warp": True, "outcome": "censored", "n_rows": 20}, FEW, "shape.turns"),
     "spread": (
         SINGLE | {"spread": True, "n_rows": 20, "sparse": True},
-        NONE._replace(n_spreads=2.0),
+        NONE.but(shape__n_spreads=2.0),
         "shape.spread",
     ),
     "tails": ({"tails": True, "n_rows": 20, "noise_shape": 3.0}, ALL, "shape.wide_share"),
@@ -142,7 +158,7 @@ SETTINGS = {
     ),
     "gaps-unseen-by-profiles": (
         UNEVEN | {"gaps": True, "gap_prior": True},
-        NONE._replace(cluster_period=1, n_cluster_tries=48),
+        NONE.but(clusters__period=1, clusters__n_tries=48),
         "clusters.count",
     ),
     "subsets": (SINGLE | {"products": True, "subsets": True}, NONE, "products.count"),
@@ -176,7 +192,7 @@ SETTINGS = {
     "everything": (EVERYTHING | {"outcome": "counts"}, USUAL, "components.count"),
     "everything-seldom": (
         EVERYTHING | {"outcome": "censored"},
-        ALL._replace(effect_period=3, shape_period=2, single_factor=2),
+        ALL.but(turns__period=3, shape__period=2, components__single_factor=2),
         "components.count",
     ),
 }
@@ -197,7 +213,11 @@ def test_sweep_keeps_the_joint_distribution(setting):
 
 
 def test_sweep_keeps_the_joint_distribution_at_the_cap_on_the_block():
-    moves, seen, kernel = NONE._replace(most_joint=4, n_kept=5.0), Counter(), run_sweeps
+    moves, seen, kernel = (
+        NONE.but(selection__most_joint=4, selection__n_kept=5.0),
+        Counter(),
+        run_sweeps,
+    )
 
     def watch(rng, design, prior, state, work, moves, first_sweep, trace):
         nonlocal kernel
@@ -210,8 +230,8 @@ def test_sweep_keeps_the_joint_distribution_at_the_cap_on_the_block():
         return len(trace)
 
     check(TERMS | {"warp": True, "fixed_rate": 0.5}, moves, "products.count", watch)
-    assert set(seen) == {"too many", *range(moves.most_joint + 1)}
-    assert min(seen["too many"], seen[moves.most_joint]) > 0.1 * seen.total()
+    assert set(seen) == {"too many", *range(moves.selection.most_joint + 1)}
+    assert min(seen["too many"], seen[moves.selection.most_joint]) > 0.1 * seen.total()
 
 
 def n_selectable(prior, state, work):
@@ -235,7 +255,9 @@ def simulate(model, moves, watched, rng, sweep, n_chains, n_steps):
     part, field = watched.split(".")
     watched, n_changes, totals = getattr(getattr(state, part), field), 0, defaultdict(float)
     # Between turns, what the mixture's updates sum out is stale. So a step ends with a turn.
-    period = moves.effect_period * (1 if moves.many_components == USUAL.many_components else 2)
+    period = moves.turns.period * (
+        1 if moves.turns.many_components == USUAL.turns.many_components else 2
+    )
     n_sweeps = math.ceil(N_SWEEPS / period) * period
     trace, call = np.zeros((n_sweeps, trace_width(prior))), sweep
     template = design_of(model, pattern(model), np.arange(model.n_rows))
@@ -363,7 +385,7 @@ def test_products_and_the_block_stop_at_their_limits():
     )
     engine.state.components.rate[0], counts, sizes = 8.0, [], []
     for sweep in range(400):
-        trace = engine.run(1, ALL._replace(n_products=20.0), sweep)
+        trace = engine.run(1, ALL.but(selection__n_products=20.0), sweep)
         assert np.isfinite(trace).all()
         counts.append(engine.state.products.count[0])
         sizes.append(n_selectable(engine.prior, engine.state, engine.work))
@@ -373,7 +395,7 @@ def test_products_and_the_block_stop_at_their_limits():
 @pytest.mark.parametrize(("evenness", "period"), [(_EVEN / 2, 2), (_EVEN * 2, 6)])
 def test_idle_clusters_are_updated_less_often(evenness, period):
     model = Model(log_evenness=(np.log(evenness), 0.0), fixed_rate=9.0)
-    moves = NONE._replace(cluster_period=2, idle_factor=3)
+    moves = NONE.but(clusters__period=2, clusters__idle_factor=3)
     trace = start(model, np.arange(model.n_rows))[0].run(25, moves)
     changes = np.flatnonzero(np.diff(trace[:, SCALARS.index("concentration")])) + 1
     assert changes.tolist() == list(range(period, 25, period))

@@ -34,7 +34,7 @@ def only_redraw_shares(rng, design, prior, state, work, moves, first_sweep, trac
 def only_gates(rng, design, prior, state, work, moves, first_sweep, trace):
     load_mixture(design, prior, state, work)
     for _ in range(8):
-        update_gates(rng, design.columns, prior, state, work.mixture, moves)
+        update_gates(rng, design.columns, prior, state, work.mixture, moves.components)
     draw_components(rng, work.mixture, state.components.count[0], state.components.labels)
     spare = state.clusters.count[0]
     draw_prior_shares(rng, state.components, state.components.log_share, spare, spare + 1)
@@ -69,7 +69,12 @@ def test_wide_share(options):
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [{"n_rows": 24}, SSP | {"n_rows": 40}])
 def test_gates_and_weights(options):
-    check(options, NONE._replace(n_gated=9.0, n_features=4.0), "gates.coef", only_gates)
+    check(
+        options,
+        NONE.but(components__n_gated=9.0, components__n_features=4.0),
+        "gates.coef",
+        only_gates,
+    )
 
 
 @pytest.mark.slow

@@ -125,8 +125,10 @@ def test_the_search_does_not_choose_more_effects_than_it_can_update(n_groups):
     state.effects.shared[:] = rng.random(401) < 0.5
     state.effects.deviation[:] = rng.random(state.effects.deviation.shape) < 0.02
     block = make_workspace(state, no_treatment(0), np.zeros(1, bool)).block
-    keep = moves.n_kept / effects._expected_count(prior, state)
+    keep = moves.selection.n_kept / effects._expected_count(prior, state)
     for _ in range(20):
-        n_forced = effects._choose(rng, prior, state, block, block.coef, keep, moves.most_joint)
+        n_forced = effects._choose(
+            rng, prior, state, block, block.coef, keep, moves.selection.most_joint
+        )
         assert n_forced == n_groups + 2  # The response and the intercepts, or 0 on overflow.
-        assert block.size[0] - n_forced > moves.n_kept / 2
+        assert block.size[0] - n_forced > moves.selection.n_kept / 2

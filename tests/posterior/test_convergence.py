@@ -90,7 +90,7 @@ def test_chains_that_predict_differently_are_warned_of(monkeypatch):
     groups.count[0], groups.labels[:], groups.log_share[0] = 1, 0, 0.0
     monkeypatch.setattr(
         "rpms_sklearn._sampler.layered.sampler.choose_moves",
-        lambda *_, **__: Moves(n_component_tries=0),
+        lambda *_, **__: Moves().but(components__n_tries=0),
     )
     with pytest.warns(ConvergenceWarning, match="different explanations") as caught:
         model.set_params(burn_in=250).fit(table, response)

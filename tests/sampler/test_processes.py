@@ -130,7 +130,7 @@ def test_ctrl_c_abandons_a_sweep_and_keeps_the_previous_fit(n_jobs, module, monk
         if module is flat_sampler and not args[5].fresh_aux:  # The quick first updates.
             return sweeps(*args)
         if module is engine:  # Its sweeps are short, so it stops between two of very many.
-            moves, trace = args[5]._replace(n_component_tries=0), args[7]
+            moves, trace = args[5].but(components__n_tries=0), args[7]
             args = (*args[:5], moves, args[6], np.zeros((50_000, trace.shape[1])))
         assert not any(outcomes), "The fit went on after Ctrl-C."
         with lock:

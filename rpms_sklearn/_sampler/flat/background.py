@@ -10,7 +10,7 @@ from ..._compiled import inline, step
 from ..._model.arrays import Data, Prior, ProfilePrior
 from ..._tables.rows import Rows
 from ..._typing import Array
-from ..updates.profiles import estimate_profile, log_profile_evidence
+from ..updates.profiles import estimate_profile, log_cluster_evidence
 from ..updates.rows import fill
 from .likelihood import fill_tile, load_clusters, load_slot, weighted_total
 from .state import State
@@ -33,12 +33,12 @@ def estimate_cluster(prior: ProfilePrior, state: State, counts: Array, tile: Til
     load_slot(state, tile, j, max(size, 0.5))
 
 
-@step
-def log_cluster_evidence(prior: Prior, state: State, counts: Array, j: int) -> float:
-    """Return log[α Γ(n_j) p(the members' covariates)]: the cluster's factor in p(partition, X)."""
-    size = float(state.size[j])
-    log_prior = math.log(state.concentration[0]) + math.lgamma(size)
-    return log_prior + log_profile_evidence(prior.profile, counts[j], size)
+@inline
+def log_slot_evidence(prior: Prior, state: State, counts: Array, j: int) -> float:
+    """Return ``log_cluster_evidence`` of the cluster in a slot."""
+    return log_cluster_evidence(
+        prior.profile, state.concentration[0], counts[j], 1.0 * state.size[j]
+    )
 
 
 @step

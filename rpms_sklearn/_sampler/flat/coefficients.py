@@ -7,14 +7,14 @@ from numpy.random import Generator
 from ..._compiled import step
 from ..._model.arrays import Data, Prior
 from ..._typing import Array
-from ..updates.normal_equations import (
+from .base_measure import draw_prior_coefficient, spike_probability
+from .gram import accumulate, set_up
+from .normal_equations import (
     Block,
     draw_active,
     toggle,
     update_inclusion,
 )
-from .base_measure import draw_prior_coefficient, spike_probability
-from .gram import accumulate, set_up
 from .state import State
 from .workspace import BLOCK_TERMS, Members
 

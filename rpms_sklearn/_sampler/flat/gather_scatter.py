@@ -20,7 +20,7 @@ from .background import (
     count_row,
     estimate_cluster,
     estimate_clusters,
-    log_cluster_evidence,
+    log_slot_evidence,
     recount,
     score_rows,
 )
@@ -74,7 +74,7 @@ def update_by_gather_scatter(
         shuffle(rng, rows)
         free_slot(work.tile, slot)
         log_ratio -= _scatter(rng, data, prior, state, work, rows, not gathering)
-        log_ratio += log_cluster_evidence(prior, state, members.counts, slot)
+        log_ratio += log_slot_evidence(prior, state, members.counts, slot)
         log_ratio += propose_regression(rng, data.terms, prior, state, work.block, rows, slot)
         pick_scatter = (1.0 - _GATHER_SHARE) / ((n_clusters + gathering) * len(rows))
         log_ratio += math.log(pick_scatter * n_rows / _GATHER_SHARE)
@@ -154,11 +154,11 @@ def _scatter(
         error, precision = state.y[row] - dot(data.terms, row, state.coef[:, j]), state.precision[j]
         result += 0.5 * (math.log(precision) - LOG_2PI - precision * error * error)
         if not touched[j]:
-            result -= log_cluster_evidence(prior, state, counts, j)
+            result -= log_slot_evidence(prior, state, counts, j)
             touched[j] = 1
         count_row(data.statistics, state, counts, row, 1)
         estimate_cluster(prior.profile, state, counts, tile, j)
     for j in range(n_slots):
         if touched[j]:
-            result += log_cluster_evidence(prior, state, counts, j)
+            result += log_slot_evidence(prior, state, counts, j)
     return result

@@ -11,8 +11,8 @@ from ..._compiled import inline, lanes, step
 from ..._compiled.prefetch import prefetch
 from ..._tables.rows import Rows
 from ..._typing import Array
-from ..updates.normal_equations import JITTER, Block
 from ..updates.rows import fill, read_ahead
+from .normal_equations import JITTER, Block
 from .state import State
 
 

@@ -8,16 +8,16 @@ from ..._compiled import step
 from ..._model.arrays import Prior
 from ..._tables.rows import Rows
 from ..._typing import Array
-from ..updates.normal_equations import (
+from ..updates.profiles import LOG_2PI
+from ..updates.variates import draw_gamma, log_gamma_density, log_sigmoid
+from .coefficients import draw_uninformed
+from .gram import accumulate, set_up
+from .normal_equations import (
     Block,
     draw_active,
     inclusion_log_odds,
     toggle,
 )
-from ..updates.profiles import LOG_2PI
-from ..updates.variates import draw_gamma, log_gamma_density, log_sigmoid
-from .coefficients import draw_uninformed
-from .gram import accumulate, set_up
 from .state import State
 from .workspace import BLOCK_TERMS
 

@@ -9,7 +9,7 @@ from ..._model.arrays import Data, Prior
 from ..._typing import Array
 from ..updates.rows import sort_by_key, sum_rows
 from ..updates.variates import draw_exponential, draw_index
-from .background import log_cluster_evidence
+from .background import log_slot_evidence
 from .members import list_members
 from .moves import Moves
 from .regression_proposal import propose_regression
@@ -124,7 +124,7 @@ def _log_pursuit(gain: float) -> float:
 @step
 def _log_partition_ratio(prior: Prior, state: State, counts: Array, slots: _Slots) -> float:
     """Return log p(partition, X), split less merged."""
-    result = -log_cluster_evidence(prior, state, counts, slots[2])
+    result = -log_slot_evidence(prior, state, counts, slots[2])
     for slot in slots[:2]:
-        result += log_cluster_evidence(prior, state, counts, slot)
+        result += log_slot_evidence(prior, state, counts, slot)
     return result

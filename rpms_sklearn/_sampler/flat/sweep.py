@@ -7,7 +7,7 @@ from numpy.random import Generator
 from ..._compiled import inline, kernel, step
 from ..._model.arrays import Data, Prior
 from ..._typing import Array
-from ..updates.concentration import draw_concentration
+from ..updates.concentration import update_concentration
 from ..updates.noise import update_noise
 from ..updates.profiles import LOG_2PI, update_profiles
 from .allocation import update_allocations
@@ -75,8 +75,8 @@ def run_sweeps(
 @inline
 def _update_concentration(rng: Generator, prior: Prior, state: State) -> None:
     if prior.fixed_concentration == 0.0:
-        alpha, n_clusters = state.concentration, state.n_clusters[0]
-        alpha[0] = draw_concentration(rng, prior.concentration, alpha[0], n_clusters, len(state.y))
+        size = state.size[: state.n_clusters[0]]
+        update_concentration(rng, prior.concentration, state.concentration, size)
 
 
 @inline

@@ -7,7 +7,7 @@ import numpy as np
 from ..._compiled import inline
 from ..._compiled.lanes import aligned_zeros
 from ..._typing import Array
-from ..updates.normal_equations import Block, make_block
+from .normal_equations import Block, make_block
 from .state import State
 
 TILE_ROWS = 16  # Rows whose likelihoods are computed together.

@@ -20,7 +20,9 @@ def run_clusters(
 ) -> list[History]:
     """Continue copies of the chains, and keep the second half of that."""
     sampler, done = copy.copy(sampler), chains[0].n_sweeps
-    sampler.moves = sampler.moves._replace(cluster_period=1, idle_factor=1, n_cluster_tries=_TRIES)
+    sampler.moves = sampler.moves.but(
+        clusters__period=1, clusters__idle_factor=1, clusters__n_tries=_TRIES
+    )
     length = min(max(_ROW_SWEEPS // len(sampler.order), _FEWEST_SWEEPS), _MOST_SWEEPS)
     schedule = Schedule(done + length, done + length // 2, max_draws)
     histories = [History(chain) for chain in chains]

@@ -13,9 +13,11 @@ from ..._model.layered_arrays import LayeredPrior
 from ..._typing import Array
 from ..updates.rows import copy
 from ..updates.variates import draw_exponential, draw_gamma, draw_index, draw_log_gamma
+from .clusters import are_idle
 from .design import Design
-from .gates import draw_prior_gate
+from .gates import draw_prior_gate, update_gate_density, update_gates
 from .mixture import (
+    draw_components,
     load_fit,
     load_gate,
     load_score,
@@ -24,16 +26,45 @@ from .mixture import (
     reload_shares,
     to_rows,
 )
-from .moves import Moves
-from .shares import log_add
+from .moves import ComponentMoves, is_due
+from .shares import log_add, redraw_shares
 from .slabs import draw_prior_deviation
-from .state import State
+from .state import Components, State
 from .workspace import Mixture
 
 
+@inline
+def update_components(
+    rng: Generator,
+    design: Design,
+    prior: LayeredPrior,
+    state: State,
+    work: Mixture,
+    moves: ComponentMoves,
+    clock: int,
+) -> None:
+    """Move θ, the gates, w and K with the rows' components g summed out, and then draw g."""
+    components, is_jump = state.components, is_due(clock, moves.period)
+    if is_jump and moves.redraw_shares and not are_idle(components):
+        redraw_shares(rng, state.clusters, components, work)
+    if components.count[0] > 1 or is_due(clock, moves.period * moves.single_factor):
+        update_gates(rng, design.columns, prior, state, work, moves)
+        update_gate_density(rng, prior.features, prior.components, state.gates, components.count[0])
+    if is_jump:
+        _split_or_absorb(rng, design, prior, state, work, moves.n_tries)
+    if not moves.hold_rows:
+        draw_components(rng, work, components.count[0], components.labels)
+
+
+@inline
+def slowing(moves: ComponentMoves, components: Components) -> int:
+    """Return how many times less often than usual the shares move."""
+    return moves.single_factor if components.count[0] == 1 else 1
+
+
 @step
-def split_or_absorb(
-    rng: Generator, design: Design, prior: LayeredPrior, state: State, work: Mixture, moves: Moves
+def _split_or_absorb(
+    rng: Generator, design: Design, prior: LayeredPrior, state: State, work: Mixture, n_tries: int
 ) -> None:
     """Try to add or remove components, and then draw the rate of their Poisson prior.
 
@@ -47,7 +78,7 @@ def split_or_absorb(
     # Line 0 holds the keeper's new log shares, and line 1 the new component's.
     trial, trial_share, factor = work.trial.log_share, work.trial.share, work.trial.factor
     current = log_likelihood(work, factor, -1, -1, components.count[0])
-    for _ in range(moves.n_component_tries):
+    for _ in range(n_tries):
         n_components, splitting = components.count[0], rng.random() < 0.5
         if n_components == 1 and not splitting:
             continue

@@ -27,7 +27,7 @@ from .entries import (
     store_value,
     stored_value,
 )
-from .moves import Moves
+from .moves import SelectionMoves
 from .selection import add_and_remove, swap
 from .slabs import BEND, DEVIATION, SHARED
 from .state import Components, Products, State
@@ -43,7 +43,7 @@ def update_effects(
     prior: LayeredPrior,
     state: State,
     work: Workspace,
-    moves: Moves,
+    moves: SelectionMoves,
     is_shaped: bool,
 ) -> None:
     """Redraw f, δ and the units' u and Σ, given all that is latent. If ``is_shaped``, also h."""

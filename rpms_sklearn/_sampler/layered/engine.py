@@ -24,10 +24,11 @@ class Engine:
     ) -> None:
         self.rng, self.design, self.prior, self.stop = rng, design, prior, stop
         self._sweep = run_sweeps
-        self.load(state, int(state.components.count[0]))
+        self.load(state)
 
-    def load(self, state: State, n_components: int) -> None:
-        """Take a copy of a state, with room for more than ``n_components`` components."""
+    def load(self, state: State, n_components: int = 0) -> None:
+        """Take a copy of a state, with room for more than so many components, or than its own."""
+        n_components = n_components or int(state.components.count[0])
         self.state = with_slots(state, n_components + _SPARE_SLOTS)
         self.work = make_workspace(self.state, self.prior.treatment, self.stop)
 
@@ -41,4 +42,4 @@ class Engine:
                 self._sweep = unchecked(run_sweeps)
             if done == n_sweeps or self.stop[0]:
                 return trace
-            self.load(self.state, int(self.state.components.count[0]) + moves.n_component_tries)
+            self.load(self.state, int(self.state.components.count[0]) + moves.components.n_tries)

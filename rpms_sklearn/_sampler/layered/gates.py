@@ -31,7 +31,7 @@ from ..updates.variates import (
     log_sigmoid,
 )
 from .mixture import add_feature, load_gate, load_score, reload_shares
-from .moves import Moves
+from .moves import ComponentMoves
 from .odds import Moments, evaluate, load_others, measure
 from .shares import Weight, log_shifted_prior, prepare_shift, shift_weight
 from .state import Gates, State
@@ -67,7 +67,7 @@ def update_gates(
     prior: LayeredPrior,
     state: State,
     work: Mixture,
-    moves: Moves,
+    moves: ComponentMoves,
 ) -> None:
     """For some components, redraw w with each feature in use, and with a random few others."""
     features, clusters = prior.features, state.clusters

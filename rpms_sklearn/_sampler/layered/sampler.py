@@ -17,7 +17,7 @@ from ..row_order import working_order
 from .design import Design, make_design, private_copy
 from .engine import Engine
 from .moves import choose_moves
-from .search import find_starts, settle
+from .search.stages import find_starts, settle
 from .start import initial_state
 from .state import State, take_rows
 

@@ -26,7 +26,7 @@ from .entries import (
     store_value,
     stored_value,
 )
-from .moves import Moves
+from .moves import SelectionMoves
 from .products import draw_factor, draw_factor_of, is_allowed, log_partner_prior
 from .slabs import BEND, DEVIATION, SHARED
 from .state import State
@@ -41,7 +41,9 @@ _SHIFT_REACH = 0.15  # As a share of the column's places.
 
 
 @inline
-def _tries(prior: LayeredPrior, state: State, moves: Moves) -> tuple[float, float, float, float]:
+def _tries(
+    prior: LayeredPrior, state: State, moves: SelectionMoves
+) -> tuple[float, float, float, float]:
     """Return the rates of births: of shared effects, deviations, bends and each kind of product."""
     n_terms, n_components = len(state.effects.shared) - 1, state.components.count[0]
     return (
@@ -53,7 +55,7 @@ def _tries(prior: LayeredPrior, state: State, moves: Moves) -> tuple[float, floa
 
 
 @step
-def _log_odds(prior: LayeredPrior, state: State, moves: Moves, entry: Entry) -> float:
+def _log_odds(prior: LayeredPrior, state: State, moves: SelectionMoves, entry: Entry) -> float:
     """Return the log of an entry's odds over the rate at which its birth is tried."""
     (family, _, b), tries = entry, _tries(prior, state, moves)
     if family >= PRODUCT:  # These are proposed from their prior.
@@ -76,7 +78,7 @@ def _log_chance(block: JointBlock, place: int, response: float, log_odds: float)
 
 @step
 def _propose(
-    rng: Generator, prior: LayeredPrior, state: State, moves: Moves, point: float
+    rng: Generator, prior: LayeredPrior, state: State, moves: SelectionMoves, point: float
 ) -> tuple[Entry, float]:
     """Return the entry that a point among the rates of births stands for, and its precision.
 
@@ -128,7 +130,7 @@ def add_and_remove(
     state: State,
     members: Array,
     block: JointBlock,
-    moves: Moves,
+    moves: SelectionMoves,
     n_forced: int,
     keep: float,
 ) -> None:

@@ -14,13 +14,13 @@ from ..._model.arrays import ProfilePrior
 from ..._model.layered_arrays import LEAST_LOG_SHARE, MAX_CLUSTERS
 from ..._tables.rows import Rows
 from ..._typing import Array
-from ..updates.profiles import estimate_profile, log_profile_evidence
+from ..updates.profiles import estimate_profile, log_cluster_evidence
 from ..updates.rows import add_row, copy, dot, fill, sort_by_key
 from ..updates.variates import draw_exponential, draw_index, draw_weighted, shuffle
 from .mixture import reload_shares
 from .shares import draw_prior_shares
-from .state import Clusters, Components
-from .workspace import ClusterWork, Members, Mixture
+from .state import Clusters, Components, State
+from .workspace import ClusterWork, Members, Mixture, Workspace
 
 _SIDE, _WHOLE = MAX_CLUSTERS + 1, MAX_CLUSTERS + 3  # Spare slots: of the two sides, and the whole.
 _SPLIT_SHARE = 0.3  # Merges mostly end early, and so cost less.
@@ -45,14 +45,13 @@ def split_or_merge(
     rng: Generator,
     statistics: Rows,
     prior: ProfilePrior,
-    clusters: Clusters,
-    components: Components,
-    mixture: Mixture,
-    members: Members,
-    work: ClusterWork,
+    state: State,
+    space: Workspace,
     n_tries: int,
 ) -> None:
     """Try splits and merges. Both compute the same ratio, of the split state to the merged."""
+    clusters, components = state.clusters, state.components
+    work, mixture, members = space.clusters, space.mixture, space.members
     counts, queue, chances = work.counts, work.queue, work.tile[0]
     is_stale = True
     for _ in range(n_tries):
@@ -91,8 +90,7 @@ def split_or_merge(
             counts[_WHOLE, statistic] = counts[_SIDE, statistic] + counts[_SIDE + 1, statistic]
         for part in (_SIDE, _SIDE + 1, _WHOLE):
             size = float(clusters.size[part])
-            evidence = math.log(clusters.concentration[0]) + math.lgamma(size)
-            evidence += log_profile_evidence(prior, counts[part], size)
+            evidence = log_cluster_evidence(prior, clusters.concentration[0], counts[part], size)
             log_ratio += -evidence if part == _WHOLE else evidence
         if splitting:
             draw_prior_shares(rng, components, components.log_share, slot, slot + 1)

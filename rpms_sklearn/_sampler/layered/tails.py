@@ -13,11 +13,32 @@ from ..updates.variates import draw_beta, draw_exponential, draw_stride
 from .design import Intervals
 from .mixture import LEAST_FIT, log_of, multiply, noise_parts, to_rows
 from .state import Components, State
-from .workspace import Mixture, RegressionWork
+from .surface import add_open_values, load_errors
+from .workspace import Mixture, RegressionWork, Workspace
 
 _MOST_SHARE = 1 - 1e-9
 _TRIES = 2  # Few, since each is a pass over the rows.
 _STRIDE = 3.0  # The longest, in the share's log odds, whose prior is about half as wide.
+
+
+@inline
+def update_tails(
+    rng: Generator,
+    prior: LayeredPrior,
+    outcome: Intervals,
+    state: State,
+    work: Workspace,
+    is_shaped: bool,
+) -> None:
+    """Set the rows' residuals, and draw which are wide. If ``is_shaped``, also their share."""
+    mixture, regression = work.mixture, work.regression
+    load_errors(state.components.labels, mixture, regression)
+    if is_shaped:
+        walk_wide_share(rng, prior, outcome, state, mixture, regression)
+    n_wide = draw_tails(rng, outcome, state, mixture, regression)
+    if is_shaped:
+        update_wide_share(rng, prior.shape.wide_share, n_wide, state)
+    add_open_values(outcome, state.latent.y, mixture.bound, regression.residual)
 
 
 @step

@@ -82,7 +82,13 @@ def estimate_profile(prior: ProfilePrior, counts: Array, size: float, natural: A
 
 
 @step
-def log_profile_evidence(prior: ProfilePrior, counts: Array, size: float) -> float:
+def log_cluster_evidence(prior: ProfilePrior, alpha: float, counts: Array, size: float) -> float:
+    """Return log[α Γ(n_j) p(the members' covariates)]: a cluster's factor in p(partition, X)."""
+    return math.log(alpha) + math.lgamma(size) + _log_profile_evidence(prior, counts, size)
+
+
+@step
+def _log_profile_evidence(prior: ProfilePrior, counts: Array, size: float) -> float:
     """Return log p(the rows' covariates), with their common profile integrated out."""
     result, missing = 0.0, prior.starts[-1]
     for column in range(len(prior.continuous)):

@@ -14,7 +14,7 @@ from numpy.random import Generator
 from ..._compiled import inline, lanes, step
 from ..._compiled.lanes import aligned_zeros, padded
 from ..._typing import Array
-from .variates import draw_normal
+from ..updates.variates import draw_normal
 
 # Keeps duplicated columns solvable when the slab is very wide.
 JITTER = 1.0 + 1e-11

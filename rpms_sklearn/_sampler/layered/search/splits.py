@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._model.layered_arrays import TREATMENT_GATE, Features
-from ..._typing import Array
-from .engine import Engine
-from .state import State
-from .workspace import Mixture
+from ...._model.layered_arrays import TREATMENT_GATE, Features
+from ...._typing import Array
+from ..engine import Engine
+from ..state import State
+from ..workspace import Mixture
 
 _MOST_TERMS = 64  # In a wider table, those with effects and a random few are looked at.
 _CHANCE = 4.0  # A squared z-score up to this is taken for noise.
@@ -144,17 +144,10 @@ def make_components(state: State, features: Features, groups: Profiles) -> None:
 
 def make_split(state: State, features: Features, split: Parting) -> None:
     """Part a component in two, in place."""
-    (_, components, gates, effects, *_), (component, feature, option, x) = state, split
+    (_, components, gates, *_), (component, feature, option, x) = state, split
     rows, n_components = np.flatnonzero(components.labels == component), int(components.count[0])
     is_high = x > x.mean()
-    for part in (
-        components.weight,
-        components.log_share,
-        components.precision,
-        *gates[:2],
-        effects.deviation,
-    ):
-        part[n_components] = part[component]
+    _copy_component(state, component, n_components)
     components.labels[rows[is_high]], components.count[0] = n_components, n_components + 1
     if feature < 0:
         return
@@ -169,22 +162,22 @@ def make_split(state: State, features: Features, split: Parting) -> None:
 
 def remove_weakest(state: State, mixture: Mixture) -> None:
     """Remove, in place, the component without which the rows fit best."""
-    (_, components, gates, effects, *_), n_rows = state, len(state.components.labels)
+    components, n_rows = state.components, len(state.components.labels)
     last = int(components.count[0]) - 1
     gate_sum = mixture.gate[: last + 1, :n_rows]
     fits, others = gate_sum * mixture.fit[: last + 1, :n_rows], 1.0 - np.eye(last + 1)
     with np.errstate(divide="ignore"):
         weakest = np.log((others @ fits) / (others @ gate_sum)).sum(axis=1).argmax()
-    for part in (
-        components.weight,
-        components.log_share,
-        components.precision,
-        *gates[:2],
-        effects.deviation,
-    ):
-        part[weakest] = part[last]
+    _copy_component(state, last, weakest)
     components.log_share[:last] -= np.logaddexp.reduce(components.log_share[:last], axis=0)
     components.count[0] = last
+
+
+def _copy_component(state: State, source: int, target: int) -> None:
+    _, components, gates, effects, *_ = state
+    own = components.weight, components.log_share, components.precision
+    for part in (*own, gates.coef, gates.option, effects.deviation):
+        part[target] = part[source]
 
 
 def _candidates(

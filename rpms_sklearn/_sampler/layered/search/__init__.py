@@ -1,0 +1,1 @@
+"""The search for good places to start the chains, which need not keep the posterior."""

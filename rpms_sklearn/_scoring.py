@@ -19,7 +19,6 @@ from ._arguments import check_numbers, check_weights, is_number
 from ._fitting.fitted import is_ours
 from ._metrics.brier import brier_score
 from ._metrics.censored import event_times
-from ._model.outcomes import Classes
 from ._tables.notices import warn
 from ._tables.reader import read_response
 from ._typing import Array, Table
@@ -194,7 +193,7 @@ def _unwrap(estimator: Any, X: Table) -> Forecast:
             predictive.problem.y,
             lambda t, or_equal: predictive.exceedance(np.nextafter(t, -np.inf) if or_equal else t),
             outcome.read,
-            outcome.labels if isinstance(outcome, Classes) else None,
+            outcome.categories,
         )
     if isinstance(estimator, FrozenEstimator):
         return _unwrap(estimator.estimator, X)

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -51,6 +52,11 @@ def percent(share: float) -> str:
 def count(n_rows: int | np.integer) -> str:
     """Return a number of rows, unless it is so small as to point at individuals."""
     return f"fewer than {FEWEST_ROWS}" if 0 < n_rows < FEWEST_ROWS else f"{n_rows:,}"
+
+
+def listed(names: Sequence[str], most: int, joint: str = ", ") -> str:
+    """Join at most so many names, and count the others."""
+    return joint.join([*names[:most], *[f"{len(names) - most} more"] * (len(names) > most)])
 
 
 def roundest(low: float, high: float) -> float:

@@ -471,5 +471,9 @@ def _derived(fit: Fit) -> dict[str, Any]:
     if problem.assignment is not None:
         arms, propensity = problem.arm_values, np.array(problem.assignment.propensity)
     traces = diagnostics.named_traces(problem, fit.trace)
-    structure = "flat" if problem.is_flat else "layered"
-    return {"structure_": structure, "trace_": traces, "arms_": arms, "propensity_": propensity}
+    return {
+        "structure_": problem.structure,
+        "trace_": traces,
+        "arms_": arms,
+        "propensity_": propensity,
+    }

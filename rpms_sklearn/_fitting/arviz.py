@@ -9,7 +9,7 @@ from .._posterior.diagnostics import named_traces
 from .._posterior.predictive.own_rows import pointwise_log_likelihood
 from .._sampler.flat.sweep import MAIN_TRACES
 from .fit import Fit
-from .run import MAX_BYTES
+from .length import MAX_BYTES
 
 
 def to_arviz(fit: Fit, log_likelihood: bool, per_term: bool) -> Any:

@@ -7,13 +7,11 @@ from numpy.random import Generator
 
 from .._posterior.agreement import disputed_range
 from .._posterior.draws import AnyDraws
-from .._posterior.partitions import selection
 from .._posterior.partitions.account import ClusterAccount, Told
 from .._posterior.partitions.averages import average_effects
-from .._posterior.partitions.conditional import cluster_of_components
 from .._posterior.partitions.loss import distances, make_loss, make_sample
-from .._posterior.partitions.plain import chances_from_x, plain_effects
 from .._posterior.partitions.search import minimize_loss
+from .._posterior.partitions.selection import are_stable
 from .._posterior.partitions.summary import ClusterSummary, conditional_figures
 from .._posterior.partitions.support import Holders
 from .._posterior.partitions.uncertainty import certainty_and_stability, credible_ball
@@ -69,27 +67,16 @@ def _averaged_figures(
 ) -> dict[str, Any]:
     """Return the fields that rest on the chains' own partitions. ``given`` has only this one."""
     problem, sizes, holders = fit.problem, np.bincount(labels), Holders(fit.problem)
-    stable, support = selection.are_stable(stability, sizes), holders.support(labels)
     averages = average_effects(problem, fit.draws, fit.partitions, labels, holders.matrix(), rng)
-    selected = selection.are_sure(problem, averages, support) & stable[:, None]
-    if problem.is_flat and selected.any():
-        is_fitted = (averages.sign_probability > selection.LIKELY) & selected.any(axis=1)[:, None]
-        chances = chances_from_x(problem, given, cluster_of_components(given))
-        plain = plain_effects(problem, labels, chances, averages, is_fitted)
-        selected &= selection.are_borne_out(averages, plain)
-    told = Told.of(problem, averages, level)
-    account = ClusterAccount(problem, labels, stability, stable, level, told, selected)
-    if not problem.is_flat:
-        overall, is_told = holders.support(0 * labels), support.is_enough & stable[:, None]
-        account = account.sharing(
-            selection.share_out(problem, averages, overall, is_told, selected)
-        )
+    stable, told = are_stable(stability, sizes), Told.of(problem, averages, level)
+    selection = structure_of(problem).select(problem, averages, labels, holders, stable, given)
+    account = ClusterAccount(problem, labels, stability, stable, level, told, selection)
     by_cluster = np.split(problem.y[np.argsort(labels, kind="stable")], np.cumsum(sizes)[:-1])
     return {
         "stability": stability,
         "stable": stable,
         "outcome_mean": np.array([problem.response.sum_up(y, "")[0] for y in by_cluster]),
-        "selected": selected,
+        "selected": selection.selected,
         "marginal_coef": told.coef,
         "marginal_coef_interval": told.interval,
         "sign_probability": told.sign_probability,

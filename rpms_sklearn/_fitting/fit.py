@@ -25,7 +25,6 @@ class Fit:
     trace: Array  # (n_chains, sweeps after burn-in, columns), on the model's scale.
     draws: AnyDraws
     partitions: Partitions
-    is_automatic: bool = False  # It ran until it had converged, or gave that up.
 
     @classmethod
     def gather(

@@ -11,6 +11,7 @@ from .._posterior.stopping import MODES, TYPICAL, Doubt
 from .._sampler.runner import Schedule
 from .fit import Fit
 
+MAX_BYTES = 4 * 2**30  # For each of the traces, the kept draws and the chains' own arrays.
 # For n_iter="auto": the sweeps to discard and to keep at first, and the most in one call.
 _FIRST_BURN_IN, _FIRST_KEPT, AUTOMATIC_CAP = 100, 200, 5000
 _GROWTH = (1.3, 1.6)  # The least and the most by which a run grows at a time.
@@ -53,9 +54,11 @@ class Length:
         )
         return cls(done, first, done + most, is_automatic, share * (given is None))
 
-    def longer(self, schedule: Schedule, doubts: list[Doubt]) -> Schedule | None:
+    def longer(self, schedule: Schedule, fit: Fit) -> Schedule | None:
         """Return the schedule to go on with, or None if that is not needed, allowed or useful."""
-        helped = [doubt for doubt in doubts if not _needs_more_draws(doubt, schedule)]
+        if self.is_automatic and 2 * fit.trace.nbytes > MAX_BYTES:
+            return None
+        helped = [doubt for doubt in fit.close_calls if not _needs_more_draws(doubt, schedule)]
         if not self.is_automatic or schedule.n_sweeps >= _LEAST_IF_CLOSE:
             helped = [doubt for doubt in helped if doubt.growth > 1.0]
         is_hopeless = any(self._is_hopeless(schedule, doubt) for doubt in helped)
@@ -67,7 +70,9 @@ class Length:
         return Schedule(n_sweeps, burn_in, schedule.max_draws)
 
     def warning(self, fit: Fit) -> str:
-        """Say what is in doubt and what to do, for a fit that has not converged."""
+        """Say what is in doubt and what to do, if the fit has not converged."""
+        if not fit.doubts:
+            return ""
         worst, n_sweeps = fit.doubts[0], fit.chains[0].n_sweeps
         schedule = Schedule(n_sweeps, fit.burn_in, self.first.max_draws)
         others = f", and {len(fit.doubts) - 1} more figure(s) are in doubt" * (len(fit.doubts) > 1)

@@ -28,6 +28,7 @@ _LOG_LIKELIHOOD = 3  # Its column in the trace.
 
 def migrate(plain: Plain, version: int) -> Plain:
     """Return a stored fit in the present format."""
+    plain = {key: value for key, value in plain.items() if key != "is_automatic"}  # Never read.
     if "regression" in plain["problem"]["prior"]:
         for step in (_from_2, _from_3)[version - 2 :]:
             plain = step(plain)
@@ -36,7 +37,7 @@ def migrate(plain: Plain, version: int) -> Plain:
 
 def complete_problem(problem: Problem, params: Mapping[str, Any]) -> Problem:
     """Add what format 4 first stored: the prior's settings, and the propensity."""
-    encoder, structure = problem.encoder, "flat" if problem.is_flat else "layered"
+    encoder, structure = problem.encoder, problem.structure
     settings = {"structure": structure}
     with contextlib.suppress(ValueError, TypeError):  # They may have been set to anything since.
         settings = prior_settings({**params, **settings}, [c.name for c in encoder.columns])

@@ -34,12 +34,12 @@ class Progress:
 
 
 @contextmanager
-def progress_bar(total: int, verbose: bool) -> Iterator[Progress]:
+def progress_bar(verbose: bool) -> Iterator[Progress]:
     """Show a bar if asked. Even a disabled one would start a thread and take a process lock."""
     if not verbose or sys.stderr is None:
         yield Progress()
         return
-    with tqdm(total=total, desc="Sampling", unit="it") as bar:
+    with tqdm(desc="Sampling", unit="it") as bar:
         yield Progress(bar)
 
 

@@ -4,7 +4,7 @@
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from .._model.problem import Problem
 from .._posterior.draws import AnyDraws, Draws, LayeredDraws
 from .._posterior.partitions.conditional import sample_given_partition
 from .._posterior.partitions.given_layers import draws_by_cluster
+from .._posterior.partitions.selection import Selection, select_own, select_shared
 from .._sampler.chain import Chain, Sampler
 from .._sampler.flat import start as flat_start
 from .._sampler.flat.moves import choose_moves
@@ -35,6 +36,7 @@ class Structure(ABC):
 
     draws: type[AnyDraws]
     burn_in_share: float  # Of an automatic run.
+    select: Callable[..., Selection]  # Effects in the clusters.
 
     @abstractmethod
     def start_chains(self, problem: Problem, rngs: list[Generator], n_clusters: Any) -> list[Chain]:
@@ -45,7 +47,7 @@ class Structure(ABC):
         """Return what advances the chains."""
 
     def settled(
-        self, problem: Problem, sampler: Any, chains: list[Chain], entropy: int
+        self, problem: Problem, sampler: Any, chains: list[Chain], n_clusters: Any, entropy: int
     ) -> list[Chain]:
         """Move new chains to where their sweeps should begin."""
         return chains
@@ -69,6 +71,7 @@ class _Flat(Structure):
     """Each cluster has its own regression."""
 
     draws, burn_in_share = Draws, 0.5  # Its chains start far from the posterior.
+    select = staticmethod(select_own)
 
     def start_chains(self, problem: Problem, rngs: list[Generator], n_clusters: Any) -> list[Chain]:
         return flat_start.start_chains(rngs, n_clusters, problem.data, problem.flat_prior)
@@ -94,6 +97,7 @@ class _Layered(Structure):
     """The clusters only describe x."""
 
     draws, burn_in_share = LayeredDraws, 0.1
+    select = staticmethod(select_shared)
 
     def start_chains(self, problem: Problem, rngs: list[Generator], n_clusters: Any) -> list[Chain]:
         layout, prior = make_layout(problem.encoder), problem.layered_prior
@@ -104,8 +108,11 @@ class _Layered(Structure):
         return LayeredSampler(problem.data, layout, problem.layered_prior, problem.unit_codes)
 
     def settled(
-        self, problem: Problem, sampler: Any, chains: list[Chain], entropy: int
+        self, problem: Problem, sampler: Any, chains: list[Chain], n_clusters: Any, entropy: int
     ) -> list[Chain]:
+        # Without profiles, a given number counts the components that the search would set.
+        if not isinstance(n_clusters, str) and "profile_prior" not in problem.settings:
+            return chains
         rng = np.random.default_rng([entropy, 2])  # Apart from the chains' streams.
         return list(sampler.settled(chains, problem.data, problem.unit_codes, rng))
 

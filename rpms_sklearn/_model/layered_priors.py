@@ -16,7 +16,7 @@ from .arrays import Data, Prior
 from .bases import CONTINUOUS_GAIN, make_curves, make_features
 from .covariate_fits import value_columns
 from .factors import make_factors, with_bends, with_wholes
-from .gap_prior import fit_gaps, no_gap_prior
+from .gaps import fit_gaps, no_gap_prior
 from .layered_arrays import (
     ComponentPrior,
     Factors,

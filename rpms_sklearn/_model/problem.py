@@ -61,6 +61,11 @@ class Problem:
         return isinstance(self.prior, Prior)
 
     @property
+    def structure(self) -> str:
+        """Its name."""
+        return "flat" if self.is_flat else "layered"
+
+    @property
     def flat_prior(self) -> Prior:
         """The prior, where the structure is known to be flat."""
         assert isinstance(self.prior, Prior)
@@ -79,6 +84,24 @@ class Problem:
             return None
         starts = self.encoder.term_starts
         return int(np.searchsorted(starts, self.prior.treatment.first, side="right")) - 1
+
+    @property
+    def treatment_terms(self) -> slice:
+        """Its terms, or none."""
+        if self.treatment is None:
+            return slice(0, 0)
+        return slice(self.layered_prior.treatment.first, self.layered_prior.treatment.stop)
+
+    @cached_property
+    def term_spreads(self) -> Array:
+        """Each term's standard deviation over the training rows."""
+        n_terms, terms, n_rows = self.encoder.n_terms, self.data.terms, len(self.y)
+        first, second = np.zeros((2, n_terms))
+        for start in range(0, len(terms.values), 2**20):
+            indices, values = terms.indices[start:][: 2**20], terms.values[start:][: 2**20]
+            first += np.bincount(indices, values, n_terms) / n_rows
+            second += np.bincount(indices, values**2, n_terms) / n_rows
+        return np.asarray(np.sqrt(np.maximum(second - first**2, 0.0)))
 
     @cached_property
     def arms(self) -> Arms:

@@ -13,7 +13,7 @@ from .._tables.rows import Rows
 from .._typing import Array
 from .covariate_fits import dense_samples
 from .factors import factor_values
-from .gap_prior import completed_rows
+from .gaps import completed_rows
 from .layered_arrays import Curves, Factors, GapPrior, Layout, Treatment
 from .overlap import arms_caution, dose_caution
 from .propensity import Scores, arm_chances, fit_scores, unit_shares, with_unit_shares

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 from .._model.problem import Problem
 from .._model.propensity import by_unit
 from .._typing import Array
-from .._wording import NAME_WIDTH, shorten
+from .._wording import NAME_WIDTH, listed, shorten
 from .target import Target
 
 _BALANCED = 0.1  # The usual limit of a standardised difference.
@@ -46,10 +46,10 @@ def tell_imbalance(problem: Problem, target: Target, a: int, b: int) -> str:
     limit = -stdtrit(degrees, _CHANCE / (2 * max(len(gaps), 1) * (len(problem.arms.codes) - 1)))
     found = np.flatnonzero((np.abs(gaps) > _BALANCED) & (terms.scores(target, a, b) > limit))
     found = found[np.argsort(-np.abs(gaps[found]), kind="stable")]
-    named = [f"{shorten(terms.names[t], NAME_WIDTH)} ({gaps[t]:+.2f})" for t in found[:_MOST_NAMED]]
-    named += [f"{len(found) - _MOST_NAMED} more"] * (len(found) > _MOST_NAMED)
+    named = [f"{shorten(terms.names[t], NAME_WIDTH)} ({gaps[t]:+.2f})" for t in found]
+    worst = listed(named, _MOST_NAMED)
     return (
-        f"Weighting leaves the arms unbalanced, by more than chance, in {', '.join(named)}: see "
+        f"Weighting leaves the arms unbalanced, by more than chance, in {worst}: see "
         "balance(). There the estimate rests on the regression."
     ) * bool(named)
 

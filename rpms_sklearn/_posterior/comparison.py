@@ -81,7 +81,7 @@ class Comparison(NamedTuple):
         notes = self._about_draws(by_row, measure.compare(*total))
         for place, modifier in enumerate(reported):
             own = [s for s in sides[2 * place : 2 * place + 2] if not np.isnan(s).any()]
-            texts = ["{} ({})".format(*measure.words(*self.figures(s))) for s in own]
+            texts = [measure.tell(s, self.level) for s in own]
             notes.append(tell_modifier(modifier, "It", texts if len(texts) == 2 else None))
         notes += tell_possible(modifiers, has_subject=True)
         if problem.units and self.before.unit is not None and (self.before.unit >= 0).any():
@@ -107,13 +107,8 @@ class Comparison(NamedTuple):
             [*notes, self.setting.caution, *self.cautions()],
         )
 
-    def figures(self, sides: Array) -> tuple[float, float, float]:
-        """Return the comparison of two averages, given their draws, and its interval's ends."""
-        low, high = central(self.measure.compare(*sides), self.level)
-        return float(self.measure.compare(*sides.mean(axis=1))), low, high
-
     def averages(self, sets: Array) -> tuple[Array, Array]:
-        """Return each row's ``figures``, and the two averages over each set, by draw."""
+        """Return each row's ``Measure.figures``, and the two averages over each set, by draw."""
         n_rows, n_draws = self.before.n_rows, self.before.draws.n_draws
         compare = self.measure.compare
         totals, by_row = np.zeros((len(sets), 2, n_draws)), np.empty((n_rows, 3))

@@ -79,13 +79,13 @@ def make_contrast(
 ) -> Contrast:
     """Sum up the draws of two averages. ``words`` says what they are."""
     values, level = sides.mean(axis=1), words["level"]
-    draws, mean = np.asarray(measure.compare(*sides)), float(measure.compare(*values))
+    draws = np.asarray(measure.compare(*sides))
     if np.isnan(draws).any():
         raise ValueError(
             f"The model lets {words['quantity']} be negative here, so a ratio has no meaning. Use "
             "measure='difference', or fit with link='log'."
         )
-    (low, high), ends = central(draws, level).tolist(), central(sides, level).T
+    (mean, low, high), ends = measure.figures(sides, level), central(sides, level).T
     value, interval = measure.words(mean, low, high)
     before, after = (number(v, np.ptp(own)) for v, own in zip(values, ends, strict=True))
     lines = [

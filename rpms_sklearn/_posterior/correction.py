@@ -93,7 +93,9 @@ def arm_means(
 
 
 def tell_correction(problem: Problem, means: ArmMeans) -> str:
-    """Say what a corrected average rests on."""
+    """Say what the reported averages rest on."""
+    if obstacle := means.pair()[1]:
+        return tell_obstacle(obstacle)
     assert problem.assignment is not None
     dropout = " The columns predict who is censored, and that is allowed for." * any(
         means.has_dropout

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -17,39 +17,49 @@ from .units import covariance_parts, effect_names, to_user_basis
 
 def named_traces(problem: Problem, trace: Array) -> dict[str, Array]:
     """Split an array of shape (chains, sweeps, columns) by name, in the user's units."""
-    encoder, unit = problem.encoder, problem.response.unit
-    scalars = MAIN_TRACES if problem.is_flat else record.SCALARS
-    traces = {name: np.array(trace[:, :, index]) for index, name in enumerate(scalars)}
+    traces = (_flat_traces if problem.is_flat else _layered_traces)(problem, trace)
     traces["n_clusters"] = traces["n_clusters"].astype(np.int64)
-    traces["noise_precision"] /= unit**2
+    traces["noise_precision"] /= problem.response.unit**2
     traces["log_likelihood"] -= _log_jacobian(problem)
-    first, second = np.split(trace[:, :, -2 * encoder.n_terms :], 2, axis=2)
-    units = np.nan_to_num(encoder.term_scales[1], posinf=1.0)
-    labels = trace_labels(encoder)
-    if problem.is_flat:
-        for term, label in labels.items():
-            traces[f"sparsity[{label}]"] = np.array(first[:, :, term])
-            traces[f"slab_precision[{label}]"] = second[:, :, term] * (units[term] / unit) ** 2
-        return traces
+    return traces
+
+
+def _flat_traces(problem: Problem, trace: Array) -> dict[str, Array]:
+    traces = {name: np.array(trace[:, :, index]) for index, name in enumerate(MAIN_TRACES)}
+    for label, unit, sparsity, slab in _by_term(problem, trace):
+        traces[f"sparsity[{label}]"] = np.array(sparsity)
+        traces[f"slab_precision[{label}]"] = slab * (unit / problem.response.unit) ** 2
+    return traces
+
+
+def _layered_traces(problem: Problem, trace: Array) -> dict[str, Array]:
+    names = *record.SCALARS, *(f"prediction[{index}]" for index in range(record.N_WATCHED))
+    traces = {name: np.array(trace[:, :, index]) for index, name in enumerate(names)}
     traces["n_regressions"] = traces["n_regressions"].astype(np.int64)
     n_exact = np.sum(np.isfinite(problem.data.upper - problem.data.lower))
-    traces["outcome_log_likelihood"] -= n_exact * math.log(unit)
-    for index in range(record.N_WATCHED):
-        traces[f"prediction[{index}]"] = np.array(trace[:, :, len(scalars) + index])
-    reported = problem.response.latent_unit(trace[:, :, 2])
+    traces["outcome_log_likelihood"] -= n_exact * math.log(problem.response.unit)
+    reported = problem.response.latent_unit(traces["noise_precision"])
     if problem.units is not None:
-        names = effect_names(problem)
-        roots = trace[:, :, record.FIRST_UNIT :][:, :, : len(names) ** 2]
-        roots = roots.reshape(*trace.shape[:2], len(names), -1) * np.reshape(
-            reported, (*np.shape(reported), 1, 1)
-        )
-        traces |= covariance_parts(names, to_user_basis(problem) @ roots)
+        effects = effect_names(problem)
+        roots = trace[:, :, record.FIRST_UNIT :][:, :, : len(effects) ** 2]
+        roots = roots.reshape(*trace.shape[:2], len(effects), -1)
+        roots = roots * np.asarray(reported)[..., None, None]
+        traces |= covariance_parts(effects, to_user_basis(problem) @ roots)
     sparsity = traces.pop("sparsity")  # All terms have the same.
-    for term, label in labels.items():
+    for label, unit, slab, effect in _by_term(problem, trace):
         traces[f"sparsity[{label}]"] = sparsity
-        traces[f"slab_precision[{label}]"] = first[:, :, term] * (units[term] / unit) ** 2
-        traces[f"effect[{label}]"] = second[:, :, term] * (reported / units[term])
+        traces[f"slab_precision[{label}]"] = slab * (unit / problem.response.unit) ** 2
+        traces[f"effect[{label}]"] = effect * (reported / unit)
     return traces
+
+
+def _by_term(problem: Problem, trace: Array) -> Iterator[tuple[str, float, Array, Array]]:
+    """Yield each term's label and unit, and its two columns among the trace's last."""
+    encoder = problem.encoder
+    first, second = np.split(trace[:, :, -2 * encoder.n_terms :], 2, axis=2)
+    units = np.nan_to_num(encoder.term_scales[1], posinf=1.0)
+    for term, label in trace_labels(encoder).items():
+        yield label, units[term], first[:, :, term], second[:, :, term]
 
 
 def trace_labels(encoder: Encoder) -> dict[int, str]:

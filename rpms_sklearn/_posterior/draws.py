@@ -189,3 +189,14 @@ def gather(starts: Array, draws: Array) -> tuple[Array, Array]:
     lengths = starts[draws + 1] - starts[draws]
     new = np.append(0, np.cumsum(lengths))
     return np.repeat(starts[draws] - new[:-1], lengths) + np.arange(new[-1]), new
+
+
+def owners(starts: Array) -> Array:
+    """Return the draw of each item, given where each draw's begin."""
+    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+
+
+def over_rows(draws: AnyDraws, values: Array) -> Array:
+    """Return each draw's average over the training rows of a figure of each component."""
+    sizes, starts = draws.sizes, draws.starts[:-1]
+    return np.asarray(np.add.reduceat(sizes * values, starts) / np.add.reduceat(sizes, starts))

@@ -2,13 +2,10 @@
 
 import numpy as np
 
-from .._model.factors import factor_values
 from .._model.problem import Problem
 from .._typing import Array
-from .draws import AnyDraws, LayeredDraws
-from .local_effects import Inclusion, linear_coef, owners
-
-_CURVE_ROWS = 2000  # The spread of a curve is taken over this many rows.
+from .draws import AnyDraws, owners
+from .regressions import regressions_of
 
 
 def user_coefficients(problem: Problem, coef: Array, precision: Array) -> tuple[Array, Array]:
@@ -27,19 +24,9 @@ def user_coefficients(problem: Problem, coef: Array, precision: Array) -> tuple[
 
 def inclusion_probabilities(problem: Problem, draws: AnyDraws) -> Array:
     """Return the probability that each column has an effect for at least one training row."""
-    included = Inclusion(problem, draws, term_spreads(problem)).anywhere() & (draws.sizes > 0)
+    inclusion = regressions_of(problem, draws).inclusion()
+    included = inclusion.by_column(inclusion.anywhere()) & (draws.sizes > 0)
     return np.asarray(np.logical_or.reduceat(included, draws.starts[:-1], axis=1).mean(axis=1))
-
-
-def term_spreads(problem: Problem) -> Array:
-    """Return each term's standard deviation over the training rows."""
-    n_terms, terms, n_rows = problem.encoder.n_terms, problem.data.terms, len(problem.y)
-    first, second = np.zeros((2, n_terms))
-    for start in range(0, len(terms.values), 2**20):
-        indices, values = terms.indices[start:][: 2**20], terms.values[start:][: 2**20]
-        first += np.bincount(indices, values, n_terms) / n_rows
-        second += np.bincount(indices, values**2, n_terms) / n_rows
-    return np.asarray(np.sqrt(np.maximum(second - first**2, 0.0)))
 
 
 def feature_importances(problem: Problem, draws: AnyDraws) -> Array:
@@ -49,30 +36,11 @@ def feature_importances(problem: Problem, draws: AnyDraws) -> Array:
     adds to the mean. Effects are averaged over regressions, by size, and over draws, and summed
     by column.
     """
-    spreads, sizes, coef = term_spreads(problem), draws.sizes, draws.coef
-    beyond = np.zeros((len(coef), 0))
-    if isinstance(draws, LayeredDraws):
-        coef = linear_coef(problem.layered_prior, draws)
-        beyond = _variance_beyond_trends(problem, draws)
+    regressions, spreads, sizes = regressions_of(problem, draws), problem.term_spreads, draws.sizes
+    coef, beyond = regressions.coef, regressions.variance_beyond_trends()
     effect = spreads * np.array([np.abs(line) @ sizes for line in coef])
     for term in np.flatnonzero(beyond.any(axis=1)):
         bent = np.sqrt(beyond[term])[owners(draws.starts)]
         effect[term] = np.hypot(spreads[term] * coef[term], bent) @ sizes
     by_column = problem.encoder.by_column(np.add, effect)
     return np.asarray(by_column / (by_column.sum() or 1.0))
-
-
-def _variance_beyond_trends(problem: Problem, draws: LayeredDraws) -> Array:
-    """Return what each term's bends and products add in each draw. A product's two share it."""
-    prior, n_rows, pair = problem.layered_prior, len(problem.y), draws.product_factors
-    result = np.zeros((problem.encoder.n_terms, draws.n_draws))
-    rows = problem.data.terms.take(np.arange(0, n_rows, -(-n_rows // _CURVE_ROWS)))
-    factors, x = prior.products.factors, rows.dense(len(result))
-    for curve, term in enumerate(prior.curves.term):
-        own = np.arange(*prior.curves.starts[curve : curve + 2])
-        bends = factor_values(factors, factors.first_bend + own, x)
-        squares = np.sum(draws.bend[own] * (bends.T @ bends @ draws.bend[own]), axis=0)
-        result[term] = np.abs(squares) / len(x)
-    terms = prior.products.factors.term[np.where(pair == 0, pair[0], pair)]
-    np.add.at(result, (terms, owners(draws.product_starts)), draws.product_coef**2 / 2)
-    return result

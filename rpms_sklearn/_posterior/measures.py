@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.special import expit, logit
@@ -13,7 +13,7 @@ from .._model.dropout import Followed, n_steps_at_risk
 from .._model.outcomes import Classes
 from .._model.problem import Problem
 from .._typing import Array
-from .._wording import estimate, roundest, shorten
+from .._wording import central, estimate, roundest, shorten
 from .predictive.distribution import ByDraw, Predictive
 
 # Up to the summary's time, each arm still has this share of its rows, and this many, under watch.
@@ -30,6 +30,15 @@ class Measure(NamedTuple):
     name: str
     compare: Callable[[Any, Any], Any]
     is_ratio: bool
+
+    def figures(self, sides: Array, level: float) -> tuple[float, float, float]:
+        """Return the comparison of two averages, given their draws, and its interval's ends."""
+        low, high = central(self.compare(*sides), level).tolist()
+        return float(self.compare(*sides.mean(axis=1))), low, high
+
+    def tell(self, sides: Array, level: float) -> str:
+        """Return the same in print."""
+        return "{} ({})".format(*self.words(*self.figures(sides, level)))
 
     def words(self, mean: float, low: float, high: float) -> tuple[str, str]:
         """Return an estimate and its interval in print."""
@@ -205,8 +214,7 @@ def _of_number(problem: Problem, threshold: Any, horizon: float | None) -> Quant
 
 
 def _of_classes(problem: Problem, threshold: Any, horizon: float | None) -> Quantity:
-    outcome, name = problem.response, problem.outcome_name
-    assert isinstance(outcome, Classes)
+    outcome, name = cast(Classes, problem.response), problem.outcome_name
     if horizon is not None:
         raise ValueError("Classes have no mean to restrict, so no horizon. Use threshold.")
     (position,) = outcome.read([outcome.labels[-2] if threshold is None else threshold], 1)

@@ -15,9 +15,9 @@ from .._typing import Array
 from .._wording import NAME_WIDTH, shorten
 from .convergence import diagnose, monte_carlo_error
 from .diagnostics import trace_labels
-from .draws import AnyDraws, LayeredDraws
-from .effects import term_spreads
+from .draws import AnyDraws
 from .predictive.own_rows import filled_rows
+from .regressions import regressions_of
 
 MOST_RHAT, LEAST_ESS = 1.05, 100.0
 # Errors that nobody would see: of a probability, and of what a standard deviation of a term adds to
@@ -100,10 +100,9 @@ def _of_modifiers(problem: Problem, draws: AnyDraws) -> Iterator[Doubt]:
 
     The chance of a modifier settles more slowly than any trace, and is compared with fixed limits.
     """
-    if problem.treatment is None or not isinstance(draws, LayeredDraws):
+    if problem.treatment is None:
         return
-    products = problem.layered_prior.products
-    columns = products.column[products.factors.term[draws.product_factors]]
+    columns = regressions_of(problem, draws).products()[0]
     partners = columns[::-1][columns == problem.treatment]
     if np.bincount(partners + 1, minlength=1).max() > _POSSIBLE * draws.n_draws:
         yield Doubt("modifiers", 1.0, "")
@@ -150,16 +149,16 @@ def _probabilities(problem: Problem, draws: AnyDraws) -> Array:
 
 def _allowances(problem: Problem, traces: Mapping[str, Array]) -> dict[str, float]:
     """Return the error that does not matter, by trace. The treatment, the units and α have none."""
-    if problem.is_flat:
-        return {"noise_precision": _PRECISION_ERROR * float(traces["noise_precision"].mean())}
     result = {name: PROBABILITY_ERROR for name in traces if name.startswith("prediction[")}
-    response, treatment = problem.response, problem.layered_prior.treatment
-    unit = np.mean(response.latent_unit(traces["noise_precision"] * response.unit**2))
-    spreads = term_spreads(problem) * problem.encoder.term_scales[1].clip(max=1e150)
-    for term, label in trace_labels(problem.encoder).items():
-        if not treatment.first <= term < treatment.stop:
-            result[f"effect[{label}]"] = EFFECT_ERROR * unit / max(spreads[term], 1e-150)
-    return result
+    response, precision = problem.response, traces["noise_precision"]
+    result["noise_precision"] = _PRECISION_ERROR * float(precision.mean())
+    unit = np.mean(response.latent_unit(precision * response.unit**2))
+    spreads = problem.term_spreads * problem.encoder.term_scales[1].clip(max=1e150)
+    errors = EFFECT_ERROR * unit / np.maximum(spreads, 1e-150)
+    errors[problem.treatment_terms] = 0.0
+    return result | {
+        f"effect[{own}]": errors[t] for t, own in trace_labels(problem.encoder).items()
+    }
 
 
 def _subject(name: str) -> str:

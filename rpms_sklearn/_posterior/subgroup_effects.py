@@ -9,7 +9,7 @@ import numpy as np
 from .._metrics.censored import follow_up
 from .._tables.notices import warn
 from .._typing import Array
-from .._wording import NAME_WIDTH, central, shorten
+from .._wording import NAME_WIDTH, central, listed, shorten
 from .comparison import Comparison
 from .contrast import contrast_figures
 from .correction import CONTINUOUS_DOSE
@@ -79,16 +79,12 @@ def subgroup_effects(comparison: Comparison, by: Any, n_draws: int) -> list[dict
         )
         table.append({"subgroup": label, "n_a": n_a, "n_b": n_b} | words | figures | dict(ends))
     for (obstacle, is_empty), own in lacking.items():
-        named = [repr(shorten(str(label), NAME_WIDTH)) for label in own[:_MOST_NAMED]]
-        named += [f"{len(own) - _MOST_NAMED} more"] * (len(own) > _MOST_NAMED)
+        named = listed([repr(shorten(str(label), NAME_WIDTH)) for label in own], _MOST_NAMED)
         result = (
             "there is no estimate" if is_empty else "the estimate is the model's own, shrunk one"
         )
         others = ", nor any against it" * (own[0] is labels[0] and len(own) < len(labels))
-        warn(
-            f"In subgroup {', '.join(named)}, {obstacle}. So {result}, and no interaction is "
-            f"given{others}."
-        )
+        warn(f"In subgroup {named}, {obstacle}. So {result}, and no interaction is given{others}.")
     for caution in comparison.cautions():
         warn(caution)
     return table

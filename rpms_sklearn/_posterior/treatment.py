@@ -98,10 +98,9 @@ def treatment_effect(comparison: Comparison, among: Any, n_draws: int) -> Contra
         return make_contrast(sides, own.measure, own.words(), lambda: by_row, notes)
     (means,) = corrected_means(comparison, [target], n_draws)
     sides, obstacle = means.pair()
-    notes = [tell_obstacle(obstacle) if obstacle else tell_correction(problem, means)]
-    notes.append(tell_imbalance(problem, target, *own.arms))
+    notes = [tell_correction(problem, means), tell_imbalance(problem, target, *own.arms)]
     if means.model_differs():
-        notes.append(tell_misfit("{} ({})".format(*own.measure.words(*own.figures(means.model)))))
+        notes.append(tell_misfit(own.measure.tell(means.model, own.level)))
     notes += own.cautions()
     words = own.words(estimator="model" if obstacle else "doubly robust")
     return make_contrast(sides, own.measure, words, lambda: own.averages(everyone)[0], notes)

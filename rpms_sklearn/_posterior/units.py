@@ -1,6 +1,6 @@
 """What the draws say of the units: each one's effects, and how much they vary."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from .._model.problem import Problem
 from .._tables.units import EXACT_IN_FLOAT
 from .._typing import Array
 from .._wording import central, number, percent, shorten
-from .draws import AnyDraws, LayeredDraws
+from .draws import AnyDraws, LayeredDraws, over_rows
 from .predictive.mixture import Warps
 from .predictive.own_rows import training_rows
 
@@ -48,10 +48,11 @@ def covariance_parts(names: list[str], roots: Array) -> dict[str, Array]:
 
 def unit_effects(problem: Problem, draws: AnyDraws, level: float) -> dict[str, Any]:
     """Return the columns of `random_effects`."""
-    if problem.units is None or not isinstance(draws, LayeredDraws):
+    if problem.units is None:
         raise ValueError(
             "This model has no units. Fit it with random_intercept= naming their column."
         )
+    draws = cast(LayeredDraws, draws)
     names, basis = effect_names(problem), to_user_basis(problem)
     scale = _stretch(problem, draws) * _latent_unit(problem, draws)
     parts = []
@@ -70,14 +71,15 @@ def unit_effects(problem: Problem, draws: AnyDraws, level: float) -> dict[str, A
 
 def tell_units(problem: Problem, draws: AnyDraws, level: float) -> list[str]:
     """Give Σ and the share of the unexplained variance that lies between units."""
-    if problem.units is None or not isinstance(draws, LayeredDraws):
+    if problem.units is None:
         return []
+    draws = cast(LayeredDraws, draws)
     terms = problem.layered_prior.units.terms
     names = [shorten(n, 24) for n in effect_names(problem)]
     roots = np.moveaxis(draws.unit_root, -1, 0)
     z = problem.data.terms.matrix(problem.encoder.n_terms)[:, terms]
     between = np.einsum("dkm,kl,dlm->d", roots, (z.T @ z).toarray() / z.shape[0], roots)
-    within = _by_draw(draws, 1.0 / draws.precision) * (
+    within = over_rows(draws, 1.0 / draws.precision) * (
         1.0 + draws.wide_share * (WIDE_RATIO**2 - 1.0)
     )
     rows = training_rows(problem, draws)
@@ -114,17 +116,9 @@ def tell_units(problem: Problem, draws: AnyDraws, level: float) -> list[str]:
     ]
 
 
-def _by_draw(draws: LayeredDraws, values: Array) -> Array:
-    """Average a figure of each component over the rows."""
-    starts = draws.starts[:-1]
-    return np.asarray(
-        np.add.reduceat(draws.sizes * values, starts) / np.add.reduceat(draws.sizes, starts)
-    )
-
-
 def _latent_unit(problem: Problem, draws: LayeredDraws) -> Array | float:
     """Return the factor that the traces have: of y's standard deviation, or to probits."""
-    return problem.response.latent_unit(_by_draw(draws, draws.precision))
+    return problem.response.latent_unit(over_rows(draws, draws.precision))
 
 
 def _stretch(problem: Problem, draws: LayeredDraws) -> Array:

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from sklearn.metrics import roc_auc_score
 from .._fitting.fitted import FittedModel
 from .._metrics.brier import brier_score
 from .._metrics.censored import concordance, share_above
-from .._model.outcomes import Classes, Times
+from .._model.outcomes import Classes, Outcome, Times
 from .._posterior.measures import read_quantity, usual_time
 from .._posterior.predictive.distribution import Predictive
 from .._tables.reader import TableReader
@@ -43,6 +44,9 @@ class _Scorer(NamedTuple):
     show: Callable[[float], str] = "{:.2f}".format
 
 
+_Scored = tuple[Any, float, list[_Scorer]]
+
+
 class HeldOut(NamedTuple):
     """What the page says of the held-out rows."""
 
@@ -58,19 +62,7 @@ def assess(model: FittedModel, X: Table, y: Table, threshold: Any) -> HeldOut:
     rows = model._predictive(X)
     outcome, training = rows.problem.response, rows.problem.y
     y = outcome.read(y, rows.n_rows)
-    if isinstance(outcome, Times):
-        threshold = cut = usual_time(rows.problem) if threshold is None else threshold
-        scorers = _survival_scores(rows, y, cut)
-    elif isinstance(outcome, Classes):
-        cuts = np.arange(len(outcome.labels) - 1)
-        cut = int(np.abs((training[:, None] > cuts).mean(axis=0) - 0.5).argmin())
-        cut = cut if threshold is None else outcome.read([threshold], 1)[0]
-        threshold, scorers = outcome.labels[int(cut)], _class_scores(rows, y, cuts)
-    else:
-        threshold = cut = (
-            _rounder(model._threshold(None), training) if threshold is None else threshold
-        )
-        scorers = _number_scores(rows, y, cut)
+    threshold, cut, scorers = _own_scores(outcome, model, rows, y, threshold)
     forecast, event = rows.exceedance(np.array([cut]))[:, 0], read_quantity(rows.problem, threshold)
     if (seen := event.observed(y)) is not None:
         name, weights = f"Calibration slope of {event.name}", event.weights(y)
@@ -150,7 +142,12 @@ def _brier(name: str, rows: Predictive, y: Array, cuts: Array) -> _Scorer:
     )
 
 
-def _number_scores(rows: Predictive, y: Array, cut: float) -> list[_Scorer]:
+@singledispatch
+def _own_scores(
+    outcome: Outcome, model: FittedModel, rows: Predictive, y: Array, t: Any
+) -> _Scored:
+    """Return the threshold t as the user gives it and as a cut, and the kind's own scores."""
+    cut = _rounder(model._threshold(None), rows.problem.y) if t is None else t
     training, levels = rows.problem.y, np.array([0.05, 0.95])
     squares, plain = (y - rows.mean()) ** 2, np.sqrt(np.mean((y - training.mean()) ** 2))
     covered, plain_covered = (
@@ -163,27 +160,35 @@ def _number_scores(rows: Predictive, y: Array, cut: float) -> list[_Scorer]:
         "near 90% is right",
         lambda i: covered[i].mean(),
     )
-    return [
+    scorers = [
         _Scorer(*error, plain, lambda value: number(value, plain / 10)),
         _brier(f"Brier score of {rows.problem.outcome_name} > {cut:g}", rows, y, np.array([cut])),
         _Scorer(*inside, plain_covered.mean(), percent),
     ]
+    return cut, cut, scorers
 
 
-def _class_scores(rows: Predictive, y: Array, cuts: Array) -> list[_Scorer]:
+@_own_scores.register
+def _of_classes(
+    outcome: Classes, model: FittedModel, rows: Predictive, y: Array, t: Any
+) -> _Scored:
+    cuts = np.arange(len(outcome.labels) - 1)
+    evenest = np.abs((rows.problem.y[:, None] > cuts).mean(axis=0) - 0.5).argmin()
+    cut = int(evenest if t is None else outcome.read([t], 1)[0])
     name = "Brier score" + ", averaged over the cuts between classes" * (len(cuts) > 1)
     scorers, forecast = [_brier(name, rows, y, cuts)], rows.exceedance(cuts)[:, 0]
 
     def area(own: Array) -> float:
         return float(roc_auc_score(y[own], forecast[own])) if np.ptp(y[own]) else np.nan
 
-    return scorers + [_Scorer("Area under the ROC curve", "higher is better", area, 0.5)] * (
-        len(cuts) == 1
-    )
+    if len(cuts) == 1:
+        scorers.append(_Scorer("Area under the ROC curve", "higher is better", area, 0.5))
+    return outcome.labels[cut], cut, scorers
 
 
-def _survival_scores(rows: Predictive, y: Array, time: float) -> list[_Scorer]:
-    risk = -rows.latent_mean()
+@_own_scores.register
+def _of_times(outcome: Times, model: FittedModel, rows: Predictive, y: Array, t: Any) -> _Scored:
+    time, risk = usual_time(rows.problem) if t is None else t, -rows.latent_mean()
     scorers = [
         _Scorer("Harrell's C", "higher is better", lambda i: concordance(y[i], risk[i]), 0.5)
     ]
@@ -191,7 +196,7 @@ def _survival_scores(rows: Predictive, y: Array, time: float) -> list[_Scorer]:
         scorers.append(
             _brier(f"Brier score of survival to time {time:g}", rows, y, np.array([time]))
         )
-    return scorers
+    return time, time, scorers
 
 
 def _calibration(forecast: Array, y: Array, cut: float) -> Array:

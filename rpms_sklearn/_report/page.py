@@ -10,8 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._fitting.fitted import FittedModel
-from .._model.outcomes import Classes, Times
-from .._model.problem import Problem
 from .._optional import require
 from .._posterior import stopping
 from .._posterior.balance import balance
@@ -20,7 +18,7 @@ from .._posterior.groups.headline import leading_quantities
 from .._tables.notices import reworded
 from .._typing import Table
 from .._version import __version__
-from .._wording import FEWEST_ROWS, count, number, percent, without_controls
+from .._wording import FEWEST_ROWS, percent, without_controls
 from ..plotting._style import COLORS
 from .columns import describe_columns
 from .figures import draw_figures
@@ -104,7 +102,7 @@ def make_report(model: FittedModel, X: Table, y: Table, reference: Any, threshol
         estimator=type(model).__name__,
         version=__version__,
         n_rows=len(fit.problem.y),
-        outcome=_describe_outcome(fit.problem),
+        outcome=problem.response.describe(problem.y),
         account=account,
         clusters=clusters,
         n_groups=summary.n_groups,
@@ -132,19 +130,6 @@ def make_report(model: FittedModel, X: Table, y: Table, reference: Any, threshol
         most_clusters=_MOST_CLUSTERS,
     )
     return Report("\n".join(map(without_controls, page.split("\n"))))
-
-
-def _describe_outcome(problem: Problem) -> str:
-    outcome, y = problem.response, problem.y
-    if isinstance(outcome, Times):
-        return f"a time to an event, which {count(np.isfinite(y[:, 1]).sum())} rows had"
-    if isinstance(outcome, Classes):
-        counts = map(count, np.bincount(y, minlength=len(outcome.labels)))
-        listed = ", ".join(f"{c} ({n} rows)" for c, n in zip(outcome.labels, counts, strict=True))
-        return f"one of the classes {listed}"
-    kind = "a count or an amount" if outcome.is_log else "a number"
-    spread = y.std()
-    return f"{kind}, with mean {number(y.mean(), spread)} and SD {number(spread, spread)}"
 
 
 def _balance(account: Account) -> list[tuple[str, str, str, str]]:

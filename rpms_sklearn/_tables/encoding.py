@@ -207,6 +207,13 @@ class Encoder:
         (code,), (is_unseen,) = self.columns[index].read(cells)
         return float(code), bool(is_unseen)
 
+    @property
+    def is_indicator(self) -> Array:
+        """Whether each term is 0 or 1: all are, but for the intercept and the numbers."""
+        result = np.arange(self.n_terms) >= self.term_starts[0]
+        result[self.term_starts[:-1][[c.kind == "continuous" for c in self.columns]]] = False
+        return result
+
     def by_column(self, reduce: np.ufunc, by_term: Array) -> Array:
         """Reduce each column's terms, along the first axis. A column without any gets zero."""
         has_terms = np.diff(self.term_starts) > 0

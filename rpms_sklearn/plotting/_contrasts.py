@@ -74,7 +74,7 @@ def plot_contrast(
     top.set_ylabel(f"Rows, with {100 * level:g}% intervals")
     top.locator_params(axis="y", integer=True, min_n_ticks=1)
     for place, (_, color, draws) in enumerate(averages):
-        mean, low, high = comparison.figures(draws)
+        mean, low, high = comparison.measure.figures(draws, comparison.level)
         bottom.hlines(place, low, high, color=color, linewidth=1.6)
         bottom.plot(mean, place, "o", color=color)
     bottom.set_yticks(range(len(averages)), [a[0] for a in averages], fontsize=9, parse_math=False)

@@ -1,5 +1,8 @@
 """The profile of each group, under its outcome."""
 
+from functools import singledispatch
+from itertools import islice
+
 import numpy as np
 
 from .._arguments import check_integer
@@ -42,7 +45,7 @@ def plot_groups(summary: GroupSummary, *, max_terms: int = 10, ax: Axes = None) 
     size = label_width(labels or [""]) + max(0.62 * len(sizes), 3.0) + 1.4, 3.0 + 0.28 * len(terms)
     top, bottom = axes = get_axes(ax, size, (2, 1), (2.0, 0.28 * max(len(terms), 1)))
     outcomes = [problem.y[summary.labels == group] for group in range(len(sizes))]
-    _draw_outcomes(top, problem.response, problem.y, outcomes)
+    _draw_outcomes(problem.response, top, problem.y, outcomes)
 
     edges = np.arange(len(sizes) + 1) - 0.5, np.arange(len(terms) + 1) - 0.5
     if len(terms):
@@ -91,33 +94,34 @@ def _label(term: Term) -> str:
     return f"{name} = {shorten(term.column.labels[term.code], NAME_WIDTH)}"
 
 
-def _draw_outcomes(ax: Axes, outcome: Outcome, y: Array, groups: list[Array]) -> None:
-    places, palette = range(len(groups)), [c for c, _ in zip(colors(), groups, strict=False)]
-    if isinstance(outcome, Times):
-        time = typical_time(y)
-        ax.bar(places, [survival_at(bounds, time) for bounds in groups], 0.6, color=palette)
-        ax.set(ylabel=f"Survival to {time:g}", ylim=(0, 1))
-    elif isinstance(outcome, Classes):
-        n_classes = len(outcome.labels)
-        shares = np.array([np.bincount(g, minlength=n_classes) / len(g) for g in groups]).T[::-1]
-        bars = [
-            ax.bar(places, share, 0.6, bottom=base, color=COLORS[0], alpha=alpha)
-            for share, base, alpha in zip(
-                shares,
-                shares.cumsum(axis=0) - shares,
-                np.linspace(1.0, 0.15, n_classes),
-                strict=True,
-            )
-        ]
-        above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1.0), "ncols": 4, "frameon": False}
-        legend = ax.legend(bars[::-1], [" "] * n_classes, fontsize=8, **above)
-        for text, label in zip(legend.get_texts(), outcome.labels, strict=True):
-            text.set(text=shorten(str(label), NAME_WIDTH // 2), parse_math=False)
-        ax.set(ylabel="Share of rows", ylim=(0, 1))
-    else:
-        for place, values, color in zip(places, groups, palette, strict=True):
-            low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
-            if len(values) >= 4 * FEWEST_ROWS:
-                ax.vlines(place, low, high, color=color, linewidth=9, alpha=0.45)
-            ax.plot(place, middle, "o", color=color)
-        ax.set_ylabel("y: median, quartiles")
+@singledispatch
+def _draw_outcomes(outcome: Outcome, ax: Axes, y: Array, groups: list[Array]) -> None:
+    for place, (values, color) in enumerate(zip(groups, colors(), strict=False)):
+        low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
+        if len(values) >= 4 * FEWEST_ROWS:
+            ax.vlines(place, low, high, color=color, linewidth=9, alpha=0.45)
+        ax.plot(place, middle, "o", color=color)
+    ax.set_ylabel("y: median, quartiles")
+
+
+@_draw_outcomes.register
+def _draw_survival(outcome: Times, ax: Axes, y: Array, groups: list[Array]) -> None:
+    time, palette = typical_time(y), list(islice(colors(), len(groups)))
+    ax.bar(range(len(groups)), [survival_at(own, time) for own in groups], 0.6, color=palette)
+    ax.set(ylabel=f"Survival to {time:g}", ylim=(0, 1))
+
+
+@_draw_outcomes.register
+def _draw_shares(outcome: Classes, ax: Axes, y: Array, groups: list[Array]) -> None:
+    n_classes = len(outcome.labels)
+    shares = np.array([np.bincount(g, minlength=n_classes) / len(g) for g in groups]).T[::-1]
+    bases, alphas = shares.cumsum(axis=0) - shares, np.linspace(1.0, 0.15, n_classes)
+    bars = [
+        ax.bar(range(len(groups)), share, 0.6, bottom=base, color=COLORS[0], alpha=alpha)
+        for share, base, alpha in zip(shares, bases, alphas, strict=True)
+    ]
+    above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1.0), "ncols": 4, "frameon": False}
+    legend = ax.legend(bars[::-1], [" "] * n_classes, fontsize=8, **above)
+    for text, label in zip(legend.get_texts(), outcome.labels, strict=True):
+        text.set(text=shorten(str(label), NAME_WIDTH // 2), parse_math=False)
+    ax.set(ylabel="Share of rows", ylim=(0, 1))

@@ -81,7 +81,10 @@ def draw_subgroups(
     if is_corrected:
         labels[0] = f"All, doubly robust ({lines[0].size:,})"
     shown = [line.corrected if is_corrected else line.model for line in lines]
-    estimates = [(np.nan,) * 3 if own is None else comparison.figures(own) for own in shown]
+    estimates = [
+        (np.nan,) * 3 if own is None else comparison.measure.figures(own, comparison.level)
+        for own in shown
+    ]
     texts = [_text(comparison, line, own) for line, own in zip(lines, estimates, strict=True)]
     width = label_width(labels) + 0.8 * label_width(texts) + 4.2
     ax = get_axes(ax, (width, min(1.7 + 0.24 * places[-1], 40.0)))

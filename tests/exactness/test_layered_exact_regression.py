@@ -14,7 +14,7 @@ from rpms_sklearn._model import layered_arrays as arrays
 from rpms_sklearn._model.arrays import Data, ProfilePrior
 from rpms_sklearn._model.bases import make_curves, make_features
 from rpms_sklearn._model.factors import single_factors, with_bends, with_wholes
-from rpms_sklearn._model.gap_prior import no_gap_prior
+from rpms_sklearn._model.gaps import no_gap_prior
 from rpms_sklearn._model.layered_priors import absent_parts
 from rpms_sklearn._sampler.layered.design import make_design
 from rpms_sklearn._sampler.layered.engine import Engine

@@ -10,9 +10,9 @@ from scipy import sparse
 from rpms_sklearn import RPMSClassifier, RPMSRegressor, RPMSSurvival, SSPRegressor
 from rpms_sklearn._fitting.structures import structure_of
 from rpms_sklearn._posterior.effects import user_coefficients
-from rpms_sklearn._posterior.local_effects import local_lines
 from rpms_sklearn._posterior.partitions import averages, plain
 from rpms_sklearn._posterior.partitions.support import Holders
+from rpms_sklearn._posterior.regressions import regressions_of
 
 from ..helpers import SETTLED, SHORT_CHAINS, STRUCTURES, checklist, flat, mixed_table, quick
 
@@ -60,7 +60,7 @@ def own_effects(fit):
     x = problem.data.terms.dense(problem.encoder.n_terms)
     return np.array(
         [
-            user_coefficients(problem, *local_lines(problem, fit.draws, x, start + own))[1]
+            user_coefficients(problem, *regressions_of(problem, fit.draws).lines(x, start + own))[1]
             for start, own in zip(fit.draws.starts[places], fit.partitions.components, strict=True)
         ]
     )

@@ -77,6 +77,14 @@ class LogResponse(Response):
         """Turn intercepts into median values of y."""
         return np.maximum(super().intercepts(coef, precision) - self.shift, 0.0)
 
+    def shown_units(self, name: str, share: float) -> str:
+        """Name ratios of means."""
+        return f"ratios of the mean of {name}"
+
+    def shown_change(self, before: Array, after: Array) -> Array:
+        """Return the log of the ratio."""
+        return np.asarray(np.log(np.maximum(after, _SMALLEST) / np.maximum(before, _SMALLEST)))
+
     def read(self, y: Table, n_rows: int) -> Array:
         """Return y as floats that are not negative."""
         return _check_sign(super().read(y, n_rows))

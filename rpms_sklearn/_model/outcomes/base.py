@@ -24,6 +24,11 @@ class Outcome(ABC):
     is_log: ClassVar[bool] = False
     has_scale: ClassVar[bool] = True  # Otherwise z has no warp, spread or wide tails.
     effect_unit: ClassVar[str]  # Completes "Effects are ...".
+    is_shown_as_log: ClassVar[bool] = False  # In a summary. Any change is then read as a ratio.
+    # For an outcome of some name: what a row would have without an effect; what has a residual
+    # standard deviation, and what follows if that changes.
+    baseline_words: ClassVar[str] = "the level of {}"
+    spread_words: ClassVar[tuple[str, str]] = "{}", ""
 
     origin: float
     unit: float
@@ -64,6 +69,24 @@ class Outcome(ABC):
     def sum_up(self, y: Array, name: str) -> tuple[float, str]:
         """Return one figure for some rows' y, and the same in a few words."""
         return float(y.mean()), f"mean {name} {number(y.mean(), 4.0 * y.std() / np.sqrt(len(y)))}"
+
+    def describe(self, y: Array) -> str:
+        """Say what the training y is."""
+        kind, spread = "a count or an amount" if self.is_log else "a number", y.std()
+        return f"{kind}, with mean {number(y.mean(), spread)} and SD {number(spread, spread)}"
+
+    def shown_units(self, name: str, share: float) -> str:
+        """Say what a summary's effects are. Of times, it compares the quantile at that share."""
+        return f"differences in {name}"
+
+    def shown_change(self, before: Array, after: Array) -> Array:
+        """Compare two averages that a summary shows: a difference, or the log of a ratio."""
+        return np.asarray(after - before)
+
+    @property
+    def categories(self) -> Array | None:
+        """The labels of the classes, if there are any."""
+        return None
 
     @property
     def piles(self) -> Array:

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from ..._tables.classes import match_classes
 from ..._typing import Array, Table
-from ..._wording import NAME_WIDTH, percent, shorten
+from ..._wording import NAME_WIDTH, count, percent, shorten
 from .base import Outcome
 from .censored import truncated_moments
 
@@ -24,6 +24,7 @@ class Classes(Outcome):
 
     has_scale: ClassVar[bool] = False
     effect_unit: ClassVar[str] = "in probit units"
+    baseline_words: ClassVar[str] = "the baseline risk"
 
     labels: Array
     scores: Array  # The normal score of the share of rows up to each class but the last.
@@ -39,6 +40,20 @@ class Classes(Outcome):
     def cuts(self) -> Array:
         """The starting cut points. Two classes have none to learn, and meet at 0."""
         return self.scores if len(self.labels) > 2 else np.empty(0)
+
+    @property
+    def categories(self) -> Array:
+        """The labels."""
+        return self.labels
+
+    def describe(self, y: Array) -> str:
+        """List the classes and their sizes."""
+        sizes = zip(self.labels, np.bincount(y, minlength=len(self.labels)), strict=True)
+        return "one of the classes " + ", ".join(f"{c} ({count(n)} rows)" for c, n in sizes)
+
+    def shown_units(self, name: str, share: float) -> str:
+        """Name differences in the last class's probability."""
+        return f"differences in P({name} = {shorten(str(self.labels[-1]), NAME_WIDTH)})"
 
     def read(self, y: Table, n_rows: int) -> Array:
         """Return the position of each row's class."""

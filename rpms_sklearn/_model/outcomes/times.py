@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._tables.censoring import read_times
 from ..._typing import Array, Table
-from ..._wording import percent
+from ..._wording import count, percent
 from .base import Outcome
 from .censored import fill_in, fit_normal
 from .ties import ROUNDING, count_values
@@ -25,6 +25,9 @@ class Times(Outcome):
 
     is_log: ClassVar[bool] = True
     effect_unit: ClassVar[str] = "time ratios"
+    is_shown_as_log: ClassVar[bool] = True
+    baseline_words: ClassVar[str] = "the baseline time"
+    spread_words: ClassVar[tuple[str, str]] = "log times", " Survival curves may therefore cross."
 
     instant: float  # An event at time zero happened before this. It is 0 if there was none.
     tied: Array  # The repeated event times, and zero, ascending.
@@ -44,6 +47,16 @@ class Times(Outcome):
         raw = cls(0.0, 1.0, instant, tied, width)
         origin, unit = fit_normal(*raw.intervals(y))
         return replace(raw, origin=origin, unit=unit)
+
+    def describe(self, y: Array) -> str:
+        """Count the events."""
+        return f"a time to an event, which {count(np.isfinite(y[:, 1]).sum())} rows had"
+
+    def shown_units(self, name: str, share: float) -> str:
+        """Name ratios of a quantile."""
+        if share == 0.5:
+            return "ratios of the median time to the event"
+        return f"ratios of the time by which {share:.0%} have had the event"
 
     def read(self, y: Table, n_rows: int) -> Array:
         """Return the bounds of each time."""

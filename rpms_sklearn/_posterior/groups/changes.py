@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._model.outcomes import Outcome, Times
+from ..._model.outcomes import Outcome
 from ..._typing import Array
 from ..._wording import central, estimate
 from ..agreement import disputed_range
-from .probe import Probe, Values, acts
+from ..regressions import regressions_of
+from .probe import Probe
 from .sample import RARE_ROWS
+from .scales import Values
 from .terms import Key, Term
 
 _MOST_DRAWS = 250
@@ -31,13 +33,6 @@ class Effect(NamedTuple):
     value: str
     interval: str
     remark: str = ""
-
-
-def shown_change(outcome: Outcome, before: Array, after: Array) -> Array:
-    """Compare averages of ``Values.shown``: by their difference, or for ratios the log of one."""
-    if outcome.is_log and not isinstance(outcome, Times):
-        return np.asarray(np.log(np.maximum(after, 1e-300) / np.maximum(before, 1e-300)))
-    return np.asarray(after - before)
 
 
 def as_read(outcome: Outcome, changes: Array) -> Array:
@@ -73,7 +68,7 @@ class Change:
 
     def shown(self, among: Array) -> Array:
         """Return the change that is printed."""
-        return shown_change(self.outcome, *self.pooled("shown", among))
+        return self.outcome.shown_change(*self.pooled("shown", among))
 
     def latent(self, among: Array) -> Array:
         """Return the change on the scale of the regression, in standard deviations of the noise."""
@@ -82,7 +77,7 @@ class Change:
 
     def coef(self, among: Array) -> Array:
         """Return the change in the units of ``coef``: as printed, but for classes and times."""
-        return shown_change(self.outcome, *self.pooled("coef", among))
+        return self.outcome.shown_change(*self.pooled("coef", among))
 
     def is_disputed(self, among: Array) -> bool:
         """Say whether the chains disagree on the printed change."""
@@ -150,7 +145,8 @@ class GroupMembers:
 def find_changes(members: GroupMembers, terms: Sequence[Term]) -> dict[Key, Change]:
     """Return the change of each term that can have one, by its key."""
     few, problem = members.thinned(), members.probe.problem
-    is_acting, outcome, sizes = acts(problem, few.probe.draws), problem.response, members.sizes
+    is_acting = regressions_of(problem, few.probe.draws).acting()
+    outcome, sizes = problem.response, members.sizes
     by_term = [is_acting[list(term.positions)].any(axis=0) for term in terms]
     shares = np.array([own.mean() for own in by_term])
     count = int(_CELLS / (len(few.probe.draws.precision) * max(int(np.sum(shares >= _RARE)), 1)))

@@ -4,11 +4,10 @@ import numpy as np
 
 from ..._typing import Array
 from ..._wording import roundest
-from ..draws import LayeredDraws
-from ..local_effects import MATERIAL, summands_of
+from ..regressions import MATERIAL, regressions_of
 from .changes import Change, GroupMembers, describe_effect
 from .findings import Findings
-from .probe import Values
+from .scales import Values
 from .terms import Key, Term
 
 NOT_LINEAR = "not linear"
@@ -43,13 +42,9 @@ def find_bends(findings: Findings, terms: list[Term], level: float) -> dict[Key,
     promise = dict.fromkeys((term.key for term in numbers), 0.0)
     if findings.members.probe.is_mixed.mean() > 0.5 and not findings.is_hidden:
         promise = {t.key: abs(findings.latent[t.key].mean()) for t in numbers}
-    if isinstance(draws, LayeredDraws):
-        factors, coef, _ = summands_of(problem.layered_prior, draws)
-        own = problem.layered_prior.products.factors.term[factors[0]]
-        is_dose = np.isin(own, [t.positions for t in numbers if t.feature == problem.treatment])
-        totals = np.bincount(own, np.abs(coef) * ((factors[1] == 0) | is_dose), len(draws.coef))
-        totals = totals * np.sqrt(np.median(draws.precision)) / draws.n_draws
-        promise = {t.key: promise[t.key] + totals[t.positions[0]] for t in numbers}
+    doses = [term.positions[0] for term in numbers if term.feature == problem.treatment]
+    bending = regressions_of(problem, draws).bending(doses)
+    promise = {t.key: promise[t.key] + bending[t.positions[0]] for t in numbers}
     likeliest = sorted(numbers, key=lambda term: -promise[term.key])[:_MOST_CURVES]
     found = {
         term.key: bend_remark(findings.members, term, everyone, level)

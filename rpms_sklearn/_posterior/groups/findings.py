@@ -9,9 +9,8 @@ from sklearn.metrics import adjusted_rand_score
 from ..._model.problem import Problem
 from ..._typing import Array
 from ..draws import AnyDraws, Partitions
-from ..effects import term_spreads
-from ..local_effects import MATERIAL, Inclusion
 from ..partitions.plain import chances_from_x
+from ..regressions import MATERIAL, regressions_of
 from .changes import Change, GroupMembers, find_changes
 from .flat import differing_columns, is_borne_out
 from .hidden import FIRMNESS, HiddenGroups, find_hidden_groups
@@ -63,7 +62,7 @@ class Findings:
     @cached_property
     def spreads(self) -> dict[Key, float]:
         """Each term's standard deviation, as a share of the distance between its two values."""
-        spreads = term_spreads(self.problem) * self.problem.encoder.term_scales[1].clip(max=1e150)
+        spreads = self.problem.term_spreads * self.problem.encoder.term_scales[1].clip(max=1e150)
         terms = *self.coef_terms, *self.terms
         return {term.key: spreads[term.positions[-1]] / abs(term.span) for term in terms}
 
@@ -95,7 +94,7 @@ class Findings:
         """The probability that each column has an effect, by group."""
         members = self.members.thinned()
         probe, result = members.probe, []
-        inclusion = Inclusion(self.problem, probe.draws, term_spreads(self.problem))
+        inclusion = regressions_of(self.problem, probe.draws).inclusion()
         for group in range(len(self.sizes)):
             rows = members.rows(group, SIDE_ROWS)
             given = members.weights(np.full(len(rows), group))

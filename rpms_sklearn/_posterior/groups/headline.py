@@ -7,7 +7,7 @@ import numpy as np
 from ..._model.problem import Problem
 from ..._wording import NAME_WIDTH, central, number, shorten
 from ..balance import tell_imbalance
-from ..correction import arm_means, tell_correction, tell_misfit, tell_obstacle
+from ..correction import arm_means, tell_correction, tell_misfit
 from ..draws import AnyDraws
 from ..measures import MEASURES, Measure, Quantity, check_follow_up, read_quantity, usual_time
 from ..target import Target
@@ -47,28 +47,21 @@ def find_headline(
     """Work out the corrected effects of the terms, which compare arms."""
     (quantity, measure), codes, effects, notes = compared, problem.arms.codes, [], []
     everyone = Target.everyone(problem)
-
-    def figures(sides: Any) -> tuple[float, float, float]:
-        low, high = central(measure.compare(*sides), level)
-        return float(measure.compare(*sides.mean(axis=1))), low, high
-
     for term in terms:
         a, b = (codes.index(float(code or 0.0)) for code in term.values)
         (means,) = arm_means(problem, draws, quantity, [a, b], [everyone], draws.n_draws)
         sides, obstacle = means.pair()
         before, after = (number(side.mean(), np.ptp(central(side, level))) for side in sides)
-        own = figures(sides)
+        own = measure.figures(sides, level)
         effects.append(
             Effect(term, np.ones(1, bool), *own, *measure.words(*own), f"{after} vs {before}")
         )
         which = f"{term.label(NAME_WIDTH)}: " * (len(terms) > 1)
-        notes.append(
-            which + tell_obstacle(obstacle) if obstacle else tell_correction(problem, means)
-        )
+        notes.append(which * bool(obstacle) + tell_correction(problem, means))
         if imbalance := tell_imbalance(problem, everyone, a, b):
             notes.append(which + imbalance)
         if means.model_differs():
-            figure = "{} ({})".format(*measure.words(*figures(means.model)))
+            figure = measure.tell(means.model, level)
             notes.append(
                 tell_misfit(f"{figure} for {quantity.name}" + f" ({which[:-2]})" * bool(which))
             )

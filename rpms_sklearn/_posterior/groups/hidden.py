@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score
 
-from ..._model.layered_arrays import TREATMENT_GATE
 from ..._model.problem import Problem
 from ..._typing import Array
-from ..draws import AnyDraws, LayeredDraws, Partitions
+from ..draws import AnyDraws, Partitions
+from ..regressions import regressions_of
 from .merging import are_outcomes, merge_components, merging_costs
 
 _MOST_DRAWS = 400
@@ -100,8 +100,9 @@ def _sample(problem: Problem, draws: AnyDraws, partitions: Partitions, used: Arr
         merging_costs(terms, own, draws.coef[:, low:high], draws.precision[low:high])
         for own, low, high in zip(labels, draws.starts[:-1], draws.starts[1:], strict=True)
     ]
-    if problem.treatment is not None and isinstance(draws, LayeredDraws):
-        gates = draws.rule[problem.layered_prior.features.kind == TREATMENT_GATE]
+    if problem.treatment is not None:
+        gated, slopes = regressions_of(problem, draws).gates()
+        gates = slopes[gated == problem.treatment]
         for own, low, high in zip(costs, draws.starts[:-1], draws.starts[1:], strict=True):
             own[are_outcomes(gates[:, low:high], draws.sizes[low:high])] = 0.0
     return _Sampled(costs, labels, draws.chain, len(problem.y))

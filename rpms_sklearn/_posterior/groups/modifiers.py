@@ -14,9 +14,8 @@ import numpy as np
 
 from ..._model.problem import Problem
 from ..._typing import Array
-from ..draws import AnyDraws, LayeredDraws
-from ..local_effects import MATERIAL, owners
-from .changes import shown_change
+from ..draws import AnyDraws, owners
+from ..regressions import MATERIAL, regressions_of
 from .probe import Probe
 from .splits import Split, best_split
 from .terms import Term
@@ -88,20 +87,13 @@ class _Links:
     """The draws in which two columns can have a second difference at all."""
 
     def __init__(self, problem: Problem, draws: AnyDraws) -> None:
-        encoder, self._n_draws = problem.encoder, draws.n_draws
-        self._column = np.searchsorted(encoder.term_starts, np.arange(encoder.n_terms), "right") - 1
-        self._pairs, self._draw = np.zeros((2, 0), np.intp), np.zeros(0, np.intp)
-        self._is_weighing = np.array(encoder.is_profiled)
-        self.is_gating = np.zeros(len(encoder.columns), bool)
-        if isinstance(draws, LayeredDraws):
-            prior = problem.layered_prior
-            pairs = self._column[prior.products.factors.term[draws.product_factors]]
-            is_pair = pairs[1] >= 0
-            self._pairs = np.hstack([pairs[:, is_pair], pairs[::-1, is_pair]])
-            self._draw = np.tile(owners(draws.product_starts)[is_pair], 2)
-            gated = self._column[prior.features.term]
-            self._is_weighing[gated] = True
-            self.is_gating[gated[(draws.rule != 0.0).mean(axis=1) > _FAINT]] = True
+        regressions, self._n_draws = regressions_of(problem, draws), draws.n_draws
+        (pairs, draw), (gated, slopes) = regressions.products(), regressions.gates()
+        is_pair = pairs[1] >= 0
+        self._pairs = np.hstack([pairs[:, is_pair], pairs[::-1, is_pair]])
+        self._draw, columns = np.tile(draw[is_pair], 2), np.arange(len(problem.encoder.columns))
+        self._is_weighing = problem.encoder.is_profiled | np.isin(columns, gated)
+        self.is_gating = np.isin(columns, gated[(slopes != 0.0).mean(axis=1) > _FAINT])
         occupied = np.add.reduceat(draws.sizes > 0, draws.starts[:-1])
         self.is_mixed = (occupied > 1) & self._is_weighing.any()
         # How far apart the components' coefficients lie, by term: what mixing can make of it.
@@ -183,10 +175,10 @@ def _printed_difference(
     sides, latents, units = np.empty((3, 2, probe.draws.n_draws))
     for side, own in enumerate(np.split(np.arange(len(few)), [len(parts[0])])):
         before, after, change = shown[0][own], shown[1][own], (latent[1] - latent[0])[own]
-        sides[side] = shown_change(outcome, before.mean(axis=0), after.mean(axis=0))
+        sides[side] = outcome.shown_change(before.mean(axis=0), after.mean(axis=0))
         latents[side], size = (
             change.mean(axis=0),
-            np.abs(shown_change(outcome, before, after)).mean(),
+            np.abs(outcome.shown_change(before, after)).mean(),
         )
         units[side] = (size + 1e-100) / (np.abs(change).mean() + 1e-100)  # The noise's, in print.
     gap, shares = sign * (sides[1] - sides[0]), np.array([1.0 - inside.mean(), inside.mean()])

@@ -6,9 +6,10 @@ from functools import partial
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from ..._wording import printable, shorten
-from .account import Account, Group
+from .account import Account
 from .changes import Effect
 from .curves import NOT_LINEAR
+from .lists import Group
 
 _LINES, _COLUMNS = 40, 100
 _NAME_WIDTHS = (80, 60, 48, 40, 32, 26, 21, 17, 14, 11, 8, 6)  # Tried in turn, until a line fits.

@@ -11,8 +11,8 @@ from ..._model.problem import Problem
 from ..._tables.rows import Rows
 from ..._typing import Array
 from ..._wording import FEWEST_ROWS
-from ..local_effects import MATERIAL
 from ..predictive.distribution import row_batches
+from ..regressions import MATERIAL
 from .modifiers import MOST_DRAWS, REPORTED, SIDE_ROWS, Modifier
 from .probe import Probe
 from .splits import Split

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..._model.outcomes import Classes, Times
 from ..._model.problem import Problem
-from ..._wording import NAME_WIDTH, central, estimate, percent, shorten
-from ..local_effects import MATERIAL, owners
+from ..._wording import NAME_WIDTH, central, estimate, listed, percent, shorten
+from ..draws import owners
+from ..regressions import MATERIAL
 from .changes import as_read, describe_effect
 from .findings import Findings
 from .modifiers import MOST_DRAWS, POSSIBLE, REPORTED, Modifier
@@ -27,14 +27,7 @@ def name_of(term: Term) -> str:
 
 def effect_units(problem: Problem, time_share: float) -> str:
     """Say what printed effects are, in a few words."""
-    outcome, name = problem.response, shorten(problem.outcome_name, NAME_WIDTH)
-    if isinstance(outcome, Classes):
-        return f"differences in P({name} = {shorten(str(outcome.labels[-1]), NAME_WIDTH)})"
-    if isinstance(outcome, Times) and time_share == 0.5:
-        return "ratios of the median time to the event"
-    if isinstance(outcome, Times):
-        return f"ratios of the time by which {time_share:.0%} have had the event"
-    return f"ratios of the mean of {name}" if outcome.is_log else f"differences in {name}"
+    return problem.response.shown_units(shorten(problem.outcome_name, NAME_WIDTH), time_share)
 
 
 def tell_modifier(modifier: Modifier, subject: str, sides: list[str] | None) -> str:
@@ -57,7 +50,7 @@ def tell_possible(modifiers: list[Modifier], has_subject: bool) -> list[str]:
         if POSSIBLE <= m.chance < REPORTED
     ]
     opening = "It possibly differs " if has_subject else "Effects that possibly differ: "
-    return [opening + _listed(names) + "."] if names else []
+    return [opening + listed(names, _MOST_TOLD + 1, "; ") + "."] if names else []
 
 
 def tell_modifiers(findings: Findings, modifiers: list[Modifier], level: float) -> list[str]:
@@ -91,7 +84,7 @@ def tell_modifiers(findings: Findings, modifiers: list[Modifier], level: float) 
         )
     if rest := reported[_MOST_TOLD:]:
         names = [f"{name_of(m.term)} {_with(m)}" for m in rest]
-        lines.append(f"Other effects that differ: {_listed(names)}.")
+        lines.append(f"Other effects that differ: {listed(names, _MOST_TOLD + 1, '; ')}.")
     return lines + tell_possible(sorted(pairs.values(), key=lambda m: -m.chance), has_subject)
 
 
@@ -104,7 +97,7 @@ def tell_growth(findings: Findings, term: Term, subject: str) -> list[str]:
     before, after = (probe.predict(rows, {term.feature: value}).shown for value in term.values)
     thirds = np.array_split(np.argsort(before.mean(axis=1), kind="stable"), 3)
     effects = np.array([(after - before)[third].mean(axis=0) for third in thirds])
-    means, is_ratio = effects.mean(axis=1), isinstance(outcome, Times)
+    means, is_ratio = effects.mean(axis=1), outcome.is_shown_as_log
     least, most = np.argsort(np.abs(means))[[0, -1]]
     gap = np.sign(means[most]) * (effects[most] - effects[least])
     if np.mean(gap > _GROWTH * abs(means.mean())) < REPORTED:
@@ -115,10 +108,11 @@ def tell_growth(findings: Findings, term: Term, subject: str) -> list[str]:
         for t in (least, most)
     )
     verb = "grows" if most == 2 else "falls" if (least, most) == (2, 0) else "varies"
+    level = outcome.baseline_words.format(shorten(findings.problem.outcome_name, NAME_WIDTH))
     if outcome.is_log and not is_ratio:
         subject = f"As a difference, {subject[0].lower()}{subject[1:]}"
     return [
-        f"{subject} {verb} with {_level_name(findings.problem)}: from {low} in the "
+        f"{subject} {verb} with {level}: from {low} in the "
         f"{_THIRDS[least]} third of the rows to {high} in the {_THIRDS[most]}."
     ]
 
@@ -130,13 +124,6 @@ def _with(modifier: Modifier) -> str:
 def _chance(modifier: Modifier) -> str:
     """Return its probability. All of some hundred draws are still not certainty."""
     return ">99%" if modifier.chance == 1.0 else percent(modifier.chance)
-
-
-def _level_name(problem: Problem) -> str:
-    level = f"the level of {shorten(problem.outcome_name, NAME_WIDTH)}"
-    return {"classes": "the baseline risk", "times": "the baseline time"}.get(
-        problem.response.kind, level
-    )
 
 
 def tell_shares(findings: Findings, term: Term) -> list[str]:
@@ -177,11 +164,10 @@ def tell_spreads(findings: Findings, terms: list[Term], level: float) -> list[st
         if np.mean(np.min(np.sign(size) * np.array([latent, shown]), 0) > MATERIAL) > _SURE:
             value, interval = estimate(np.exp(size), *central(np.exp(shown), level), is_ratio=True)
             found.append((-abs(size), f"{term.label(NAME_WIDTH)}, by {value} ({interval})"))
-    is_timed = isinstance(findings.problem.response, Times)
-    of = "log times" if is_timed else shorten(findings.problem.outcome_name, NAME_WIDTH)
-    crossing = " Survival curves may therefore cross." * is_timed
+    of, remark = findings.problem.response.spread_words
+    of = of.format(shorten(findings.problem.outcome_name, NAME_WIDTH))
     opening = f"The residual standard deviation of {of} changes with"
-    return [f"{opening}: {_largest(found)}.{crossing}"] if found else []
+    return [f"{opening}: {_largest(found)}.{remark}"] if found else []
 
 
 def tell_zeros(findings: Findings, terms: list[Term]) -> list[str]:
@@ -199,8 +185,4 @@ def tell_zeros(findings: Findings, terms: list[Term]) -> list[str]:
 
 
 def _largest(found: list[tuple[float, str]]) -> str:
-    return _listed([text for _, text in sorted(found)], _MOST_TOLD)
-
-
-def _listed(names: list[str], most: int = _MOST_TOLD + 1) -> str:
-    return "; ".join(names[:most] + [f"{len(names) - most} more"] * (len(names) > most))
+    return listed([text for _, text in sorted(found)], _MOST_TOLD, "; ")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._typing import Array
-from ..local_effects import MATERIAL
+from ..regressions import MATERIAL
 from .findings import Findings
 from .terms import Key, Term
 

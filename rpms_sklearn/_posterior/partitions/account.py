@@ -1,6 +1,6 @@
 """What there is to tell of a partition's clusters, for any medium to lay out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._model.problem import Problem
 from ..._typing import Array
-from ..._wording import FEWEST_ROWS, estimate, number, percent, shorten
+from ..._wording import FEWEST_ROWS, estimate, listed, number, percent, shorten
 from . import cluster_data
 from .averages import Averages
-from .selection import FIRM, Sharing, sure_sign
+from .selection import FIRM, Selection
 from .slices import sliced_columns
 
 _NAME_WIDTH = 40
@@ -70,14 +70,7 @@ class ClusterAccount:
     stable: Array
     level: float
     effects: Told
-    is_own: Array  # (n_clusters, n_terms): the effects that are told under a cluster.
-    pooled: Told | None = None  # Only a layered fit has effects that its clusters share.
-    is_shared: Array | None = None
-
-    def sharing(self, sharing: Sharing) -> "ClusterAccount":
-        """Return the account that tells shared effects once."""
-        pooled = Told.of(self.problem, sharing.pooled, self.level)
-        return replace(self, is_own=sharing.is_own, pooled=pooled, is_shared=sharing.is_shared)
+    selection: Selection
 
     @cached_property
     def sizes(self) -> Array:
@@ -108,48 +101,50 @@ class ClusterAccount:
         names = sliced_columns(self.problem, self.labels, self.stable)
         if not names:
             return ""
-        listed = [shorten(name, _NAME_WIDTH) for name in names[:_MOST_SLICED]]
-        listed += [f"{len(names) - _MOST_SLICED} more"] * (len(names) > _MOST_SLICED)
+        named = listed([shorten(name, _NAME_WIDTH) for name in names], _MOST_SLICED)
         return (
             f"Some clusters may only be slices of one population: no gap parts them in "
-            f"{', '.join(listed)}. The model takes numbers as independent and Normal within a "
+            f"{named}. The model takes numbers as independent and Normal within a "
             "cluster, so it cuts correlated or skewed ones into pieces."
         )
 
     @property
     def units(self) -> str:
         """Sentences on what the effects mean."""
-        problem = self.problem
+        problem, rule = self.problem, self.selection
         unit = problem.response.effect_unit.replace(" y", f" {self._outcome_name}")
         has_numbers = any(column.kind == "continuous" for column in problem.encoder.columns)
         return (
             f"Effects are {unit}{', for one unit more of a number' * has_numbers}, with "
             f"{100 * self.level:g}% credible intervals. One is selected if its sign is "
-            f"{sure_sign(problem):.0%} sure, with {FEWEST_ROWS} rows or more on each side"
-            + ", and least squares bears it out" * problem.is_flat
-            + ". Its rows are those that have the item."
-            + " A shared one is listed if it is selected in any cluster." * (not problem.is_flat)
+            f"{rule.sure:.0%} sure, with {FEWEST_ROWS} rows or more on each side{rule.proviso}. "
+            f"Its rows are those that have the item.{rule.remark}"
         )
 
     @property
     def shared_title(self) -> str:
         """The heading of ``shared``."""
-        has_exceptions = self.is_shared is not None and (self.is_own & self.is_shared).any()
+        is_own, is_shared = self.selection.is_own, self.selection.is_shared
+        has_exceptions = is_shared is not None and (is_own & is_shared).any()
         return "For everyone" + ", unless their cluster lists its own" * bool(has_exceptions)
 
     @cached_property
     def shared(self) -> list[Effect] | None:
         """The effects that all clusters share, or None where each has its own regression."""
-        if self.pooled is None or self.is_shared is None:
+        pooled, is_shared = self.selection.pooled, self.selection.is_shared
+        if pooled is None or is_shared is None:
             return None
-        return self._lines(self.pooled, 0, self.is_shared)
+        return self._lines(Told.of(self.problem, pooled, self.level), 0, is_shared)
 
     @cached_property
     def clusters(self) -> list[Cluster]:
         """The stable ones, largest first."""
         return [
             Cluster(
-                j, self._heading(j), self._traits(j), self._lines(self.effects, j, self.is_own[j])
+                j,
+                self._heading(j),
+                self._traits(j),
+                self._lines(self.effects, j, self.selection.is_own[j]),
             )
             for j in np.flatnonzero(self.stable).tolist()
         ]

@@ -15,8 +15,8 @@ from scipy import sparse
 from ..._model.problem import Problem
 from ..._typing import Array
 from ..draws import AnyDraws, Partitions
-from ..effects import term_spreads, user_coefficients
-from ..local_effects import MATERIAL, Lines, local_lines
+from ..effects import user_coefficients
+from ..regressions import MATERIAL, Lines, regressions_of
 
 _MOST_NUMBERS = 10_000_000  # Draws × clusters × terms that are kept.
 _BATCH_NUMBERS = 500_000
@@ -90,7 +90,7 @@ def average_effects(
     shape = int(labels.max()) + 1, has.shape[1]
     effects = _MemberEffects(problem, draws, partitions, max(_MOST_NUMBERS // np.prod(shape), 100))
     n_draws, n_cells = len(effects.places), shape[0] * shape[1]
-    n_each = n_draws if problem.is_flat else max(_ROW_DRAWS // len(labels), _FEWEST_DRAWS)
+    n_each = max(_ROW_DRAWS // len(labels), _FEWEST_DRAWS) if effects.vary_by_row else n_draws
     n_folds = min(max(n_draws // n_each, 1), len(labels))
     by_draw, totals = np.full((n_cells, n_draws), np.nan), np.zeros((4, n_cells))
     for fold, rows in enumerate(np.array_split(rng.permutation(len(labels)), n_folds)):
@@ -132,12 +132,13 @@ class _MemberEffects:
         self._used = used[np.linspace(0, len(used) - 1, min(len(used), most_draws)).astype(int)]
         self._problem, self._draws, self._labels = problem, draws, partitions.components
         self.places = places[self._used]
+        self.vary_by_row = regressions_of(problem, draws).vary_by_row
         first = int(problem.encoder.intercept)
         noise = np.average(draws.precision**-0.5, weights=draws.sizes, keepdims=True)
         # A constant column has no effect, and any unit will do for it.
         units = np.nan_to_num(problem.encoder.term_scales[1][first:], posinf=1.0)
         self.unit = self._as_linear(problem.response.effects(np.ones(1), noise**-2.0)) / units
-        spreads = np.maximum(term_spreads(problem)[first:], 1e-100)
+        spreads = np.maximum(problem.term_spreads[first:], 1e-100)
         self.material = self.unit * MATERIAL * noise / spreads
 
     def batches(
@@ -149,18 +150,18 @@ class _MemberEffects:
         the regression, or if products or a propensity make it material.
         """
         problem, n_terms = self._problem, self._problem.encoder.n_terms
-        width = len(row) if problem.is_flat else len(rows) * n_terms
+        width = len(rows) * n_terms if self.vary_by_row else len(row)
         step = max(_BATCH_NUMBERS // width, 1)
         for batch in np.split(chosen, range(step, len(chosen), step)):
             draws = self._draws.take(self.places[batch])
             own = draws.starts[:-1, None] + self._labels[self._used[batch]][:, rows]
-            if problem.is_flat:
+            if not self.vary_by_row:
                 effects = self._effects(Lines(draws.coef, draws.precision))
                 values = effects.ravel().take(own[:, row] + term * effects.shape[1])
                 yield values, values
                 continue
             x = np.tile(problem.data.terms.take(rows).dense(n_terms), (len(batch), 1))
-            effects = self._effects(local_lines(problem, draws, x, own.ravel()))
+            effects = self._effects(regressions_of(problem, draws).lines(x, own.ravel()))
             values = effects[term, len(rows) * np.arange(len(batch))[:, None] + row]
             is_in = draws.coef[term + int(problem.encoder.intercept), own[:, row]] != 0.0
             yield values, values * (is_in | (np.abs(values) > self.material[term]))

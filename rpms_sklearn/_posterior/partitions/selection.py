@@ -7,9 +7,11 @@ import numpy as np
 from ..._model.problem import Problem
 from ..._typing import Array
 from ..._wording import FEWEST_ROWS
+from ..draws import AnyDraws
 from .averages import Averages
-from .plain import PlainEffects
-from .support import Support
+from .conditional import cluster_of_components
+from .plain import PlainEffects, chances_from_x, plain_effects
+from .support import Holders, Support
 
 # On real checklists, bins of leftover rows mostly have a stability under STABLE. From there to
 # FIRM, two clusters in three recur with another seed, and above that nearly all do.
@@ -24,12 +26,16 @@ _BORNE_OUT = 0.5
 _APART_ERRORS = 2.5  # Of a difference in it. Every pair of groups is tried, for every term.
 
 
-class Sharing(NamedTuple):
-    """A layered fit's effects, split into those for all clusters and the exceptions."""
+class Selection(NamedTuple):
+    """The effects that are selected, and where each is told."""
 
-    pooled: Averages  # One cluster: all but those in which the term is an exception.
-    is_shared: Array  # (n_terms,)
-    is_own: Array  # (n_clusters, n_terms): what is told under a cluster.
+    selected: Array  # (n_clusters, n_terms)
+    is_own: Array  # The same: those that are told under a cluster.
+    sure: float  # The probability that a sign needed.
+    proviso: str = ""  # Further words on the rule: within its sentence,
+    remark: str = ""  # and after it.
+    pooled: Averages | None = None  # One cluster: all but those in which the term is an exception.
+    is_shared: Array | None = None  # (n_terms,): the effects that are told once, for all.
 
 
 def are_stable(stability: Array, sizes: Array) -> Array:
@@ -37,17 +43,10 @@ def are_stable(stability: Array, sizes: Array) -> Array:
     return np.asarray((stability >= STABLE) & (sizes >= FEWEST_ROWS))
 
 
-def sure_sign(problem: Problem) -> float:
-    """Return the probability that a sign needs."""
-    return _SURE if problem.is_flat else _SURE_IF_LAYERED
-
-
-def are_sure(problem: Problem, averages: Averages, support: Support) -> Array:
+def are_sure(problem: Problem, averages: Averages, support: Support, sure: float = _SURE) -> Array:
     """Say which effects have a likely enough sign, and more than a few rows behind them."""
-    least = np.full(problem.encoder.n_terms, sure_sign(problem))
-    if problem.treatment is not None:
-        treatment = problem.layered_prior.treatment
-        least[treatment.first : treatment.stop] = _SURE_IF_NEVER_ZERO
+    least = np.full(problem.encoder.n_terms, sure)
+    least[problem.treatment_terms] = _SURE_IF_NEVER_ZERO
     is_likely = averages.sign_probability >= least[int(problem.encoder.intercept) :]
     return np.asarray(is_likely & support.is_enough)
 
@@ -73,13 +72,36 @@ def differing_terms(
     return result
 
 
-def share_out(
-    problem: Problem, averages: Averages, overall: Support, is_told: Array, selected: Array
-) -> Sharing:
-    """Find the clusters whose effect differs from the typical one's, and pool the others.
+def select_own(
+    problem: Problem,
+    averages: Averages,
+    labels: Array,
+    holders: Holders,
+    stable: Array,
+    given: AnyDraws,
+) -> Selection:
+    """Select in clusters that each have a regression. ``given`` is drawn under this partition."""
+    selected = are_sure(problem, averages, holders.support(labels)) & stable[:, None]
+    if selected.any():
+        is_fitted = (averages.sign_probability > LIKELY) & selected.any(axis=1)[:, None]
+        chances = chances_from_x(problem, given, cluster_of_components(given))
+        plain = plain_effects(problem, labels, chances, averages, is_fitted)
+        selected &= are_borne_out(averages, plain)
+    return Selection(selected, selected, _SURE, proviso=", and least squares bears it out")
 
-    ``overall`` is the support in all rows, and ``is_told`` marks the effects that may be told.
-    """
+
+def select_shared(
+    problem: Problem,
+    averages: Averages,
+    labels: Array,
+    holders: Holders,
+    stable: Array,
+    given: AnyDraws,
+) -> Selection:
+    """Select where clusters share most effects. Those that are like the typical one are pooled."""
+    support, overall = holders.support(labels), holders.support(0 * labels)
+    selected = are_sure(problem, averages, support, _SURE_IF_LAYERED) & stable[:, None]
+    is_told = support.is_enough & stable[:, None]
     order, terms = np.argsort(averages.mean, axis=0), np.arange(averages.mean.shape[1])
     reached = np.cumsum(np.take_along_axis(averages.counts, order, axis=0), axis=0)
     typical = order[np.argmax(2 * reached >= reached[-1], axis=0), terms]  # The median member's.
@@ -87,5 +109,7 @@ def share_out(
     pooled = averages.pooled(~is_apart)
     # An effect that just passes in some clusters and just fails in others does not differ.
     is_borderline = (pooled.sign_probability[0] > LIKELY) & (selected & ~is_apart).any(axis=0)
-    is_shared = are_sure(problem, pooled, overall)[0] | is_borderline
-    return Sharing(pooled, is_shared, np.where(is_shared, is_apart, selected))
+    is_shared = are_sure(problem, pooled, overall, _SURE_IF_LAYERED)[0] | is_borderline
+    remark = " A shared one is listed if it is selected in any cluster."
+    is_own = np.where(is_shared, is_apart, selected)
+    return Selection(selected, is_own, _SURE_IF_LAYERED, "", remark, pooled, is_shared)

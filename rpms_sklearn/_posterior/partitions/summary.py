@@ -11,9 +11,9 @@ from ..._tables.reader import TableReader
 from ..._typing import Array, Table
 from ..._wording import central
 from ..draws import AnyDraws
-from ..effects import term_spreads, user_coefficients
-from ..local_effects import Inclusion, Lines, local_lines
+from ..effects import user_coefficients
 from ..predictive.distribution import Predictive
+from ..regressions import Lines, regressions_of
 from . import cluster_data
 from .account import ClusterAccount
 from .conditional import by_cluster, cluster_of_components
@@ -180,11 +180,11 @@ def conditional_figures(
     totals = cluster_data.term_totals(problem, labels)
     profile_names, profiles = cluster_data.profile_means(problem, totals, sizes)
     lines = Lines(draws.coef, draws.precision)
-    inclusion = Inclusion(problem, draws, term_spreads(problem))
+    inclusion = regressions_of(problem, draws).inclusion()
     is_selected = draws.coef != 0.0
     if members is not None:  # In a layered fit, each component stands for one member.
         x = problem.data.terms.take(members).dense(encoder.n_terms)
-        lines = local_lines(problem, draws, x, np.arange(len(members)))
+        lines = regressions_of(problem, draws).lines(x, np.arange(len(members)))
         is_selected = inclusion.of_each(x)
     intercept, coef = user_coefficients(problem, *lines)
     noise_std = response.latent_unit(lines.precision) / np.sqrt(lines.precision)

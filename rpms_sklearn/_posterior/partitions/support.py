@@ -8,7 +8,6 @@ from scipy import sparse
 from ..._model.problem import Problem
 from ..._typing import Array
 from ..._wording import FEWEST_ROWS
-from ..local_effects import is_indicator
 
 
 class Support(NamedTuple):
@@ -30,7 +29,7 @@ class Holders:
         encoder = problem.encoder
         first = int(encoder.intercept)
         self._terms = problem.data.terms.matrix(encoder.n_terms)[:, first:].tocsc()
-        self._is_number = ~is_indicator(problem)[first:]
+        self._is_number = ~problem.encoder.is_indicator[first:]
         # The term that marks a gap in each one's column, or -1.
         self._marker = np.full(len(self._is_number), -1)
         self._categories: list[slice] = []  # The terms of each column that has several.

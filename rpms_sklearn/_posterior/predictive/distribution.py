@@ -20,8 +20,8 @@ from ..._tables.units import NEW
 from ..._typing import Array
 from ..._wording import central
 from ..draws import AnyDraws, LayeredDraws
-from ..effects import term_spreads, user_coefficients
-from ..local_effects import Inclusion, local_lines, owners
+from ..effects import user_coefficients
+from ..regressions import LayeredRegressions, regressions_of
 from . import normal_mixture
 from .flat import FlatComponents
 from .layered import LayeredComponents
@@ -126,7 +126,7 @@ class Predictive:
         cuts = self.problem.response.cut(thresholds)
         if not len(self.problem.response.cuts):
             return self._collect(lambda batch: normal_mixture.tails(*batch.normals, cuts)[0])
-        learned = self.cuts_by_component(cuts)
+        learned = self.components.cuts(cuts)
         return self._collect(
             lambda batch: np.column_stack([self._mass_above(batch, c).sum((1, 2)) for c in learned])
         ).clip(max=1.0)
@@ -140,13 +140,13 @@ class Predictive:
 
     def exceedance_by_draw(self, threshold: float) -> Iterator[ByDraw]:
         """Yield each draw's P(y > threshold), for batches of rows in no set order."""
-        (cut,) = self.cuts_by_component(self.problem.response.cut(np.array([threshold])))
+        (cut,) = self.components.cuts(self.problem.response.cut(np.array([threshold])))
         for batch in self.batches(by_draw=True):
             yield batch.rows, self._by_draw(self._mass_above(batch, cut))
 
     def exceedances_by_draw(self, thresholds: Array) -> Array:
         """Return the same for several thresholds, of shape (n_rows, n_thresholds, n_draws)."""
-        cuts = self.cuts_by_component(self.problem.response.cut(thresholds))
+        cuts = self.components.cuts(self.problem.response.cut(thresholds))
         result = np.empty((self.n_rows, len(cuts), self.draws.n_draws))
         for batch in self.batches(by_draw=True):
             for index, cut in enumerate(cuts):
@@ -167,14 +167,14 @@ class Predictive:
     def tails_by_draw(self, cuts: Array) -> Iterator[Array]:
         """Yield the same for some cuts on the model's scale, a cut and a batch at a time."""
         for batch in self.batches(by_draw=True):
-            for cut in self.cuts_by_component(cuts):
+            for cut in self.components.cuts(cuts):
                 yield self._by_draw(self._mass_above(batch, cut))
 
     def mass_below(self, bounds: Array) -> Array:
         """Return the probability under bounds on the model's scale, of shape (n_sets, n_rows)."""
 
         def below(batch: RowMixtures) -> Array:
-            cuts = (self.cuts_by_component(own[batch.rows])[:, None] for own in bounds)
+            cuts = (self.components.cuts(own[batch.rows])[:, None] for own in bounds)
             return np.column_stack([1.0 - self._mass_above(batch, c).sum((1, 2)) for c in cuts])
 
         return self._collect(below).T
@@ -212,7 +212,7 @@ class Predictive:
     def brier_by_draw(self, y: Array, thresholds: Array) -> Array:
         """Return each draw's Brier score, of shape (n_draws, n_thresholds)."""
         total = np.zeros((self.draws.n_draws, len(thresholds)))
-        cuts = self.cuts_by_component(self.problem.response.cut(thresholds))
+        cuts = self.components.cuts(self.problem.response.cut(thresholds))
         for batch in self.batches(by_draw=True):
             for index, cut in enumerate(cuts):
                 probability = self._by_draw(self._mass_above(batch, cut))
@@ -238,14 +238,14 @@ class Predictive:
             chosen = np.ravel([_draw_components(rng, w, n_samples) for w in self.weights(batch)])
             x = np.repeat(self._dense(batch), n_samples, axis=0)
             coef = user_coefficients(
-                self.problem, *local_lines(self.problem, self.draws, x, chosen)
+                self.problem, *regressions_of(self.problem, self.draws).lines(x, chosen)
             )[1]
             result[batch.rows] = coef.reshape(-1, len(batch.rows), n_samples).swapaxes(0, 1)
         return result
 
     def inclusion(self) -> Array:
         """Return the probability that each column has an effect for each row."""
-        inclusion = Inclusion(self.problem, self.draws, term_spreads(self.problem))
+        inclusion = regressions_of(self.problem, self.draws).inclusion()
         return self._collect(lambda b: inclusion.by_row(self._dense(b), self.weights(b)))
 
     def membership(self, y: Array | None, destination: Any) -> Array:
@@ -266,7 +266,7 @@ class Predictive:
     def components(self) -> DrawnComponents:
         """The draws, ready to be asked about these rows."""
         if isinstance(self.draws, LayeredDraws):
-            return LayeredComponents(self.draws, self.problem.layered_prior)
+            return LayeredComponents(LayeredRegressions(self.problem, self.draws))
         return FlatComponents(self.draws, self.problem.prior.profile, self.statistics)
 
     def batches(self, by_draw: bool = False) -> Iterator[RowMixtures]:
@@ -284,19 +284,6 @@ class Predictive:
         """Return each draw's average of a figure that is given for each row and column."""
         weight, values, _ = self._by_round(batch._replace(mean=values))
         return self._by_draw(weight * values)
-
-    def cuts_by_component(self, bounds: Array) -> Array:
-        """Return values on the model's scale as each component has them, along a second axis.
-
-        They are warped, and a starting cut point between classes becomes each draw's own.
-        """
-        starting = self.problem.response.cuts
-        if not (len(starting) and isinstance(self.draws, LayeredDraws)):
-            return self.components.warps.apply(bounds)[0]
-        own = self.draws.cuts[np.searchsorted(starting[:-1], bounds)]
-        return np.where(np.isinf(bounds)[:, None], bounds[:, None], own)[
-            :, owners(self.draws.starts)
-        ]
 
     @property
     def _units(self) -> Array:
@@ -361,7 +348,7 @@ class Predictive:
         response, y = self.problem.response, y[batch.rows]
         lower, upper = response.intervals(y)
         weight, mean, root = self._by_round(batch)
-        a, b = ((self.cuts_by_component(bound)[:, None] - mean) * root for bound in (lower, upper))
+        a, b = ((self.components.cuts(bound)[:, None] - mean) * root for bound in (lower, upper))
         slope = self.components.warps.apply(lower)[1][:, None]
         with np.errstate(over="ignore"):
             result = np.log(root * slope / math.sqrt(2.0 * math.pi)) - 0.5 * a * a

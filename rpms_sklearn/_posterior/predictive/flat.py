@@ -26,6 +26,10 @@ class FlatComponents:
         self._base = np.log(draws.weight) + draws.offset
         self._missing = _missing_parameters(draws, prior, statistics)
 
+    def cuts(self, bounds: Array) -> Array:
+        """Return the bounds, which are the same for all components."""
+        return self.warps.apply(bounds)[0]
+
     def fill(self, rows: Completed, draws: range, out: Filled) -> None:
         """Write those draws' columns; see ``DrawnComponents``."""
         (terms, statistics, _), weight, mean = rows, out.weight, out.mean

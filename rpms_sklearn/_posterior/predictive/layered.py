@@ -12,15 +12,14 @@ from ..._model.layered_arrays import (
     MAX_SCORE,
     Factors,
     Features,
-    LayeredPrior,
 )
 from ..._model.predictor import FIRST, Summands, add_column, add_summand, load_summands
 from ..._model.prior_predictive import log_prior_predictive
 from ..._sampler.updates.rows import fill
 from ..._tables.rows import Rows
 from ..._typing import Array
-from ..draws import LayeredDraws
-from ..local_effects import linear_coef, owners, summands_of
+from ..draws import LayeredDraws, owners
+from ..regressions import LayeredRegressions
 from .mixture import Completed, Filled, Warps
 
 _PLACES = np.arange(float(WIDTH))
@@ -56,16 +55,23 @@ class LayeredComponents:
     P(c | x) ∝ n_c p(x | profile_c), or α p0(x) for a new cluster.
     """
 
-    def __init__(self, draws: LayeredDraws, prior: LayeredPrior) -> None:
-        self._draws = writable(draws._replace(coef=linear_coef(prior, draws)))
-        self._profile = prior.profile
-        summands = summands_of(prior, draws)
+    def __init__(self, regressions: LayeredRegressions) -> None:
+        prior, draws, summands = regressions.prior, regressions.draws, regressions.summands
+        self._draws = writable(draws._replace(coef=regressions.coef))
+        self._profile, self._starting_cuts = prior.profile, prior.cuts
         bases = _Bases(prior.products.factors, summands, prior.features, prior.shape.spread_terms)
         self._bases, draw = writable(bases), owners(draws.starts)
         self.starts, self.precision = self._draws.starts, draws.precision
         self.wide_share, self.has_spread = draws.wide_share[draw], bool(draws.spread.any())
         self._unit_terms, self.has_units = prior.units.terms, prior.units.n_units > 0
         self.warps = Warps.of(writable(prior.shape.knots), draws.turns[:, draw])
+
+    def cuts(self, bounds: Array) -> Array:
+        """Warp the bounds, or replace each starting cut point between classes by the draw's own."""
+        if not len(self._starting_cuts):
+            return self.warps.apply(bounds)[0]
+        own = self._draws.cuts[np.searchsorted(self._starting_cuts[:-1], bounds)]
+        return np.where(np.isinf(bounds)[:, None], bounds[:, None], own)[:, owners(self.starts)]
 
     def fill(self, rows: Completed, draws: range, out: Filled) -> None:
         """Write those draws' columns; see ``DrawnComponents``."""

@@ -105,5 +105,8 @@ class DrawnComponents(Protocol):
     has_spread: bool
     has_units: bool
 
+    def cuts(self, bounds: Array) -> Array:
+        """Return values on the model's scale as each component has them, along a second axis."""
+
     def fill(self, rows: Completed, draws: range, out: Filled) -> None:
         """Write those draws' columns, and leave the others alone."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.ensemble import ExtraTreesRegressor
 
-from .._typing import Array
+from ..._typing import Array
 
 _N_TREES, _LEAF_ROWS = 24, 5
 _MOST_KNOWN, _MOST_DISTINCT = 2000, 4000  # Rows that grow the trees, and gaps told apart.

@@ -27,6 +27,7 @@ LAYERS = [
     "_estimators",
     "datasets",
     "__init__",
+    "_analysis",
     "__main__",
 ]
 ROOT = Path(rpms_sklearn.__file__).parent
@@ -75,3 +76,9 @@ def test_imports_point_one_way():
 def test_no_modules_import_each_other():
     order = graphlib.TopologicalSorter({module: imports(module) for module in MODULES})
     assert set(order.static_order()) == set(MODULES)  # A circle raises an error that lists it.
+
+
+def test_the_analysis_uses_public_names():
+    users = [m for m in MODULES if layer(m) == "_analysis" and not m.endswith(".scale")]
+    used = {layer(other) for module in users for other in imports(module)}
+    assert used == {"__init__", "datasets", "plotting", "_analysis", "_typing"}

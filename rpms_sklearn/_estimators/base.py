@@ -28,9 +28,11 @@ from .._model.problem import make_problem
 from .._posterior import convergence, diagnostics, effects
 from .._posterior.agreement import warn_of_disagreement
 from .._posterior.designs import Design
+from .._posterior.draws import by_chain
 from .._posterior.groups.findings import find
 from .._posterior.groups.summary import GroupSummary, summarize
 from .._posterior.groups.terms import read_reference
+from .._posterior.measures import read_quantity
 from .._posterior.partitions import uncertainty as partition_uncertainty
 from .._posterior.partitions.summary import ClusterSummary
 from .._posterior.predictive.distribution import Predictive
@@ -375,18 +377,28 @@ class BaseMixture(EffectsMixin, BaseEstimator):
             rows = positions.astype(np.intp)
         return partition_uncertainty.similarity(labels, rows)
 
-    def gelman_rubin(self) -> dict[str, float]:
+    def gelman_rubin(self, X: Table = None) -> dict[str, float]:
         """Return the classic Gelman-Rubin statistic of each trace, which the paper uses.
 
         It neither splits nor ranks the chains, so it misses faults that `rhat_` finds.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features), default=None
+            Add "probability[i]", for row i's P(y > the default threshold) in the kept draws.
 
         Returns
         -------
         dict of float
             NaN with a single chain.
         """
-        self._fitted()
-        return {name: convergence.rhat(trace, "classic") for name, trace in self.trace_.items()}
+        fit, traces = self._fitted(), dict(self.trace_)
+        if X is not None:
+            quantity = read_quantity(fit.problem, self._threshold(None))
+            batches, kept = quantity.by_draw(self._predictive(X)), by_chain(fit.draws)
+            found = {i: own[kept] for batch in batches for i, own in zip(*batch, strict=True)}
+            traces |= {f"probability[{i}]": found[i] for i in sorted(found)}
+        return {name: convergence.rhat(trace, "classic") for name, trace in traces.items()}
 
     def to_arviz(self, *, log_likelihood: bool = True, per_term: bool = False) -> Any:
         """Export the kept draws to ArviZ.

@@ -6,18 +6,26 @@ import numpy as np
 
 from .._optional import require
 from .._posterior.diagnostics import named_traces
+from .._posterior.draws import by_chain
 from .._posterior.predictive.own_rows import pointwise_log_likelihood
 from .._sampler.flat.sweep import MAIN_TRACES
 from .fit import Fit
 from .length import MAX_BYTES
+
+# Of each family of traces.
+_DIMENSIONS = {
+    "effect": "term",
+    "prediction": "traced_row",
+    "unit_sd": "unit_sd_term",
+    "unit_correlation": "unit_correlation_term",
+}
 
 
 def to_arviz(fit: Fit, log_likelihood: bool, per_term: bool) -> Any:
     """Export the kept draws, so that the posterior and the log-likelihood line up."""
     arviz, xarray = require("arviz", "to_arviz"), require("xarray", "to_arviz")
     problem, draws = fit.problem, fit.draws
-    by_chain = [np.flatnonzero(draws.chain == chain) for chain in np.unique(draws.chain)]
-    kept = np.array([indices[: min(map(len, by_chain))] for indices in by_chain])
+    kept = by_chain(draws)
     traces = named_traces(
         problem, fit.trace[draws.chain[kept], draws.sweep[kept] - fit.burn_in - 1]
     )
@@ -28,13 +36,11 @@ def to_arviz(fit: Fit, log_likelihood: bool, per_term: bool) -> Any:
     sides = {"bound": ["lower", "upper"]} if problem.y.ndim == 2 else {}  # Of a censored time.
     y_dims = ("row", *sides)
     posterior = xarray.Dataset({name: (dims, traces[name]) for name in MAIN_TRACES}, coords)
-    for name in ("sparsity", "slab_precision") if per_term else ():
-        keys = [key for key in traces if key.startswith(f"{name}[")]
-        posterior.coords["term"] = [key[len(name) + 1 : -1] for key in keys]
-        posterior[name] = ((*dims, "term"), np.stack([traces[key] for key in keys], axis=-1))
-    for name in ("effect", "prediction", "unit_sd", "unit_correlation"):
+    dimensions = _DIMENSIONS | dict.fromkeys(
+        ("sparsity", "slab_precision") if per_term else (), "term"
+    )
+    for name, dim in dimensions.items():
         if keys := [key for key in traces if key.startswith(f"{name}[")]:
-            dim = {"effect": "term", "prediction": "traced_row"}.get(name, f"{name}_term")
             posterior.coords[dim] = [key[len(name) + 1 : -1] for key in keys]
             posterior[name] = ((*dims, dim), np.stack([traces[key] for key in keys], axis=-1))
     groups = {

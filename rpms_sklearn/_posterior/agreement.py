@@ -7,14 +7,14 @@ from .._tables.notices import warn
 from .._typing import Array
 from .convergence import rhat
 
-RHAT_LIMIT = 1.1
+_RHAT_LIMIT = 1.1  # The customary one.
 
 
 def _chains_differ(values: Array, chain: Array) -> bool:
     """Say whether R-hat is too high for a figure of each kept draw, given each one's chain."""
     parts = [values[chain == index] for index in np.unique(chain)]
     length = min(map(len, parts))
-    return rhat(np.array([part[-length:] for part in parts])) > RHAT_LIMIT
+    return rhat(np.array([part[-length:] for part in parts])) > _RHAT_LIMIT
 
 
 def disputed_range(values: Array, chain: Array) -> tuple[float, float] | None:

@@ -200,3 +200,9 @@ def over_rows(draws: AnyDraws, values: Array) -> Array:
     """Return each draw's average over the training rows of a figure of each component."""
     sizes, starts = draws.sizes, draws.starts[:-1]
     return np.asarray(np.add.reduceat(sizes * values, starts) / np.add.reduceat(sizes, starts))
+
+
+def by_chain(draws: AnyDraws) -> Array:
+    """Return the positions of equally many draws of each chain, with a line for each."""
+    own = [np.flatnonzero(draws.chain == chain) for chain in np.unique(draws.chain)]
+    return np.array([places[: min(map(len, own))] for places in own])

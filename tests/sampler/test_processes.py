@@ -173,8 +173,11 @@ def test_command_line(tmp_path, monkeypatch, capsys):
     assert max(scores["RPMS"], scores["Default"]) < scores["Base rate"] - 0.02
     assert scores["RPMS"] < scores["SSP"]
     assert sum(line.endswith("alpha, noise, sparsity, slab, P(y > t).") for line in lines) == 2
-    assert not any("; not in " in line or line.startswith("Default: ") for line in lines)
-    assert any(line.startswith("Clusters of RPMS that hold in all chains: 0, 1") for line in lines)
+    assert not [line for line in lines if "; not in " in line or "chains disagree after" in line]
+    assert [line[:10] for line in lines if ", stability " in line][:2] == [
+        "Cluster 0:",
+        "Cluster 1:",
+    ]
     means = [float(line.split()[-1]) for line in lines if ", mean HbA1c (%) " in line]
     assert len(means) >= 8
     assert 5 < min(means) < 6 < 7 < max(means) < 10

@@ -31,7 +31,7 @@ def fit_gaps(terms: Rows, layout: Layout, arms: range) -> GapPrior:
     fits: list[Regression] = []
     local: list[Array] = []  # The tables of quantiles that belong to single gaps.
     places, n_terms = [], int(layout.width[gappy].sum())
-    for column in gappy:
+    for column in gappy.tolist():
         own, forest = table.fit(column)
         if forest is None:
             places.append(np.full(len(table.gap_rows(column)), len(fits)))

@@ -1,4 +1,4 @@
-"""The sentences with which a summary opens: how many groups there are, and how far to trust that."""
+"""A summary's opening sentences: how many groups there are, and how far to trust that."""
 
 import numpy as np
 

@@ -1,9 +1,13 @@
 """Running cases, hearing warnings, timing and printing."""
 
 import argparse
+import os
+import subprocess
+import sys
 import time
 import warnings
 from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -27,10 +31,10 @@ def chosen(description: str, names: Collection[str], on_request: Collection[str]
     return given or [name for name in names if name not in on_request]
 
 
-def run_parts(description: str, *parts: Callable, on_request: Collection[Callable] = ()) -> None:
-    """Call the functions named on the command line, or else all but those on request."""
-    by_name = {part.__name__: part for part in (*parts, *on_request)}
-    for name in chosen(description, by_name, [part.__name__ for part in on_request]):
+def run_parts(description: str, *parts: Callable) -> None:
+    """Call the functions named on the command line, or else all."""
+    by_name = {part.__name__: part for part in parts}
+    for name in chosen(description, by_name):
         by_name[name]()
 
 
@@ -72,3 +76,10 @@ def print_targets(*targets: tuple[str, Any, bool]) -> None:
 
 def share(flags: Any) -> str:
     return f"{int(sum(flags))} of {len(flags)}"
+
+
+def output(code: str, *args: str, **environment: str) -> str:
+    """Run code in a fresh process, and return what it printed."""
+    command = [sys.executable, "-W", "ignore", "-c", code, *args]
+    root = Path(__file__).parents[1]
+    return subprocess.check_output(command, cwd=root, env=os.environ | environment, text=True)

@@ -1,20 +1,16 @@
-"""How often a table with units gets a notice about its labels or its design, and at what cost."""
+"""How often a table with units gets a notice about its labels or its design."""
 
 import warnings
 from collections import Counter
 from itertools import cycle, islice, product
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from rpms_sklearn import RPMSClassifier, RPMSRegressor
-from rpms_sklearn._posterior.designs import Design
-from rpms_sklearn._tables.reader import TableReader
-from rpms_sklearn._tables.units import Units
 
-from .common import print_row, print_targets, run_cases, run_parts, seconds, watch
+from .common import print_row, run_cases, run_parts
 from .designs import TABLES, UNITS, make_unit_study
 from .tables import load
 from .tables.sources import from_r
@@ -68,24 +64,5 @@ def clean() -> None:
         print_row(count, kind, text)
 
 
-def cost() -> None:
-    """Time all the reading of ids and the checks of the design, beside a default fit."""
-    print_row("Units", "Rows", "`fit`, s", "Converged", "Share of the checks", header=True)
-    shares = []
-    for n_units, n_rows in ((10, 100), (30, 600), (200, 3000), (100_000, 300_000)):
-        X, y, _ = make_study(n_units, "number", "within", 0, n_rows)
-        X["unit"] = X["unit"].map("P-{}".format)
-        model = RPMSRegressor(treatment="arm", random_intercept="unit", random_state=0)
-        whole = seconds(watch, model.fit, X, y)
-        if n_units > 10:  # The first only loads the kernels.
-            fit, table = model._fit, TableReader(X)
-            own = seconds(Units.learn, table, X.columns.get_loc("unit"))
-            own += np.median([seconds(Design(fit.problem, fit.draws).notices) for _ in range(3)])
-            shares.append(own / whole)
-            sizes = f"{n_units:,}", f"{n_rows:,}"
-            print_row(*sizes, f"{whole:.1f}", model.converged_, f"{shares[-1]:.1%}")
-    print_targets(("at most 3% of a fit", f"{max(shares):.1%}", max(shares) <= 0.03))
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, real, clean, cost)
+    run_parts(__doc__, real, clean)

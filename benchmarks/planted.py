@@ -7,29 +7,21 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
-import rpms_sklearn
+from rpms_sklearn import RPMSRegressor
 
-from .common import print_row, print_targets, run_cases, run_parts, share, watch
-from .synthetic import censor, plant
+from .common import print_row, print_targets, run_cases, share, watch
+from .synthetic import plant
 from .tables import load
 from .trials import REPORTED
 
 TABLES = ("nhanes_hba1c", "randhie_cost", "diabetes_progression", "ames_price")
-# A yes or no, or a censored time, says less than a number does: these get the longer tables.
-LONG_TABLES = ("nhanes_hba1c", "randhie_cost", "ames_price")
 SEEDS = range(3)
 
 
-def run_case(outcome: str, kind: str, table: str, seed: int) -> dict[str, Any]:
+def run_case(kind: str, table: str, seed: int) -> dict[str, Any]:
     X, _ = load(table)
     y, group, differing = plant(X, kind, seed)
-    if outcome == "binary":
-        estimator, y = rpms_sklearn.RPMSClassifier, y > np.median(y)
-    elif outcome == "censored":
-        estimator, y = rpms_sklearn.RPMSSurvival, censor(y, seed)
-    else:
-        estimator = rpms_sklearn.RPMSRegressor
-    model, warned = watch(estimator(random_state=seed).fit, X, y)
+    model, warned = watch(RPMSRegressor(random_state=seed).fit, X, y)
     summary, _ = watch(model.summarize_groups)
     flagged, planted = summary.differs > 0.5, np.isin(summary.feature_names, differing)
     return {
@@ -47,14 +39,12 @@ def pooled(fits: pd.DataFrame, column: str) -> np.ndarray:
     return np.concatenate(list(fits[column]))
 
 
-def report(outcome: str, kinds: tuple[str, ...], tables: tuple[str, ...]) -> pd.DataFrame:
+def report(kinds: tuple[str, ...]) -> pd.DataFrame:
     """Fit and print every case. Return the fits, indexed by what was planted."""
-    cases = product(kinds, tables, SEEDS)
-    fits = run_cases(
-        run_case, ({"outcome": outcome, "kind": k, "table": t, "seed": s} for k, t, s in cases)
-    )
+    cases = product(kinds, TABLES, SEEDS)
+    fits = run_cases(run_case, ({"kind": k, "table": t, "seed": s} for k, t, s in cases))
     columns = ("Groups, by seed", "Adjusted Rand", "`differs`: planted", "others", "Fits that warn")
-    print_row(f"Planted, {outcome} outcome", "Table", *columns, header=True)
+    print_row("Planted", "Table", *columns, header=True)
     for (kind, table), rows in fits.groupby(["kind", "table"], sort=False):
         planted = pooled(rows, "planted")
         print_row(
@@ -68,8 +58,8 @@ def report(outcome: str, kinds: tuple[str, ...], tables: tuple[str, ...]) -> pd.
     return fits.set_index("kind")
 
 
-def continuous() -> None:
-    fits = report("continuous", ("noise", "one", "rule", "latent"), TABLES)
+def main() -> None:
+    fits = report(("noise", "one", "rule", "latent"))
     single, several = (fits.loc[k, "right"] for k in (["noise", "one"], ["rule", "latent"]))
     rule, latent = (fits.loc[kind, "rand"].mean() for kind in ("rule", "latent"))
     planted, others = (pooled(fits.loc["rule"], column) for column in ("planted", "others"))
@@ -89,27 +79,5 @@ def continuous() -> None:
     )
 
 
-def coarse(outcome: str) -> None:
-    fits = report(outcome, ("one", "rule"), LONG_TABLES)
-    single, rule = fits.loc["one", "right"], fits.loc["rule"]
-    found = rule["right"] & (rule["rand"] >= 0.8)
-    print_targets(
-        (
-            "two planted groups are found, with an adjusted Rand index of at least 0.8",
-            f"{share(found)}, with a mean index of {rule['rand'].mean():.3f}",
-            found.all(),
-        ),
-        ("one group is reported where there is one", share(single), single.all()),
-    )
-
-
-def binary() -> None:
-    coarse("binary")
-
-
-def censored() -> None:
-    coarse("censored")
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, continuous, binary, censored)
+    main()

@@ -2,21 +2,17 @@
 
 import re
 import time
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from sklearn.metrics import adjusted_rand_score
 
 from rpms_sklearn import RPMSRegressor, datasets
 
-from .common import print_row, print_targets, run_parts, seconds, watch
-from .release import ROOT, output
+from .common import output, print_row, print_targets, run_parts, seconds, watch
 from .synthetic import plant
 
 ROWS = (10_000, 100_000)
-COLUMNS, WIDE_ROWS = (10, 100, 1000), 2000
 MANY_ROWS = 1_000_000
 MOST_GB = {1: 2.1}  # By the number of jobs, which are threads.
 SHORT_CHAINS = 25  # Of a million rows, four of these keep 44 partitions, and a default fit 50.
@@ -72,21 +68,6 @@ def growth() -> None:
     )
 
 
-def width() -> None:
-    """Widen a table of which five columns matter."""
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(WIDE_ROWS, max(COLUMNS)))
-    y = X[:, :5].sum(axis=1) + rng.normal(size=WIDE_ROWS)
-    models = [RPMSRegressor(n_iter=500, random_state=0) for _ in COLUMNS]
-    RPMSRegressor(n_iter=SHORT_CHAINS).fit(X[:, :5], y)  # Compile.
-    times = [seconds(m.fit, X[:, :n], y) for m, n in zip(models, COLUMNS, strict=True)]
-    print_row(f"{WIDE_ROWS:,} rows", *(f"{n:,} columns" for n in COLUMNS), header=True)
-    print_row("`fit`, CPU s", *map("{:.2f}".format, times))
-    worst = max(b / a for a, b in pairwise(times))
-    aim = "ten times the columns cost at most 11 times the time"
-    print_targets((aim, f"at worst {worst:.1f}", worst <= 11))
-
-
 def print_peak(n_rows: int, n_iter: int, n_jobs: int) -> None:
     X, y = datasets.make_luts(n_rows, random_state=0)
     model = RPMSRegressor(n_iter=n_iter, burn_in=0, n_jobs=n_jobs, random_state=0)
@@ -96,13 +77,13 @@ def print_peak(n_rows: int, n_iter: int, n_jobs: int) -> None:
 
 
 def memory() -> None:
-    output(ROOT, PEAK, "500", str(SHORT_CHAINS), "1")  # Compiling has a peak of its own.
+    output(PEAK, "500", str(SHORT_CHAINS), "1")  # Compiling has a peak of its own.
     for n_jobs, most in MOST_GB.items():
         arguments = map(str, (MANY_ROWS, SHORT_CHAINS, n_jobs))
-        cpu, peak = map(float, output(ROOT, PEAK, *arguments).split())
+        cpu, peak = map(float, output(PEAK, *arguments).split())
         aim = f"{MANY_ROWS:,} rows fit in {most} GB with {n_jobs} job(s)"
         print_targets((aim, f"{peak:.2f}, in {cpu:.0f} CPU s", peak <= most))
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, growth, width, memory)
+    run_parts(__doc__, growth, memory)

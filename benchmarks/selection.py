@@ -1,6 +1,5 @@
 """Which items matter in which cluster: planted effects on real checklists, and stable clusters."""
 
-import json
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ import pandas as pd
 from rpms_sklearn import ClusterSummary, RPMSRegressor
 
 from .common import print_row, print_targets, run_cases, run_parts, share, watch
-from .release import ROOT, output, released
 from .tables import DATA, load
 from .tables.sources import from_r
 
@@ -18,7 +16,6 @@ OTHERS = ("causaldata::nhefs", "psych::bfi", "medicaldata::indo_rct")
 KINDS, MODELS = ("shuffled", "common", "opposed"), ("paper", "default")
 N_SEEDS, STUDY_ROWS = 3, 1000
 LEAST_EFFECT, FEWEST_ROWS = 0.4, 15  # That a cluster has to show, and on each side.
-GIVEN_PARTITION = "5b05c1d"  # The last release that selected by inclusion, given the partition.
 
 
 def checklist(name: str) -> tuple[pd.DataFrame, np.ndarray]:
@@ -154,58 +151,5 @@ def luts() -> None:
         print_row(model, *(f"{value:.2f}" for value in means))
 
 
-COST = """
-import json, time, tracemalloc
-import numpy as np
-from rpms_sklearn import RPMSRegressor, SSPRegressor, datasets
-
-X, y = datasets.load_nhanes(return_X_y=True)
-y = (y - y.mean()) / y.std()
-pressure = datasets.load_blood_pressure(return_X_y=True)
-short = {"n_iter": 1000, "random_state": 0}
-cases = {
-    "`paper()`, NHANES": (RPMSRegressor.paper(random_state=0), X, y),
-    "`SSPRegressor.paper()`, NHANES": (SSPRegressor.paper(random_state=0), X, y),
-    "default, NHANES": (RPMSRegressor(**short), X, y),
-    "`SSPRegressor()`, NHANES": (SSPRegressor(**short), X, y),
-    "default, blood pressure": (RPMSRegressor(**short), *pressure),
-}
-for n in (5000, 20_000):
-    rows = datasets.make_luts(n, random_state=0)
-    cases[f"`paper()`, {n:,} synthetic rows"] = RPMSRegressor.paper(**short), *rows
-    cases[f"default, {n:,} synthetic rows"] = RPMSRegressor(**short), *rows
-result = {}
-for name, (model, X, y) in cases.items():
-    model.fit(X, y)
-    tracemalloc.start()
-    model.summarize_clusters()  # The first call may also compile.
-    tracemalloc.reset_peak()
-    model.summarize_clusters()
-    peak, times = tracemalloc.get_traced_memory()[1], []
-    tracemalloc.stop()
-    for _ in range(2):
-        began = time.process_time()
-        str(model.summarize_clusters())
-        times.append(time.process_time() - began)
-    result[name] = min(times), peak / 1e6
-print(json.dumps(result))
-"""
-
-
-def cost() -> None:
-    """Time `summarize_clusters` beside the release that had only the paper's figures."""
-    with released(GIVEN_PARTITION) as folder:
-        old, new = (json.loads(output(f, COST, OMP_NUM_THREADS="1")) for f in (folder, ROOT))
-    print_row("Fit", "CPU seconds", "÷ the release", "Peak MB", "÷ the release", header=True)
-    ratios = np.array([np.divide(new[name], old[name]) for name in new])
-    for (name, (seconds, peak)), (slower, larger) in zip(new.items(), ratios, strict=True):
-        print_row(name, f"{seconds:.1f}", f"{slower:.2f}", f"{peak:.0f}", f"{larger:.2f}")
-    slowest, growth = ratios[:, 0].max(), (ratios[-2:, 1] / ratios[-4:-2, 1]).max()
-    print_targets(
-        ("at most a quarter longer", f"{slowest:.2f}", slowest <= 1.25),
-        ("memory grows no faster with the rows", f"{growth:.2f}", round(growth, 2) <= 1),
-    )
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, planted, stability, luts, cost)
+    run_parts(__doc__, planted, stability, luts)

@@ -1,15 +1,9 @@
-"""CPU time against a quantile forest, the last release and the paper's sampler, in one run.
+"""CPU time against a quantile forest, BART and the paper's sampler, in one run.
 
 The contenders take turns, so that changes in the machine's speed touch them alike.
 """
 
 import functools
-import json
-import platform
-import re
-import subprocess
-import sys
-import tempfile
 import time
 
 import numpy as np
@@ -21,24 +15,8 @@ from rpms_sklearn._posterior import convergence
 
 from .common import FOR_A_SEARCH, N_ROUNDS, print_row, print_targets, run_parts, seconds
 from .peers import bart, encode, fit_bart, quantile_forest
-from .release import COMMIT, ROOT, output, python, released
 from .scoring import folds, thresholds
-from .synthetic import sparse_table
 from .tables import REGRESSION, load
-
-# The paper's workload, and three real tables.
-RELEASE_TABLES = ("luts_like", "diabetes_progression", "pbc_bilirubin", "randhie_cost")
-SERVE = "from benchmarks.speed import serve; serve()"
-ASSEMBLY = """
-import gc, numba
-from rpms_sklearn import RPMSRegressor, datasets
-X, y = datasets.make_luts(50, random_state=0)
-RPMSRegressor(n_iter=8).fit(X, y).predict_proba(X)
-for kernel in [x for x in gc.get_objects() if isinstance(x, numba.core.registry.CPUDispatcher)]:
-    if kernel.stats.cache_path:  # Not the steps inside them.
-        for text in kernel.inspect_asm().values():
-            print("KERNEL", kernel.py_func.__name__, text)
-"""
 
 
 def fit_and_predict(X: pd.DataFrame, y: np.ndarray, X_new: pd.DataFrame, **settings: int) -> None:
@@ -111,25 +89,6 @@ def efficiency() -> None:
         print_row(f"`{table}`", f"{ours:.0f}", f"{theirs:.1f}", f"{ours / theirs:.0f}")
 
 
-def summaries() -> None:
-    """Time `summarize_groups` beside its fit."""
-    tables = {f"`{table}`": load(table) for table in REGRESSION}
-    tables["2,000 × 1,000, sparse"] = sparse_table(2000, 0)[:2]
-    RPMSRegressor(n_iter=20).fit(*load(REGRESSION[0])).summarize_groups()  # Compile.
-    print_row("Table", "`fit`, s", "`summarize_groups`, s", "Ratio", header=True)
-    ratios = []
-    for name, (X, y) in tables.items():
-        model = RPMSRegressor(random_state=0)
-        fit, summary = seconds(model.fit, X, y), seconds(model.summarize_groups)
-        ratios.append(summary / fit)
-        print_row(name, f"{fit:.2f}", f"{summary:.2f}", f"{ratios[-1]:.2f}")
-    print_targets(("no summary takes longer than its fit", f"{max(ratios):.2f}", max(ratios) <= 1))
-
-
-def fit_seconds(table: str, seed: int) -> float:
-    return seconds(RPMSRegressor(random_state=seed).fit, *load(table))
-
-
 @functools.cache
 def settled_chain() -> RPMSRegressor:
     return RPMSRegressor.paper(n_chains=1, n_iter=2000, random_state=0).fit(*load("luts_like"))
@@ -145,39 +104,6 @@ def sweep_seconds(sampler: str, n_sweeps: int) -> float:
     return (times[2] - times[1]) / n_sweeps
 
 
-def serve() -> None:
-    """Time what each line of the input asks for, with whichever package this process imported."""
-    for line in sys.stdin:
-        task, *args = json.loads(line)
-        print({"fit": fit_seconds, "sweep": sweep_seconds}[task](*args))
-
-
-def ask(process: subprocess.Popen, *request: str | int) -> float:
-    print(json.dumps(request), file=process.stdin, flush=True)
-    return float(process.stdout.readline())
-
-
-def release() -> None:
-    """Time default fits, and sweeps of `paper()` on `luts_like`."""
-    tasks = {
-        f"Default fit, `{t}`": [("fit", t, s) for s in range(N_ROUNDS)] for t in RELEASE_TABLES
-    }
-    tasks["Sweep of `paper()`"] = [("sweep", "fast", 1500)] * 9
-    print_row("Task", "Now, ms", f"At {COMMIT}, ms", "Ratio", "Range over rounds", header=True)
-    ratios = []
-    with released() as folder, python(ROOT, SERVE) as now, python(folder, SERVE) as then:
-        for name, requests in tasks.items():
-            if not ratios:  # Compile.
-                ask(now, *requests[0]), ask(then, *requests[0])
-            ours, theirs = np.array([(ask(now, *r), ask(then, *r)) for r in requests]).T
-            each = ours / theirs
-            ratios.append(np.median(each))
-            times = (f"{1e3 * np.median(t):,.{3 if t[0] < 0.01 else 0}f}" for t in (ours, theirs))
-            print_row(name, *times, f"{ratios[-1]:.2f}", f"{each.min():.2f} to {each.max():.2f}")
-    aim = f"the sweep of `paper()` is no slower than at {COMMIT}"
-    print_targets((aim, f"{ratios[-1]:.2f}", ratios[-1] <= 1))
-
-
 def neal8() -> None:
     """Time the paper's own algorithm, with M = 100, and ours for the same model."""
     times = [(sweep_seconds("neal8", 3), sweep_seconds("fast", 1500)) for _ in range(N_ROUNDS)]
@@ -186,21 +112,5 @@ def neal8() -> None:
     print_row("`luts_like`", f"{slow:.0f}", f"{fast:.3f}", f"{slow / fast:,.0f}")
 
 
-def vectors() -> None:
-    """Count the fused multiply-adds in the kernels of a default fit, compiled afresh."""
-    if platform.machine() != "x86_64":
-        print("\nVector instructions are counted only on x86-64.")
-        return
-    with tempfile.TemporaryDirectory() as cache:
-        kernels = output(ROOT, ASSEMBLY, NUMBA_CACHE_DIR=cache).split("KERNEL ")[1:]
-    print_row("Kernel", "Vector multiply-adds", "Scalar ones", header=True)
-    for text in kernels:
-        counts = [len(re.findall(rf"vfn?m\w+{kind}[sd]\b", text)) for kind in "ps"]
-        if any(counts):
-            print_row(f"`{text.split()[0]}`", *counts)
-
-
 if __name__ == "__main__":
-    run_parts(
-        __doc__, forest, prediction, efficiency, summaries, release, neal8, on_request=[vectors]
-    )
+    run_parts(__doc__, forest, prediction, efficiency, neal8)

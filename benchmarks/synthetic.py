@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from sklearn.cluster import KMeans
 
 from .tables import event_times
@@ -55,31 +54,6 @@ def censor(log_time: np.ndarray, seed: int) -> np.ndarray:
     return event_times(log_time <= log_end, np.exp(np.minimum(log_time, log_end)))
 
 
-def sparse_table(n_rows: int, seed: int) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
-    """Return X, y and the mean of y, for 1,000 unrelated columns that are 1 in 1% of the rows.
-
-    Five of them have an effect of 2 and the noise is 1, so that an R² of 0.165 is attainable.
-    """
-    rng = np.random.default_rng(seed)
-    X = rng.random((n_rows, 1000)) < 0.01
-    mean = 2.0 * X[:, :5].sum(axis=1)
-    return sparse.csr_array(X), mean + rng.normal(size=n_rows), mean
-
-
-def _bump(x: np.ndarray, centre: float, width: float) -> np.ndarray:
-    return np.exp(-(((x - centre) / width) ** 2))
-
-
-# For x from 0 to 60, and noise of 10.
-CURVES = {
-    "dip and rebound": lambda x: -120 * _bump(x, 21, 5) + 40 * _bump(x, 32, 4),
-    "narrow peak": lambda x: 120 * _bump(x, 40, 2),
-    "step": lambda x: 80.0 * (x > 37),
-    "three waves": lambda x: 50 * np.sin(np.pi * x / 10),
-    "fast decay": lambda x: 150 * np.exp(-x / 3),
-}
-
-
 class Trial(NamedTuple):
     """A table with a column "arm", its outcome, and what was planted in it."""
 
@@ -110,17 +84,3 @@ def add_treatment(X: pd.DataFrame, y: np.ndarray, shape: str, seed: int) -> Tria
     arm = rng.integers(0, 2, len(y))
     unrounded = y + np.median(np.diff(np.unique(y))) * rng.uniform(-0.5, 0.5, len(y))
     return Trial(X.assign(arm=arm), unrounded + benefit * arm, benefit, name, error)
-
-
-def confound(X: pd.DataFrame, seed: int, gaps: float) -> tuple[pd.DataFrame, np.ndarray]:
-    """Return 400 rows of a dozen columns that decide both an "arm" and y. The arm does nothing."""
-    rng = np.random.default_rng(seed)
-    numbers = X.select_dtypes("number").dropna(axis=1)
-    numbers = numbers.iloc[rng.permutation(len(X))[:400]].reset_index(drop=True)
-    varied = [name for name in numbers if numbers[name].value_counts().iloc[0] < 360]
-    table = numbers[rng.permutation(varied)[:12]]
-    score = ((table - table.mean()) / table.std()).clip(-3, 3).to_numpy().sum(axis=1)
-    score /= score.std()
-    arm = rng.random(400) < 1 / (1 + np.exp(-1.2 * score))
-    y = 0.6 * score + rng.normal(size=400)
-    return table.mask(rng.random(table.shape) < gaps).assign(arm=1 * arm), y

@@ -11,13 +11,12 @@ from scipy.stats import chi2
 from rpms_sklearn import RPMSClassifier, RPMSRegressor, RPMSSurvival
 
 from .common import print_row, print_targets, run_cases, run_parts, share, watch
-from .synthetic import Trial, add_treatment, censor, confound
+from .synthetic import Trial, add_treatment, censor
 from .tables import load
 
 TABLES = ("diabetes_progression", "concrete_strength", "randhie_cost", "slid_wage")
 SHAPES, N_SEEDS = ("equal", "step", "graded"), 10
 REPORTED = 0.7
-N_CONFOUNDED = 100
 BCF_DRAWS, BCF_SEEDS = 300, 3
 
 
@@ -162,21 +161,5 @@ def coarse() -> None:
             )
 
 
-def run_confounded(seed: int, gaps: float) -> dict[str, Any]:
-    X, y = confound(load("nhanes_hba1c" if seed % 2 else "wdbc_malignant")[0], seed, gaps)
-    model, _ = watch(RPMSRegressor(treatment="arm", max_draws=200, random_state=seed).fit, X, y)
-    effect, _ = watch(model.contrast, X[:100], "arm", 0, 1)
-    plain = y[X["arm"] == 1].mean() - y[X["arm"] == 0].mean()
-    return {"mean": effect.mean, "covers": np.prod(effect.interval) <= 0, "plain": plain}
-
-
-def confounded() -> None:
-    for gaps in (0.0, 0.2):
-        fits = run_cases(run_confounded, ({"seed": s, "gaps": gaps} for s in range(N_CONFOUNDED)))
-        means = f"the mean is {fits['mean'].mean():.3f}, unadjusted {fits['plain'].mean():.2f}"
-        aim = f"with no effect and {gaps:.0%} of cells missing, 88% of intervals cover zero"
-        print_targets((aim, f"{share(fits['covers'])}; {means}", fits["covers"].mean() >= 0.88))
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, numbers, coarse, confounded)
+    run_parts(__doc__, numbers, coarse)

@@ -12,7 +12,7 @@ from .._sampler.runner import Schedule
 from .fit import Fit
 from .length import MAX_BYTES, Length
 
-_TYPICAL_CLUSTERS = 20
+_TYPICAL_CLUSTERS = 20  # To reckon memory by, before any are drawn.
 
 
 def check_request(

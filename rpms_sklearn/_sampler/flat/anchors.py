@@ -11,8 +11,8 @@ from .state import State
 from .workspace import N_RANKS, Workspace
 
 _MISFIT = 6.0  # A row this many nats below its cluster's average is always taken as an anchor.
-_LEAST_LOG_CHANCE = -4.0
-_ROUNDS = 5
+_LEAST_LOG_CHANCE = -4.0  # Or scattering a cluster of well-fitted rows would be as rare.
+_ROUNDS = 5  # Of doubling, which grow a seed to 40 rows.
 
 
 @step

@@ -87,7 +87,7 @@ def is_due(clock: int, period: int) -> bool:
     return period > 0 and clock % period == 0
 
 
-_SHORT_ROWS, _LONG_ROWS = 600, 1500
+_SHORT_ROWS, _LONG_ROWS = 600, 1500  # Below the first a turn is cheap, and above the second dear.
 _MANY_COMPONENTS = 5  # Each adds coefficients to a turn, and is then known mostly by its gate.
 _GAP_ROWS = 50_000.0  # Over the rows, the gaps to update in a sweep: short tables need more.
 _TERMS_PER_CANDIDATE = 16.0  # In a wide table, each term is tried every so many turns.

@@ -17,7 +17,8 @@ _DOUBT = 0.15  # Scores are jittered by this share, so that seeds try different 
 _STEP_PLACES = np.array([0.15, 0.35, 0.5, 0.65, 0.85])  # Among the cuts of a step.
 _MARK_COST = 25.0  # The score that a split along a yes/no term with an effect must pass.
 _LEAST_VARIANCE = 0.05  # Directions in which terms nearly cancel are not magnified further.
-_LEAST_SPREAD, _K_MEANS_STARTS, _K_MEANS_STEPS = 0.4, 6, 12
+_LEAST_SPREAD = 0.4  # By which k-means scales a term. A rare category would get its own group.
+_K_MEANS_STARTS, _K_MEANS_STEPS = 6, 12  # Few, since sweeps then refine the groups.
 _MOST_PARTITIONS, _SAME_PARTITION = 3, 0.9  # For each number of groups; by the rows that agree.
 _TELLING = 0.3  # The share of a gate's largest slope, below which a slope is left out.
 _STEEPNESS = 4.0  # Of the new gate, over the distance between its two sides.
@@ -89,7 +90,6 @@ def find_profile_groups(engine: Engine, counts: tuple[int, ...]) -> list[Profile
     features, (terms, table) = engine.prior.features, _some_terms(engine)
     is_open = np.isin(terms, features.term[features.kind != TREATMENT_GATE])
     table = table[:, is_open] - table[:, is_open].mean(axis=0)
-    # A rare category would otherwise get a group of its own.
     spread, found = np.maximum(table.std(axis=0), _LEAST_SPREAD), []
     whole, linear = (table / spread).astype(np.float32), features.term_starts[terms[is_open]]
     # Many categories can drown the other columns, so those are also tried alone.

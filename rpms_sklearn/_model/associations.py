@@ -54,12 +54,8 @@ def find_associations(statistics: Rows, prior: ProfilePrior, y: Array) -> Associ
 
 def _categories(statistics: Rows, prior: ProfilePrior) -> tuple[sparse.csc_array, Array]:
     """Return the categories' values and columns. Gaps hold the mean, so as not to correlate."""
-    starts, indices, values = statistics
-    n_rows, n_columns, widths = len(starts) - 1, len(prior.continuous), np.diff(prior.starts)
-    table = sparse.csr_array(
-        (values, indices.astype(int), starts.astype(int)), (n_rows, prior.starts[-1] + n_columns)
-    ).tocsc()
-    owner = prior.owner
+    n_rows, n_columns, widths = statistics.n_rows, len(prior.continuous), np.diff(prior.starts)
+    table, owner = statistics.matrix(prior.starts[-1] + n_columns).tocsc(), prior.owner
     listed = np.union1d(np.flatnonzero(~prior.continuous[owner]), prior.starts[:-1])
     # The sum of a categorical column's indicators stands for its reference category.
     categorical = np.flatnonzero(~prior.continuous & (widths > 1))

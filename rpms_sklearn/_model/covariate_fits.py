@@ -24,7 +24,7 @@ def value_columns(layout: Layout) -> Array:
 
 def dense_samples(terms: Rows, layout: Layout) -> Iterator[tuple[Array, Array]]:
     """Yield the rows' terms and positions, in random batches. The first is the one to fit."""
-    n_rows, n_terms = len(terms.starts) - 1, len(layout.frequency)
+    n_rows, n_terms = terms.n_rows, len(layout.frequency)
     order = np.random.RandomState(0).permutation(n_rows)
     size = max(_MOST_CELLS // n_terms, _FEWEST_ROWS)
     for rows in np.split(order, range(size, n_rows, size)):

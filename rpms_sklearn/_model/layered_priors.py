@@ -89,13 +89,12 @@ def make_layout(encoder: Encoder) -> Layout:
     width = np.array([column.n_value_terms for column in columns])
     gap_term = np.where([column.has_missing for column in columns], first + width, -1)
     width[[column.kind == "constant" for column in columns]] = 0
-    statistic, frequency = np.full(len(columns), -1), np.zeros(encoder.n_terms)
-    statistic[encoder.is_profiled] = encoder.statistic_starts[:-1]
+    frequency = np.zeros(encoder.n_terms)
     for column, start in zip(columns, first, strict=True):
         if len(column.counts) > 1:
             shares = np.divide(column.counts[1:], sum(column.counts))
             frequency[start : start + len(shares)] = shares
-    continuous = np.array([column.kind == "continuous" for column in columns])
+    continuous, statistic = encoder.is_continuous, encoder.first_statistics
     return Layout(first, width, continuous, gap_term, statistic, frequency, VARIANCE_FLOOR)
 
 
@@ -210,7 +209,7 @@ def _unit_prior(params: Mapping[str, Any], encoder: Encoder, units: Units | None
     if units is None:
         return UnitPrior(np.zeros(0, np.int64), np.zeros(0), 0)
     listed = () if params["random_slopes"] is None else params["random_slopes"]
-    sloped = column_positions("random_slopes", listed, [c.name for c in encoder.columns])
+    sloped = column_positions("random_slopes", listed, encoder.names)
     for column in (encoder.columns[index] for index in sloped):
         if column.kind not in ("continuous", "binary"):
             raise ValueError(
@@ -234,7 +233,7 @@ def _allowed(scores: Scores, factors: Factors, may_act: Array, params: Mapping[s
 def _open_terms(params: Mapping[str, Any], name: str, encoder: Encoder) -> Array:
     """Say which terms belong to the listed columns, and vary."""
     is_listed = np.zeros(len(encoder.columns), bool)
-    is_listed[column_positions(name, params[name], [c.name for c in encoder.columns])] = True
+    is_listed[column_positions(name, params[name], encoder.names)] = True
     by_term = np.append(False, np.repeat(is_listed, np.diff(encoder.term_starts)))
     return np.asarray(by_term & np.isfinite(encoder.term_scales[1]))
 

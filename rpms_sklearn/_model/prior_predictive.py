@@ -24,14 +24,13 @@ def log_prior_predictive(statistics: Rows, prior: ProfilePrior) -> Array:
     is_x = np.zeros(len(linear), dtype=bool)
     is_x[prior.starts[:-1][prior.continuous]] = True
 
-    result = np.full(len(statistics.starts) - 1, shares.sum())
+    result = np.full(statistics.n_rows, shares.sum())
     for first in range(0, len(result), _BATCH_ROWS):
-        starts = statistics.starts[first : first + _BATCH_ROWS + 1].astype(np.int64)
-        entries = slice(starts[0], starts[-1])
-        indices, values = statistics.indices[entries], statistics.values[entries]
+        stop = min(first + _BATCH_ROWS, len(result))
+        starts, indices, values = statistics.between(first, stop)
         parts, x = linear[indices], np.flatnonzero(is_x[indices])
         spread = values[x + 1] - values[x] ** 2 / (prior.mean_count + 1.0)  # x² follows x.
         parts[x] = -(shape + 0.5) * np.log(rate + 0.5 * spread)
-        rows = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-        result[first : first + _BATCH_ROWS] += np.bincount(rows, parts, len(starts) - 1)
+        rows = np.repeat(np.arange(stop - first), np.diff(starts).astype(np.intp))
+        result[first:stop] += np.bincount(rows, parts, stop - first)
     return result

@@ -72,7 +72,7 @@ def _profile_prior(setting: Any, encoder: Encoder) -> ProfilePrior:
             others, reference = setting
         level_counts[starts[index] : starts[index + 1]] = others
         reference_counts[index] = reference
-    continuous = np.array([column.kind == "continuous" for column in columns], dtype=bool)
+    continuous = encoder.is_continuous[encoder.is_profiled]
     return ProfilePrior(
         starts, continuous, level_counts, reference_counts, NORMAL_MEAN_COUNT, NORMAL_PRECISION
     )

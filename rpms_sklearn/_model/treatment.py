@@ -57,8 +57,7 @@ def treatment_position(params: Mapping[str, Any], encoder: Encoder) -> int | Non
     """Return the position of the treatment's column, or None. Refuse one that cannot serve."""
     if params["treatment"] is None:
         return None
-    names = [column.name for column in encoder.columns]
-    index = column_position("treatment", params["treatment"], names)
+    index = column_position("treatment", params["treatment"], encoder.names)
     column = encoder.columns[index]
     if column.kind == "constant" or 0 in column.counts:
         raise ValueError(
@@ -66,7 +65,7 @@ def treatment_position(params: Mapping[str, Any], encoder: Encoder) -> int | Non
             "rows in at least two arms."
         )
     listed: Sequence[Any] | None = params["grouping_features"]
-    if listed is not None and index in column_positions("grouping_features", listed, names):
+    if listed is not None and index in column_positions("grouping_features", listed, encoder.names):
         raise ValueError(
             f"Column {column.name!r} is the treatment, and is also in grouping_features. Groups "
             "must depend only on what was known before treatment: take it out of that list."

@@ -25,7 +25,7 @@ def give_cautions(encoder: Encoder, terms: Rows) -> None:
 
 def dependent_columns(encoder: Encoder, terms: Rows) -> list[list[int]]:
     """Return the sets of columns that determine each other, as positions."""
-    return dependent_sets(*_values(encoder, terms.take(spread_rows(len(terms.starts) - 1))))
+    return dependent_sets(*_values(encoder, terms.take(spread_rows(terms.n_rows))))
 
 
 def _dependence_caution(encoder: Encoder, terms: Rows) -> str:
@@ -46,7 +46,7 @@ def repeats_caution(encoder: Encoder, terms: Rows) -> str:
     """Return the sentences that say that subjects seem to have several rows each, or ""."""
     if any(column.is_unit for column in encoder.columns):
         return ""
-    n_rows = min(len(terms.starts) - 1, max(_MOST_CELLS // encoder.n_terms, _FEWEST_IN_RUN))
+    n_rows = min(terms.n_rows, max(_MOST_CELLS // encoder.n_terms, _FEWEST_IN_RUN))
     if not (repeats := find_repeats(*_values(encoder, terms.take(np.arange(n_rows))))):
         return ""
     return (
@@ -67,8 +67,7 @@ def name_columns(encoder: Encoder, positions: Sequence[int]) -> str:
 
 def _values(encoder: Encoder, terms: Rows) -> tuple[Array, Array]:
     """Return numbers or category codes with NaN for a gap, and which columns have no order."""
-    values, is_missing = encoder.decode(terms)
-    kinds = np.array([column.kind for column in encoder.columns])
+    values, kinds = encoder.values(terms), np.array([column.kind for column in encoder.columns])
     # A column with one value and gaps is a tick box, whose gaps are its other value.
-    values = np.where(kinds == "constant", is_missing, np.where(is_missing, np.nan, values))
+    values = np.where(kinds == "constant", np.isnan(values), values)
     return np.asfortranarray(values), kinds == "categorical"

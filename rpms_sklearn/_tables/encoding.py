@@ -85,6 +85,16 @@ class Encoder:
             warn(caution)
         return encoder
 
+    @property
+    def names(self) -> list[str]:
+        """The names of the columns."""
+        return [column.name for column in self.columns]
+
+    @property
+    def is_continuous(self) -> Array:
+        """Whether each column is a number."""
+        return np.array([column.kind == "continuous" for column in self.columns])
+
     @cached_property
     def term_names(self) -> list[str]:
         """The names of the terms, without the intercept."""
@@ -116,6 +126,13 @@ class Encoder:
     def statistic_starts(self) -> Array:
         """Profile column c owns statistics ``statistic_starts[c]:statistic_starts[c + 1]``."""
         return np.cumsum([0, *(c.n_statistics for c in self.profile_columns)], dtype=np.int64)
+
+    @property
+    def first_statistics(self) -> Array:
+        """Each column's first statistic, or -1 if it has no profile."""
+        result = np.full(len(self.columns), -1)
+        result[self.is_profiled] = self.statistic_starts[:-1]
+        return result
 
     @cached_property
     def term_scales(self) -> tuple[Array, Array]:
@@ -174,6 +191,11 @@ class Encoder:
         values, is_missing = zip(*map(Column.decode, self.columns, parts), strict=True)
         return np.column_stack(values), np.column_stack(is_missing)
 
+    def values(self, terms: Rows) -> Array:
+        """Return what ``decode`` does as one array, with NaN where missing."""
+        values, is_missing = self.decode(terms)
+        return np.where(is_missing, np.nan, values)
+
     def values_of(self, terms: Rows, index: int) -> Array:
         """Return one column's numbers or category codes in encoded rows, with NaN where missing."""
         first, stop = self.term_starts[index : index + 2]
@@ -211,7 +233,7 @@ class Encoder:
     def is_indicator(self) -> Array:
         """Whether each term is 0 or 1: all are, but for the intercept and the numbers."""
         result = np.arange(self.n_terms) >= self.term_starts[0]
-        result[self.term_starts[:-1][[c.kind == "continuous" for c in self.columns]]] = False
+        result[self.term_starts[:-1][self.is_continuous]] = False
         return result
 
     def by_column(self, reduce: np.ufunc, by_term: Array) -> Array:

@@ -18,6 +18,11 @@ class Rows(NamedTuple):
     indices: Array  # uint16
     values: Array  # float64
 
+    @property
+    def n_rows(self) -> int:
+        """The number of rows. Not for kernels."""
+        return len(self.starts) - 1
+
     def take(self, rows: Array) -> "Rows":
         """Return a copy of some rows."""
         firsts, stops = self.starts[rows].astype(np.int64), self.starts[rows + 1].astype(np.int64)
@@ -36,7 +41,7 @@ class Rows(NamedTuple):
 
         Those are neighbours, and among the ones picked.
         """
-        is_kept, n_rows = ~is_replaced[self.indices], len(self.starts) - 1
+        is_kept, n_rows = ~is_replaced[self.indices], self.n_rows
         starts = self.starts.astype(np.int64)
         kept = np.append(0, np.cumsum(is_kept))[starts]
         before = np.append(0, np.cumsum(is_kept & (self.indices < is_replaced.argmax())))[starts]
@@ -59,7 +64,7 @@ class Rows(NamedTuple):
         """Return the matrix as SciPy's."""
         kind = np.int32 if len(self.values) < 2**31 else np.int64
         parts = self.values, self.indices.astype(kind), self.starts.astype(kind)
-        return sparse.csr_array(parts, (len(self.starts) - 1, width))
+        return sparse.csr_array(parts, (self.n_rows, width))
 
     def dense(self, width: int) -> Array:
         """Return the matrix with its zeros."""

@@ -30,14 +30,12 @@ class ColumnPlaces(NamedTuple):
     def of(cls, encoder: Encoder) -> "ColumnPlaces":
         """Gather what the encoder knows."""
         columns, starts = encoder.columns, encoder.term_starts
-        statistic = np.full(len(columns), -1)
-        statistic[encoder.is_profiled] = encoder.statistic_starts[:-1]
         return cls(
             bool(encoder.intercept),
-            np.array([column.kind == "continuous" for column in columns]),
+            encoder.is_continuous,
             np.where([column.kind == "constant" for column in columns], -1, starts[:-1]),
             np.where([column.has_missing for column in columns], starts[1:] - 1, -1),
-            statistic,
+            encoder.first_statistics,
             *np.array([[c.origin, c.unit, c.centre, c.scale] for c in columns], float).T.copy(),
         )
 

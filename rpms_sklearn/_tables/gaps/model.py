@@ -53,8 +53,7 @@ class GapModel:
         if len(y) > n_donors:
             rows = np.unique(scattered(n_donors, len(y)))
         self._encoder, self._layout = encoder, ColumnPlaces.of(encoder)
-        values, is_missing = encoder.decode(terms.take(rows))
-        self._values, y = np.where(is_missing, np.nan, values), y[rows] - y[rows].mean()
+        self._values, y = encoder.values(terms.take(rows)), y[rows] - y[rows].mean()
         self._features = {
             index: Surrogates.learn(column, self._values[:, index], y)
             for index, column in enumerate(encoder.columns)

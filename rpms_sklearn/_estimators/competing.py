@@ -25,7 +25,7 @@ from .._tables.notices import reworded, warn
 from .._tables.reader import TableReader
 from .._typing import Array, Table
 from .._wording import FEWEST_ROWS
-from .survival import MixtureSurvival, SurvivalFunction, check_curves_fit
+from .survival import MixtureSurvival, check_curves_fit, predict_curves
 
 
 class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
@@ -104,12 +104,7 @@ class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
         rows, seen = self._rows(X), self.unique_times_
         if isinstance(times, bool):
             raise TypeError("times must be numbers. Give return_array by its name.")
-        survival = self._causes.survival
-        if times is None and not return_array:
-            return np.array([SurvivalFunction(rows, i, seen, survival) for i in range(rows.n_rows)])
-        times = seen if times is None else check_numbers("times", times, 0.0)
-        check_curves_fit(rows.n_rows, len(times))
-        return survival(rows, times)
+        return predict_curves(rows, seen, times, return_array, survival=self._causes.survival)
 
     def contrast(
         self,

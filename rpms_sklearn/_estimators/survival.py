@@ -66,6 +66,22 @@ def _cumulative_hazard(survival: Array) -> Array:
     return np.subtract(0.0, values, out=values)[()]
 
 
+def predict_curves(
+    rows: Predictive,
+    seen: Array,
+    times: Table,
+    return_array: bool,
+    curve: type[SurvivalFunction] = SurvivalFunction,
+    survival: _Curves = Predictive.exceedance,
+) -> Array:
+    """Return a curve for each row, or the survival at ``times``, or else at the ``seen`` ones."""
+    if times is None and not return_array:
+        return np.array([curve(rows, i, seen, survival) for i in range(rows.n_rows)])
+    times = seen if times is None else check_numbers("times", times, 0.0)
+    check_curves_fit(rows.n_rows, len(times))
+    return survival(rows, times)
+
+
 def check_curves_fit(n_curves: int, n_times: int) -> None:
     """Refuse an array of curves that this machine's memory cannot hold."""
     n_bytes, memory = 8 * n_curves * n_times, np.inf
@@ -168,18 +184,13 @@ class MixtureSurvival(NumericMixture):
     def _curves(
         self, X: Table, return_array: Any, times: Table, curve: type[SurvivalFunction]
     ) -> Array:
-        """Return a curve for each row, or the survival at some times."""
+        """Return ``predict_curves``, also for times that are given in place of the flag."""
         is_flag = isinstance(return_array, int | np.integer | np.bool_) and return_array in (0, 1)
         if not is_flag and return_array is not None:
             if times is not None:
                 raise TypeError(f"return_array must be True or False; got {return_array!r}.")
             times = return_array
-        rows = self._predictive(X)
-        if times is None and not return_array:
-            return np.array([curve(rows, i, self.unique_times_) for i in range(rows.n_rows)])
-        times = self.unique_times_ if times is None else check_numbers("times", times, 0.0)
-        check_curves_fit(rows.n_rows, len(times))
-        return rows.exceedance(times)
+        return predict_curves(self._predictive(X), self.unique_times_, times, return_array, curve)
 
     def _learn_outcome(
         self, y: Table, n_rows: int, params: Mapping[str, Any], revision: int

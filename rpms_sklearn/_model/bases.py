@@ -19,9 +19,7 @@ def make_curves(columns: Mapping[int, Array]) -> Curves:
     """Place knots at quantiles, given each curved term's known values in ascending order."""
     terms, parts = [], [np.zeros((4, 0))]
     for term, x in columns.items():
-        n_knots = min(MAX_KNOTS, len(x) // _ROWS_PER_KNOT - 1)
-        knots = np.unique(x[np.arange(1, n_knots + 1) * len(x) // max(n_knots + 1, 1)])
-        knots = knots[(knots > x[0]) & (knots < x[-1])]
+        knots = quantile_knots(x, min(MAX_KNOTS, len(x) // _ROWS_PER_KNOT - 1))
         if not len(knots):
             continue
         # Sums over the rows above each knot give its hinge's moments.
@@ -35,6 +33,12 @@ def make_curves(columns: Mapping[int, Array]) -> Curves:
         parts.append(np.array([knots, mean - slope * x.mean(), slope, gain]))
     starts = np.cumsum([part.shape[1] for part in parts], dtype=np.int64)
     return Curves(np.array(terms, np.int64), starts, *np.ascontiguousarray(np.hstack(parts)))
+
+
+def quantile_knots(x: Array, most: int) -> Array:
+    """Return evenly spaced quantiles of ascending values: distinct, and at neither end."""
+    knots = np.unique(x[np.arange(1, most + 1) * len(x) // max(most + 1, 1)])
+    return np.asarray(knots[(knots > x[0]) & (knots < x[-1])])
 
 
 def step_cuts(x: Array, most: int) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .bases import step_cuts
+from .bases import quantile_knots, step_cuts
 from .layered_arrays import FACTOR_REACH, Curves, Factors
 
 _MOST_STEPS, _MOST_HINGES = 255, 12  # Places in a column. A hinge's matters far less.
@@ -152,8 +152,7 @@ def _steps(x: Array) -> Array:
 
 def _hinges(x: Array) -> Array:
     """Return those that rise past a knot, and then those that fall to one, from the last back."""
-    knots = np.unique(x[np.arange(1, _MOST_HINGES + 1) * len(x) // (_MOST_HINGES + 1)])
-    knots, parts = knots[(knots > x[0]) & (knots < x[-1])], []
+    knots, parts = quantile_knots(x, _MOST_HINGES), []
     x = x[:: len(x) // _MOST_ROWS + 1]
     for sign, own in ((1.0, knots), (-1.0, knots[::-1])):
         values = np.maximum(sign * (x - own[:, None]), 0.0)

@@ -108,9 +108,8 @@ def make_layered_prior(
 ) -> tuple[LayeredPrior, Assignment | None]:
     """Build the prior. What the two structures have in common comes from the flat one."""
     layout, has_profiles, terms = make_layout(encoder), len(flat.profile.continuous) > 0, data.terms
-    has_gates = "profile_prior" in params if isinstance(params["rules"], str) else params["rules"]
     if params["grouping_features"] is not None and not (
-        has_gates or params["interactions"] or "profile_prior" in params
+        has_gates(params) or params["interactions"] or "profile_prior" in params
     ):
         raise ValueError(
             "grouping_features would have no effect: SSP has no profiles, and its rules and "
@@ -155,7 +154,7 @@ def make_layered_prior(
             even_terms=spread_terms[is_arm[spread_terms]],
             wide_share=np.array(_WIDE_SHARE),
         )
-    is_gated = (may_group & has_gates) | (is_arm & bool(params["rules"]))
+    is_gated = (may_group & has_gates(params)) | (is_arm & bool(params["rules"]))
     first_price = _FIRST_PRICE + _FIRST_PRICE_PER_COLUMN * (len(encoder.columns) - bool(units))
     prior = LayeredPrior(
         concentration=flat.concentration,
@@ -184,6 +183,11 @@ def make_layered_prior(
         **parts,
     )
     return prior, assignment
+
+
+def has_gates(params: Mapping[str, Any]) -> bool:
+    """Say whether gates may use the grouping columns. With "auto", only those of RPMS do."""
+    return "profile_prior" in params if isinstance(params["rules"], str) else bool(params["rules"])
 
 
 def absent_parts(n_terms: int, n_units: int = 0) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from .._tables.units import Units, unit_position
 from .._typing import Array
 from .arrays import Data, Prior
 from .layered_arrays import LayeredPrior
-from .layered_priors import make_layered_prior
+from .layered_priors import has_gates, make_layered_prior
 from .outcomes import Outcome
 from .overlap import assignment_caution
 from .prior_predictive import log_prior_predictive
@@ -210,8 +210,7 @@ def prior_settings(params: Mapping[str, Any], names: list[str]) -> dict[str, Any
     result = {name: np.asarray(params[name]).tolist() for name in own if name in params}
     if not is_flat:
         rules, treatment = params["rules"], params["treatment"]
-        has_gates = "profile_prior" in params if isinstance(rules, str) else bool(rules)
-        result["rules"] = [has_gates, bool(rules) and treatment is not None]
+        result["rules"] = [has_gates(params), bool(rules) and treatment is not None]
         lists = {
             "treatment": () if treatment is None else [treatment],
             "random_slopes": () if params["random_slopes"] is None else params["random_slopes"],

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._typing import Array, Table
-from .cells import Categories, Key, is_missing_mark, read_objects
+from .cells import Categories, Key, is_missing_mark, key_order, read_objects
 from .censoring import read_times, two_columns
 from .labels import merge_labels, review_labels
 from .notices import Notices
@@ -40,7 +40,7 @@ def read_causes(y: Table, n_rows: int, censored: object, revision: int) -> tuple
             f"y's first column has {len(cells.keys):,} distinct values, which is too many for "
             "causes. The order of the columns is (cause, time)."
         )
-    keys = sorted(set(cells.keys) - {no_event}, key=lambda k: (isinstance(k, str), k))
+    keys = sorted(set(cells.keys) - {no_event}, key=key_order)
     cause = np.array([keys.index(key) if key in keys else -1 for key in cells.keys])[cells.codes]
     bounds = read_times(np.rec.fromarrays([cause >= 0, time], names="event,time"), n_rows)
     rows = review_labels(cells, name, notices, [str(censored)] * (no_event not in cells.keys))[1]

@@ -19,6 +19,7 @@ _MISSING_MARKS = frozenset(
     {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "missing", "?", ".", "-", "--"}
 )
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf(inity)?")
+_LARGEST = 1e150  # Its square is still finite.
 _TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 
 
@@ -96,6 +97,21 @@ def is_missing_mark(key: Key) -> bool:
     return key in _MISSING_MARKS
 
 
+def key_order(key: Key) -> tuple[bool, Key]:
+    """Return what sorts categories: numbers, and then words."""
+    return isinstance(key, str), key
+
+
+def is_null(value: object) -> bool:
+    """Say whether this is None, or one of pandas' two stand-ins for it."""
+    return value is None or type(value).__name__ in ("NAType", "NaTType")
+
+
+def decoded(value: object) -> object:
+    """Return bytes as text, and anything else as it is."""
+    return value.decode(errors="backslashreplace") if isinstance(value, bytes) else value
+
+
 def infinity_error(name: str) -> ValueError:
     """Build the error for a value that no model can use."""
     return ValueError(
@@ -114,18 +130,17 @@ def time_error(name: str) -> TypeError:
 
 def check_finite(values: Array, name: str) -> Array:
     """Return the values, unless one is infinite or nearly so."""
-    if (np.abs(values) > 1e150).any():
+    if (np.abs(values) > _LARGEST).any():
         raise infinity_error(name)
     return values
 
 
 def _key(value: object, name: str) -> Key | None:
-    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+    if is_null(value):
         return None
     if isinstance(value, _TIMES):
         raise time_error(name)
-    if isinstance(value, bytes):
-        value = value.decode(errors="backslashreplace")
+    value = decoded(value)
     if isinstance(value, str):
         text = value.strip().casefold()
         numeral = {"true": "1", "false": "0"}.get(text, text.replace("\N{MINUS SIGN}", "-"))
@@ -134,7 +149,7 @@ def _key(value: object, name: str) -> Key | None:
         value = float(numeral)
     if isinstance(value, numbers.Real | Decimal | np.bool_):
         number = float(value)
-        if abs(number) > 1e150:
+        if abs(number) > _LARGEST:
             raise infinity_error(name)
         return None if math.isnan(number) else number
     if type(value).__name__ == "Interval":  # A category made by pandas.cut.
@@ -153,6 +168,4 @@ def _id_key(value: object) -> str | None:
 
 def as_text(value: object) -> str:
     """Return a value as it is printed."""
-    if isinstance(value, bytes):
-        value = value.decode(errors="backslashreplace")
-    return f"{value:.12g}" if isinstance(value, float) else str(value).strip()
+    return f"{value:.12g}" if isinstance(value, float) else str(decoded(value)).strip()

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._typing import Array, Table
 from .notices import warn
-from .reader import as_array, as_frame, read_numbers
+from .reader import as_array, as_frame, read_numbers, require_y
 
 _FORMS = (
     "Pass a structured array, a data frame or a matrix with two columns: (event, time), or the "
@@ -104,8 +104,7 @@ def _doubt_flag(name: str, flags: Array) -> None:
 
 def two_columns(y: Table, advice: str = _FORMS) -> tuple[list[str], list[Array]]:
     """Return the names and the values of y's two columns."""
-    if y is None:
-        raise ValueError("This estimator requires y to be passed, but the target y is None.")
+    require_y(y)
     if (frame := as_frame(y, "y")) is not None:
         names, columns = frame.columns, [as_array(c.to_native()) for c in frame.iter_columns()]
     elif (array := np.asanyarray(y)).dtype.names:

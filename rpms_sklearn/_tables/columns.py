@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from .cells import Categories, Cells, Key, as_categories, as_numbers, is_missing_mark
+from .cells import Categories, Cells, Key, as_categories, as_numbers, is_missing_mark, key_order
 from .codes import find_codes
 from .lookalikes import merge_roundings
 from .scaling import centre_and_scale, fences
@@ -15,6 +15,7 @@ from .scaling import centre_and_scale, fences
 # Added to each x² in the profile: a floor on a cluster's variance, without which clusters
 # would collapse onto the repeated values of a count or a rounded measurement.
 VARIANCE_FLOOR = 0.1
+FURTHEST = 1e3  # The profile holds a number within this many standard deviations.
 
 
 class Entries(NamedTuple):
@@ -68,10 +69,7 @@ class Column:
     @property
     def ranked(self) -> list[int]:
         """The categories' codes, in their declared order or else sorted."""
-        keys = self.keys
-        return self.order or sorted(
-            range(len(keys)), key=lambda c: (isinstance(keys[c], str), keys[c])
-        )
+        return self.order or _sorted_codes(self.keys)
 
     def read(self, cells: Cells) -> tuple[Array, Array]:
         """Return numbers or category codes, NaN where unknown, and which values are unseen."""
@@ -120,7 +118,7 @@ class Column:
         """Yield the sufficient statistics of the known values."""
         if self.kind == "continuous":
             rows = np.flatnonzero(~np.isnan(values))
-            z = np.clip((values[rows] - self.centre) / self.scale, -1e3, 1e3)
+            z = np.clip((values[rows] - self.centre) / self.scale, -FURTHEST, FURTHEST)
             yield Entries(rows, first, z)
             yield Entries(rows, first + 1, z * z + VARIANCE_FLOOR)
         else:
@@ -187,9 +185,7 @@ def _learn_discrete(categories: Categories, name: str, requested: str, standardi
             f"covariate_types says that column {name!r} is binary, but it has {len(keys)} values."
         )
     kind = ("constant", "constant", "binary", "categorical")[min(len(keys), 3)]
-    order = sorted(
-        range(len(keys)), key=lambda category: (isinstance(keys[category], str), keys[category])
-    )
+    order = _sorted_codes(keys)
     if kind == "categorical":
         order.insert(0, order.pop(int(np.argmax([counts[category] for category in order]))))
     return Column(
@@ -200,6 +196,10 @@ def _learn_discrete(categories: Categories, name: str, requested: str, standardi
         labels=[labels[category] for category in order],
         counts=[counts[category] for category in order],
     )
+
+
+def _sorted_codes(keys: list[Key]) -> list[int]:
+    return sorted(range(len(keys)), key=lambda code: key_order(keys[code]))
 
 
 def _indicators(codes: Array, first: int) -> Entries:

@@ -100,10 +100,15 @@ def as_array(y: Table) -> Array:
     return np.array(y.to_list()) if is_too_wide else np.asarray(y)
 
 
-def as_vector(y: Table, n_rows: int) -> Array:
-    """Return y as an array with one cell, of any type, for each row."""
+def require_y(y: Table) -> None:
+    """Refuse None, in scikit-learn's words."""
     if y is None:
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
+
+
+def as_vector(y: Table, n_rows: int) -> Array:
+    """Return y as an array with one cell, of any type, for each row."""
+    require_y(y)
     if sparse.issparse(y):
         raise TypeError("y is sparse. Pass a dense vector.")
     vector = _unmasked(y) if np.ma.isMaskedArray(y) else as_array(y)

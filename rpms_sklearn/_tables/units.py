@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .cells import Categories, is_missing_mark, read_objects
+from .cells import Categories, decoded, is_missing_mark, is_null, read_objects
 from .codes import is_spelled_as_code
 from .labels import MERGED_CASE, case_matters, id_look, merge_labels, review_labels
 from .lookalikes import list_spellings
@@ -172,10 +172,8 @@ def _with_blanks_apart(ids: Categories) -> tuple[Array, Array]:
 def _label(cell: Any) -> int | float | str | None:
     """Return a cell as a built-in value. 7 and 7.0 are one unit, but "007" and "7" are two."""
     cell = cell.item() if isinstance(cell, np.generic) else cell
-    if cell is None or type(cell).__name__ in ("NAType", "NaTType") or cell != cell:
+    if is_null(cell) or cell != cell:
         return None
     if isinstance(cell, int | float):
         return int(cell) if cell % 1 == 0 else cell
-    return (
-        cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else str(cell)
-    ).strip() or None
+    return str(decoded(cell)).strip() or None

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 
 from ..._tables.scaling import fences
 from ..._typing import Array, Table
-from .censored import fill_in, fit_normal
+from .censored import SMALLEST, fill_in, fit_normal
 from .response import FEWEST_IN_PILE, WILD_REACH, Response, choose_scale
 from .ties import Ties, between_neighbours, count_values
 
@@ -22,7 +22,6 @@ from .ties import Ties, between_neighbours, count_values
 _FEWEST_COUNTS_IN_PILE, _FEWEST_COUNTS_IN_HEAP = 20, 5
 _COARSE_COUNTS = 64  # Above this, rounding to a whole number does not show in a mean.
 _COUNT_SHIFT = 0.5  # Then y is the whole part of exp(z), and small counts spread more evenly.
-_SMALLEST = 1e-300
 # A count inside the interval of a heap or a floor is never predicted. It keeps this share of its
 # own probability, which shows in no sum, so that one new row cannot make a log score infinite.
 _ABSORBED_SHARE = 1e-6
@@ -50,7 +49,7 @@ class LogResponse(Response):
             raise ValueError("y is zero in every row, but link='log' needs some positive values.")
         is_whole, limits = ties and not (y % 1.0).any(), (0.0, np.inf)
         if standardize and np.ptp(logs := np.log(y[y > 0.0])):
-            low, high = np.exp(np.minimum(fences(logs, WILD_REACH), -np.log(_SMALLEST)))
+            low, high = np.exp(np.minimum(fences(logs, WILD_REACH), -np.log(SMALLEST)))
             limits = (float(np.floor(low)), float(np.ceil(high))) if is_whole else (low, high)
         fitted = _clip_positive(y, *limits)
         kept, largest = _find_ties(fitted, is_whole, ties), float(fitted.max())
@@ -83,7 +82,7 @@ class LogResponse(Response):
 
     def shown_change(self, before: Array, after: Array) -> Array:
         """Return the log of the ratio."""
-        return np.asarray(np.log(np.maximum(after, _SMALLEST) / np.maximum(before, _SMALLEST)))
+        return np.asarray(np.log(np.maximum(after, SMALLEST) / np.maximum(before, SMALLEST)))
 
     def read(self, y: Table, n_rows: int) -> Array:
         """Return y as floats that are not negative."""
@@ -100,7 +99,7 @@ class LogResponse(Response):
 
     def intervals(self, y: Array) -> tuple[Array, Array]:
         """Return the bounds of the z behind each y."""
-        return super().intervals(np.maximum(y, _SMALLEST))  # A new zero, where fit saw none.
+        return super().intervals(np.maximum(y, SMALLEST))  # A new zero, where fit saw none.
 
     def log_width(self, y: Array) -> Array:
         """Give a whole number its probability, and any other tied y its interval's mean density."""
@@ -109,7 +108,7 @@ class LogResponse(Response):
             is_absorbed = inside & (np.append(self.tied, np.nan)[index] != np.round(y))
             return np.where(is_absorbed, -math.log(_ABSORBED_SHARE), 0.0)
         index = self.find_tie(y)
-        untied = np.maximum(y + self.shift, _SMALLEST) * self.unit
+        untied = np.maximum(y + self.shift, SMALLEST) * self.unit
         return np.asarray(np.log(np.where(index >= 0, np.append(self.width, 1.0)[index], untied)))
 
     def cut(self, thresholds: Array) -> Array:
@@ -166,7 +165,7 @@ def _count_gain(mean: float, spread: float) -> float:
     """
     scores, rest = (mean - np.log(np.arange(1, _COARSE_COUNTS))) / spread, _COARSE_COUNTS - 0.5
     last = (mean - math.log(rest)) / spread
-    tail = math.exp(min(mean + spread**2 / 2, -math.log(_SMALLEST))) * ndtr(last + spread)
+    tail = math.exp(min(mean + spread**2 / 2, -math.log(SMALLEST))) * ndtr(last + spread)
     slope = np.exp(-(scores**2) / 2).sum() / (spread * math.sqrt(2.0 * math.pi)) + tail
     return float(slope / (ndtr(scores).sum() + tail - rest * ndtr(last)))
 

@@ -11,13 +11,14 @@ from ..._typing import Array, Pair
 # Only a rough scale is needed. Stopping early also keeps it finite where the likelihood has no top.
 _EM_STEPS = 25
 _NARROW = 1e-3  # In standard deviations. Such an interval is as good as its middle.
+SMALLEST = 1e-300  # Stands in for zero, so that a logarithm stays finite.
 
 
 def log_normal_mass(a: Array, b: Array) -> Array:
     """Return log P(a < Z < b), from the nearer tail."""
     mirrored = a > -b
     low, high = log_ndtr(np.where(mirrored, -b, a)), log_ndtr(np.where(mirrored, -a, b))
-    return np.asarray(high + np.log(np.maximum(-np.expm1(low - high), 1e-300)))
+    return np.asarray(high + np.log(np.maximum(-np.expm1(low - high), SMALLEST)))
 
 
 def fit_normal(lower: Array, upper: Array) -> Pair:

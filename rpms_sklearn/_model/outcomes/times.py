@@ -9,10 +9,8 @@ from ..._tables.censoring import read_times
 from ..._typing import Array, Table
 from ..._wording import count, percent
 from .base import Outcome
-from .censored import fill_in, fit_normal
+from .censored import SMALLEST, fill_in, fit_normal
 from .ties import ROUNDING, count_values
-
-_SMALLEST = 1e-300
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,7 @@ class Times(Outcome):
 
     def intervals(self, y: Array) -> tuple[Array, Array]:
         """Return the bounds of the z behind each time."""
-        upper, width = np.maximum(y[:, 1], self.instant or _SMALLEST), self._widths(y)
+        upper, width = np.maximum(y[:, 1], self.instant or SMALLEST), self._widths(y)
         lower = np.where(y[:, 0] == y[:, 1], upper - width, np.maximum(y[:, 0], self.instant))
         return self.to_model(lower), self.to_model(upper)
 
@@ -80,7 +78,7 @@ class Times(Outcome):
 
     def log_width(self, y: Array) -> Array:
         """Give an event a density, the mean over its interval if tied, and others a probability."""
-        width, exact = self._widths(y), np.maximum(y[:, 1], self.instant or _SMALLEST) * self.unit
+        width, exact = self._widths(y), np.maximum(y[:, 1], self.instant or SMALLEST) * self.unit
         return np.log(np.where(y[:, 0] == y[:, 1], np.where(width > 0.0, width, exact), 1.0))
 
     def cut(self, thresholds: Array) -> Array:

@@ -6,11 +6,9 @@ import numpy as np
 
 from ..._compiled import inline, lane_kernel
 from ..._typing import Array
-from ..columns import VARIANCE_FLOOR
+from ..columns import FURTHEST, VARIANCE_FLOOR
 from ..encoding import Encoder
 from ..rows import Rows
-
-_FURTHEST = 1e3  # Standard deviations, at which ``Column.statistics`` holds a number.
 
 
 class ColumnPlaces(NamedTuple):
@@ -89,17 +87,15 @@ def _write(
                     n_terms = _add(terms, n_terms, term, scaled, scaled != 0.0)
                     if statistic >= 0:
                         z = (value - layout.centre[column]) / layout.scale[column]
-                        z = min(max(z, -_FURTHEST), _FURTHEST)
+                        z = min(max(z, -FURTHEST), FURTHEST)
                         square = z * z + VARIANCE_FLOOR
                         n_statistics = _add(statistics, n_statistics, statistic, z, True)
                         n_statistics = _add(statistics, n_statistics, statistic + 1, square, True)
                 elif term >= 0:
-                    category = int(value) - 1  # The reference category has no entry.
-                    n_terms = _add(terms, n_terms, term + category, 1.0, category >= 0)
-                    is_kept = (category >= 0) & (statistic >= 0)
-                    n_statistics = _add(
-                        statistics, n_statistics, statistic + category, 1.0, is_kept
-                    )
+                    code = int(value) - 1  # The reference category has no entry.
+                    n_terms = _add(terms, n_terms, term + code, 1.0, code >= 0)
+                    is_kept = (code >= 0) & (statistic >= 0)
+                    n_statistics = _add(statistics, n_statistics, statistic + code, 1.0, is_kept)
                 if is_missing[row, column] and layout.missing_term[column] >= 0:
                     n_terms = _add(terms, n_terms, layout.missing_term[column], 1.0, True)
             line = completion * n_rows + row + 1

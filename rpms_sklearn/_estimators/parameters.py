@@ -1,7 +1,7 @@
 """Checks of the constructor's parameters, and the structure that they choose."""
 
 import dataclasses
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -49,59 +49,36 @@ _PAIR = "a pair of positive numbers"
 def check_parameters(params: Mapping[str, Any]) -> None:
     """Raise on the first bad constructor parameter. What names a column is checked with X."""
     for name in _SWITCHES:
-        if not isinstance(params.get(name, False), bool | np.bool_):
+        if name in params and not _is_bool(params[name]):
             raise TypeError(f"{name} must be True or False; got {params[name]!r}.")
     for name, choices in _CHOICES.items():
         if name in params:
             check_choice(name, params[name], choices)
-    is_automatic = _is_word(params["n_iter"], "auto")
-    for name in ("n_iter", "n_chains", "max_draws")[is_automatic:]:
-        check_integer(name, params[name], 1)
-    for name, least in (
-        ("burn_in", 0),
-        ("n_aux", 1),
-        ("max_iter", 1 if is_automatic else params["n_iter"]),
-    ):
-        if params[name] is not None:
-            check_integer(name, params[name], least)
-    if not isinstance(params["verbose"], bool):
-        check_integer("verbose", params["verbose"], 0)
+    _check_counts(params)
 
-    def require(name: str, is_valid: bool, expected: str) -> None:
-        if not is_valid:
+    def require(name: str, is_valid: Callable[[Any], bool], expected: str) -> None:
+        if name in params and not is_valid(params[name]):
             raise ValueError(f"{name} must be {expected}; got {params[name]!r}.")
 
+    def is_start(value: Any) -> bool:
+        counts = list(value) if is_sequence(value) and len(value) == params["n_chains"] else [value]
+        return _is_word(value, "auto") or all(is_integer(n) and n > 0 for n in counts)
+
     for name in _PRIOR_PAIRS:
-        require(name, is_pair(params[name]), _PAIR)
+        require(name, is_pair, _PAIR)
     for name in _FEATURE_LISTS:
-        value = params[name]
-        require(name, value is None or _is_feature_list(value), "a list of names or positions")
+        require(name, lambda v: v is None or _is_feature_list(v), "a list of names or positions")
     for name in _COLUMNS:
-        value = params[name]
-        require(name, value is None or _is_feature_list([value]), "one column's name or position")
+        require(name, lambda v: v is None or _is_feature(v), "one column's name or position")
     if params["random_slopes"] is not None and params["random_intercept"] is None:
         raise ValueError("random_slopes needs random_intercept, which names the units' column.")
-    value = params["rules"]
-    require(
-        "rules", isinstance(value, bool | np.bool_) or _is_word(value, "auto"), "'auto' or a bool"
-    )
-    value = params["concentration_prior"]
-    require("concentration_prior", is_pair(value) or is_positive(value), f"{_PAIR}, or one")
-    value = params.get("profile_prior", "auto")
-    require("profile_prior", is_pair(value) or _is_word(value, "auto"), f"'auto' or {_PAIR}")
-    value = params["slab_mean"]
-    require("slab_mean", is_number(value) or _is_word(value, "learn"), "'learn' or a number")
-    value = params.get("threshold")
-    require("threshold", value is None or is_number(value), "None or a finite number")
-    value = params["n_jobs"]
-    require("n_jobs", value is None or (is_integer(value) and value != 0), "a non-zero integer")
-    value = params["init_clusters"]
-    counts = list(value) if is_sequence(value) and len(value) == params["n_chains"] else [value]
-    require(
-        "init_clusters",
-        _is_word(value, "auto") or all(is_integer(n) and n > 0 for n in counts),
-        "'auto', a positive integer, or one for each chain",
-    )
+    require("rules", lambda v: _is_bool(v) or _is_word(v, "auto"), "'auto' or a bool")
+    require("concentration_prior", lambda v: is_pair(v) or is_positive(v), f"{_PAIR}, or one")
+    require("profile_prior", lambda v: is_pair(v) or _is_word(v, "auto"), f"'auto' or {_PAIR}")
+    require("slab_mean", lambda v: is_number(v) or _is_word(v, "learn"), "'learn' or a number")
+    require("threshold", lambda v: v is None or is_number(v), "None or a finite number")
+    require("n_jobs", lambda v: v is None or (is_integer(v) and v != 0), "a non-zero integer")
+    require("init_clusters", is_start, "'auto', a positive integer, or one for each chain")
 
 
 def resolve_structure(params: Mapping[str, Any]) -> str:
@@ -136,12 +113,30 @@ def resolve_structure(params: Mapping[str, Any]) -> str:
     return "flat"
 
 
+def _check_counts(params: Mapping[str, Any]) -> None:
+    is_automatic = _is_word(params["n_iter"], "auto")
+    for name in ("n_iter", "n_chains", "max_draws")[is_automatic:]:
+        check_integer(name, params[name], 1)
+    shortest = 1 if is_automatic else params["n_iter"]
+    for name, least in (("burn_in", 0), ("n_aux", 1), ("max_iter", shortest)):
+        if params[name] is not None:
+            check_integer(name, params[name], least)
+    if not isinstance(params["verbose"], bool):
+        check_integer("verbose", params["verbose"], 0)
+
+
 def _is_feature_list(value: Any) -> bool:
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Collection):
         return False
-    return getattr(value, "ndim", 1) == 1 and all(
-        isinstance(item, str) or is_integer(item) for item in value
-    )
+    return getattr(value, "ndim", 1) == 1 and all(map(_is_feature, value))
+
+
+def _is_feature(value: Any) -> bool:
+    return isinstance(value, str) or is_integer(value)
+
+
+def _is_bool(value: Any) -> bool:
+    return isinstance(value, bool | np.bool_)
 
 
 def _is_word(value: Any, word: str) -> bool:

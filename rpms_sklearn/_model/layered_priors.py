@@ -107,14 +107,8 @@ def make_layered_prior(
     units: Units | None,
 ) -> tuple[LayeredPrior, Assignment | None]:
     """Build the prior. What the two structures have in common comes from the flat one."""
-    layout, has_profiles, terms = make_layout(encoder), len(flat.profile.continuous) > 0, data.terms
-    if params["grouping_features"] is not None and not (
-        has_gates(params) or params["interactions"] or "profile_prior" in params
-    ):
-        raise ValueError(
-            "grouping_features would have no effect: SSP has no profiles, and its rules and "
-            "interactions are off. Set one of those, or leave grouping_features=None."
-        )
+    _check_grouping(params)
+    layout, terms = make_layout(encoder), data.terms
     treated, unit_prior = treatment_position(params, encoder), _unit_prior(params, encoder, units)
     arms, column = treatment_terms(layout, treated), value_columns(layout)
     is_arm = np.isin(np.arange(encoder.n_terms), arms)
@@ -155,7 +149,7 @@ def make_layered_prior(
             wide_share=np.array(_WIDE_SHARE),
         )
     is_gated = (may_group & has_gates(params)) | (is_arm & bool(params["rules"]))
-    first_price = _FIRST_PRICE + _FIRST_PRICE_PER_COLUMN * (len(encoder.columns) - bool(units))
+    effects = RegressionPrior(term_gain, _INTERCEPT_PRECISION, _LEVEL, _SHARED, _DEVIATION, _BEND)
     prior = LayeredPrior(
         concentration=flat.concentration,
         fixed_concentration=flat.fixed_concentration,
@@ -163,18 +157,8 @@ def make_layered_prior(
         cluster_noise_shape=_NOISE_SHAPE if flat.cluster_noise_shape else 0.0,
         min_variance=flat.min_variance,
         profile=flat.profile,
-        regression=RegressionPrior(
-            term_gain, _INTERCEPT_PRECISION, _LEVEL, _SHARED, _DEVIATION, _BEND
-        ),
-        components=ComponentPrior(
-            # Without profiles the regressions are the clusters, and concentration_prior is theirs.
-            rate=flat.concentration,
-            fixed_rate=component_rate(len(data.y)) if has_profiles else flat.fixed_concentration,
-            log_evenness=_LOG_EVENNESS if has_profiles else (math.log(_EVEN), 0.0),
-            gate_density=np.array(_GATE_DENSITY),
-            gate_scale=_GATE_SCALE,
-            first_price=min(first_price, _HIGHEST_FIRST_PRICE),
-        ),
+        regression=effects,
+        components=_component_prior(flat, len(data.y), len(encoder.columns) - bool(units)),
         curves=curves,
         features=make_features(is_gated, means, continuous, arms),
         is_scale_free=not (outcome.has_scale or len(outcome.cuts)),
@@ -207,6 +191,29 @@ def absent_parts(n_terms: int, n_units: int = 0) -> dict[str, Any]:
 def component_rate(n_rows: int) -> float:
     """Return the rate of the Poisson prior on further components, in a model with profiles."""
     return math.exp(-min(_PRICE_PER_ROW * n_rows, _HIGHEST_PRICE))
+
+
+def _check_grouping(params: Mapping[str, Any]) -> None:
+    is_used = has_gates(params) or params["interactions"] or "profile_prior" in params
+    if params["grouping_features"] is not None and not is_used:
+        raise ValueError(
+            "grouping_features would have no effect: SSP has no profiles, and its rules and "
+            "interactions are off. Set one of those, or leave grouping_features=None."
+        )
+
+
+def _component_prior(flat: Prior, n_rows: int, n_covariates: int) -> ComponentPrior:
+    has_profiles = len(flat.profile.continuous) > 0
+    first_price = _FIRST_PRICE + _FIRST_PRICE_PER_COLUMN * n_covariates
+    return ComponentPrior(
+        # Without profiles the regressions are the clusters, and concentration_prior is theirs.
+        rate=flat.concentration,
+        fixed_rate=component_rate(n_rows) if has_profiles else flat.fixed_concentration,
+        log_evenness=_LOG_EVENNESS if has_profiles else (math.log(_EVEN), 0.0),
+        gate_density=np.array(_GATE_DENSITY),
+        gate_scale=_GATE_SCALE,
+        first_price=min(first_price, _HIGHEST_FIRST_PRICE),
+    )
 
 
 def _unit_prior(params: Mapping[str, Any], encoder: Encoder, units: Units | None) -> UnitPrior:
@@ -247,13 +254,8 @@ def _known_values(terms: Rows, layout: Layout) -> dict[int, Array]:
     if not layout.continuous.any():
         return {}
     table, result = terms.matrix(len(layout.frequency)).tocsc(), {}
-    for term, marker in zip(
-        *(a[layout.continuous] for a in (layout.first, layout.gap_term)), strict=True
-    ):
-        values = table[:, [term]].toarray()[:, 0]
-        if marker >= 0:
-            values = np.delete(
-                values, table.indices[table.indptr[marker] : table.indptr[marker + 1]]
-            )
-        result[int(term)] = np.sort(values)
+    for column in np.flatnonzero(layout.continuous):
+        term, marker = int(layout.first[column]), layout.gap_term[column]
+        gaps = table[:, [marker]].indices if marker >= 0 else []
+        result[term] = np.sort(np.delete(table[:, [term]].toarray()[:, 0], gaps))
     return result

@@ -1,6 +1,7 @@
 """What to tell the user about how the treatment was given: who has no counterpart, and by unit."""
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import binom
@@ -23,30 +24,33 @@ _ADVICE = (
 )
 
 
-def arms_caution(
-    encoder: Encoder,
-    index: int,
-    values: Array,
-    arm: Array,
-    unit: Array,
-    is_held: Array,
-    labels: list[str],
-) -> str:
-    """Name the rows that lack a counterpart, given some rows' values and held propensities."""
-    found = _empty_categories(encoder, index, values, arm, labels)
-    found += _empty_ranges(encoder, index, values, arm, unit, labels)
+class Sample(NamedTuple):
+    """Some training rows of a study with arms."""
+
+    values: Array  # (n_rows, n_columns), with NaN where missing.
+    arm: Array  # A position in ``labels``, or -1 if it is unknown.
+    unit: Array
+    labels: list[str]
+
+    @property
+    def shares(self) -> Array:
+        """Each arm's share of the rows whose arm is known."""
+        known = self.arm[self.arm >= 0]
+        return np.bincount(known, minlength=len(self.labels)) / len(known)
+
+
+def arms_caution(encoder: Encoder, index: int, sample: Sample, is_held: Array) -> str:
+    """Name the rows that lack a counterpart, given which of their propensities were held."""
+    values, arm, _, labels = sample
+    found = _empty_categories(encoder, index, sample) + _empty_ranges(encoder, index, sample)
     for place, (own, label) in enumerate(zip(is_held.T, labels, strict=True)):
         if own.mean() > _MANY and min(own.sum(), np.sum(arm == place)) >= FEWEST_ROWS:
-            who = _describe(encoder, index, values, own)
-            found.append(
-                f"{percent(own.mean())} of the rows have next to no chance of {label!r}{who}"
-            )
+            share, who = percent(own.mean()), _describe(encoder, index, values, own)
+            found.append(f"{share} of the rows have next to no chance of {label!r}{who}")
     if not found:
         return ""
     listed = "; ".join(found[:_MOST_NAMED] + ["and more"] * (len(found) > _MOST_NAMED))
-    return (
-        f"The arms of treatment {encoder.columns[index].name!r} barely overlap: {listed}. {_ADVICE}"
-    )
+    return f"The arms of treatment {encoder.names[index]!r} barely overlap: {listed}. {_ADVICE}"
 
 
 def dose_caution(name: str, explained: float) -> str:
@@ -61,22 +65,23 @@ def dose_caution(name: str, explained: float) -> str:
 
 def assignment_caution(encoder: Encoder, index: int, terms: Rows) -> str:
     """Say so if the treatment is constant within the categories of another column."""
-    values, is_missing = encoder.decode(terms)
-    dose = np.unique(values[~is_missing[:, index], index], return_inverse=True)[1]
+    values = encoder.values(terms)
+    values = values[~np.isnan(values[:, index])]
+    dose = np.unique(values[:, index], return_inverse=True)[1]
     pure = np.sum((np.bincount(dose) / len(dose)) ** 2)  # The chance that two rows are alike.
     for other, column in enumerate(encoder.columns):
-        is_known = ~is_missing[~is_missing[:, index], other]
-        own = values[~is_missing[:, index], other][is_known]
+        is_known = ~np.isnan(values[:, other])
+        own, given = values[is_known, other], dose[is_known]
         if other == index or column.kind == "constant" or len(own) < 2 * _FEWEST_UNITS:
             continue
         unit = np.unique(own, return_inverse=True)[1]
         n_units, first = unit.max() + 1, np.unique(unit, return_index=True)[1]
         # An arm that a number's cut decides is no unit's.
-        n_changes = np.count_nonzero(np.diff(dose[is_known][first]))
+        n_changes = np.count_nonzero(np.diff(given[first]))
         if (
             max(_FEWEST_UNITS, int(dose.max()) + 2) <= n_units <= len(own) / 2
             and (column.kind == "categorical" or n_changes > dose.max() + 1 or not (own % 1).any())
-            and not (by_unit(unit) @ (dose[is_known] != dose[is_known][first][unit])).any()
+            and not (by_unit(unit) @ (given != given[first][unit])).any()
             and pure ** (len(own) - n_units) < _CHANCE
         ):
             return (
@@ -87,11 +92,9 @@ def assignment_caution(encoder: Encoder, index: int, terms: Rows) -> str:
     return ""
 
 
-def _empty_categories(
-    encoder: Encoder, index: int, values: Array, arm: Array, labels: list[str]
-) -> list[str]:
+def _empty_categories(encoder: Encoder, index: int, sample: Sample) -> list[str]:
     """Name the categories in which an arm is absent, by more than chance explains."""
-    shares = np.bincount(arm[arm >= 0], minlength=len(labels)) / np.sum(arm >= 0)
+    (values, arm, _, labels), shares = sample, sample.shares
     n_tests, found = len(labels) * sum(len(column.counts) for column in encoder.columns), []
     for other, column in enumerate(encoder.columns):
         if other != index and len(column.counts) > 1:
@@ -108,29 +111,22 @@ def _empty_categories(
     return found
 
 
-def _empty_ranges(
-    encoder: Encoder, index: int, values: Array, arm: Array, unit: Array, labels: list[str]
-) -> list[str]:
+def _empty_ranges(encoder: Encoder, index: int, sample: Sample) -> list[str]:
     """Name each number's longest range without an arm, if it is longer than chance explains."""
-    shares, found = np.bincount(arm[arm >= 0], minlength=len(labels)) / np.sum(arm >= 0), []
-    numbers = [
-        c for c, own in enumerate(encoder.columns) if own.kind == "continuous" and c != index
-    ]
+    (values, arm, unit, labels), shares, found = sample, sample.shares, []
+    numbers = [other for other in np.flatnonzero(encoder.is_continuous) if other != index]
     for other, absent in itertools.product(numbers, range(len(labels))):
         column, rows = encoder.columns[other], (arm >= 0) & ~np.isnan(values[:, other])
         x = column.rounded(values[rows, other])
         seen = np.unique(x[arm[rows] == absent])
-        gap = np.where(
-            np.isin(x, seen), -1, np.searchsorted(seen, x)
-        )  # Between which two of those.
+        # Between which two of those each other row lies.
+        gap = np.where(np.isin(x, seen), -1, np.searchsorted(seen, x))
         inside = gap == np.bincount(gap[gap >= 0], minlength=1).argmax()
         n_places = (len(seen) + 1) * len(numbers) * len(labels)
         chance = n_places * (1.0 - shares[absent]) ** len(np.unique(unit[rows][inside]))
         if chance < _CHANCE and inside.sum() >= max(_WIDE * len(arm), FEWEST_ROWS) and len(seen):
-            found.append(
-                f"none of the {inside.sum():,} rows with {_between(column.name, x, inside)} had "
-                f"{labels[absent]!r}"
-            )
+            where = _between(column.name, x, inside)
+            found.append(f"none of the {inside.sum():,} rows with {where} had {labels[absent]!r}")
     return found
 
 

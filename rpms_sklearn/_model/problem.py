@@ -15,9 +15,10 @@ from .._tables.labels import REVISION
 from .._tables.notices import warn
 from .._tables.positions import column_positions
 from .._tables.reader import TableReader
+from .._tables.rows import Rows
 from .._tables.units import Units, unit_position
 from .._typing import Array
-from .arrays import Data, Prior
+from .arrays import Data, Prior, ProfilePrior
 from .layered_arrays import LayeredPrior
 from .layered_priors import has_gates, make_layered_prior
 from .outcomes import Outcome
@@ -114,11 +115,13 @@ class Problem:
         """The arms as the table has them: numbers or text. None for a continuous dose."""
         assert self.treatment is not None
         column, (codes, labels, _) = self.encoder.columns[self.treatment], self.arms
+        if not codes:
+            return None
         keys = [column.keys[int(code)] for code in codes] if column.keys else codes
         if any(isinstance(k, str) or f"{k:.12g}" != s for k, s in zip(keys, labels, strict=True)):
             return np.array(labels, object)
         numbers = np.array(keys, np.float64)
-        return None if not codes else numbers if (numbers % 1).any() else numbers.astype(np.int64)
+        return numbers if (numbers % 1).any() else numbers.astype(np.int64)
 
     @property
     def unit_codes(self) -> Array | None:
@@ -182,16 +185,10 @@ def make_problem(
         return previous
     prior = make_prior(params, encoder, scaled)
     if isinstance(params.get("profile_prior"), str):
-        profile = strengthen(prior.profile, statistics, scaled)
-        if profile is prior.profile and params["structure"] == "layered":
-            profile = profile._replace(
-                level_counts=profile.level_counts + _UNIFORM,
-                reference_counts=profile.reference_counts + _UNIFORM,
-            )
+        profile = _automatic(prior.profile, statistics, scaled, params["structure"])
         prior = prior._replace(profile=profile)
-    data = Data(
-        terms, statistics, log_prior_predictive(statistics, prior.profile), scaled, lower, upper
-    )
+    log_p0 = log_prior_predictive(statistics, prior.profile)
+    data = Data(terms, statistics, log_p0, scaled, lower, upper)
     if params["structure"] == "flat":
         return Problem(encoder, response, y, data, prior, settings, name)
     layered, assignment = make_layered_prior(params, encoder, data, prior, response, units)
@@ -225,6 +222,16 @@ def continuation_error(what: str) -> ValueError:
     return ValueError(
         f"warm_start=True continues the previous chains, but {what} changed. "
         "Set warm_start=False to start again."
+    )
+
+
+def _automatic(weak: ProfilePrior, statistics: Rows, y: Array, structure: str) -> ProfilePrior:
+    """Return the "auto" profile prior, with the strength that the table and the structure need."""
+    profile = strengthen(weak, statistics, y)
+    if profile is not weak or structure != "layered":
+        return profile
+    return weak._replace(
+        level_counts=weak.level_counts + _UNIFORM, reference_counts=weak.reference_counts + _UNIFORM
     )
 
 

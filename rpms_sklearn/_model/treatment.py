@@ -15,7 +15,7 @@ from .covariate_fits import dense_samples
 from .factors import factor_values
 from .gaps import completed_rows
 from .layered_arrays import Curves, Factors, GapPrior, Layout, Treatment
-from .overlap import arms_caution, dose_caution
+from .overlap import Sample, arms_caution, dose_caution
 from .propensity import Scores, arm_chances, fit_scores, unit_shares, with_unit_shares
 
 _PRECISION = 0.25  # Two standard deviations of y: wide beside any effect that a trial can have.
@@ -128,21 +128,14 @@ def fit_assignment(
         caution = dose_caution(encoder.columns[index].name, explained)
         return Assignment(chances, caution), scores, shares, factors
     least = _LEAST_CHANCE * chances.mean(axis=0)
-    values, is_missing = encoder.decode(terms.take(rows))
-    values, is_held = np.where(is_missing, np.nan, values), chances[rows] < least
     own_unit = rows if unit is None else unit[rows]
-    caution = arms_caution(
-        encoder, index, values, arms.of_row[rows], own_unit, is_held, arms.labels
-    )
+    sample = Sample(encoder.values(terms.take(rows)), arms.of_row[rows], own_unit, arms.labels)
+    caution = arms_caution(encoder, index, sample, chances[rows] < least)
     if unit is not None and shares.size:
         chances = with_unit_shares(chances, arms.of_row, unit)
     chances = np.maximum(chances, least)
-    return (
-        Assignment(chances / chances.sum(axis=1, keepdims=True), caution),
-        scores,
-        shares,
-        factors,
-    )
+    chances /= chances.sum(axis=1, keepdims=True)
+    return Assignment(chances, caution), scores, shares, factors
 
 
 def make_treatment(

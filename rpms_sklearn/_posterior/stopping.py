@@ -16,6 +16,7 @@ from .._wording import NAME_WIDTH, shorten
 from .convergence import diagnose, monte_carlo_error
 from .diagnostics import trace_labels
 from .draws import AnyDraws
+from .picking import shuffled
 from .predictive.own_rows import filled_rows
 from .regressions import regressions_of
 
@@ -140,7 +141,7 @@ def typical_error(values: Array, chain: Array) -> float:
 def _probabilities(problem: Problem, draws: AnyDraws) -> Array:
     """Return P(y > t) at some training rows, for t near the quartiles, with a column by draw."""
     data = problem.data
-    rows = np.random.RandomState(0).permutation(len(data.y))[:_MOST_ROWS]
+    rows = shuffled(len(data.y))[:_MOST_ROWS]
     # The nearest bounds of intervals, so that the cuts are those of classes where there are any.
     ends = np.concatenate([data.lower, data.upper])
     cuts = np.unique(np.quantile(ends[np.isfinite(ends)], _LEVELS, method="nearest"))
@@ -156,9 +157,8 @@ def _allowances(problem: Problem, traces: Mapping[str, Array]) -> dict[str, floa
     spreads = problem.term_spreads * problem.encoder.term_scales[1].clip(max=1e150)
     errors = EFFECT_ERROR * unit / np.maximum(spreads, 1e-150)
     errors[problem.treatment_terms] = 0.0
-    return result | {
-        f"effect[{own}]": errors[t] for t, own in trace_labels(problem.encoder).items()
-    }
+    labels = trace_labels(problem.encoder)
+    return result | {f"effect[{label}]": errors[term] for term, label in labels.items()}
 
 
 def _subject(name: str) -> str:

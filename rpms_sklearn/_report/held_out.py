@@ -14,6 +14,7 @@ from .._metrics.brier import brier_score
 from .._metrics.censored import concordance, share_above
 from .._model.outcomes import Classes, Outcome, Times
 from .._posterior.measures import read_quantity, usual_time
+from .._posterior.picking import shuffled
 from .._posterior.predictive.distribution import Predictive
 from .._tables.reader import TableReader
 from .._tables.units import group_rows
@@ -204,7 +205,7 @@ def _calibration(forecast: Array, y: Array, cut: float) -> Array:
     if n_bins < 2:
         return np.empty((0, 2))
     # Equal forecasts are shuffled, since the rows may come in the order of y.
-    order = np.lexsort((np.random.RandomState(0).permutation(len(y)), forecast))
+    order = np.lexsort((shuffled(len(y)), forecast))
     bins = np.array_split(order, n_bins)
     seen = [share_above(y[rows], cut) for rows in bins]
     return np.column_stack([[forecast[rows].mean() for rows in bins], seen])

@@ -9,6 +9,7 @@ from sklearn.metrics import adjusted_rand_score
 from ..._model.problem import Problem
 from ..._typing import Array
 from ..draws import AnyDraws, Partitions
+from ..picking import end_to_end, largest_first, shuffled
 from ..regressions import regressions_of
 from .merging import are_outcomes, merge_components, merging_costs
 
@@ -60,7 +61,7 @@ def find_hidden_groups(
     """Merge within each draw, settle on a number of groups, and match the draws' to each other."""
     places, n_rows = partitions.places(draws), len(problem.y)
     used = np.flatnonzero(places >= 0)
-    used = used[np.linspace(0, len(used) - 1, min(len(used), _MOST_DRAWS)).astype(int)]
+    used = used[end_to_end(len(used), _MOST_DRAWS)]
     draws = draws.take(places[used])
     sampled, n_chains = _sample(problem, draws, partitions, used), len(np.unique(draws.chain))
     maps, counts = _align(sampled, limit or n_rows)
@@ -75,13 +76,11 @@ def find_hidden_groups(
 
     chains, n_chain_draws = np.unique(draws.chain, return_counts=True)
     by_chain = np.zeros((len(chains), n_rows, maps[0].shape[1]), np.float32)
-    for to_group, index, chain in zip(
-        maps, used, np.searchsorted(chains, draws.chain), strict=True
-    ):
+    chain_places = np.searchsorted(chains, draws.chain)
+    for to_group, index, chain in zip(maps, used, chain_places, strict=True):
         by_chain[chain] += to_group.astype(np.float32).take(partitions.components[index], axis=0)
     chances = by_chain.sum(axis=0, dtype=np.float64)
-    sizes = np.bincount(chances.argmax(axis=1))
-    order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    order = largest_first(chances)
     destination = np.vstack(maps)[:, order]
     source = destination * draws.sizes[:, None] + 1e-12 * (draws.sizes[:, None] + 1e-6)
     source /= np.repeat(np.add.reduceat(source, draws.starts[:-1]), np.diff(draws.starts), axis=0)
@@ -93,7 +92,7 @@ def find_hidden_groups(
 
 def _sample(problem: Problem, draws: AnyDraws, partitions: Partitions, used: Array) -> _Sampled:
     """Take the same rows every time. ``used`` has the position of each draw's partition."""
-    rows = np.sort(np.random.RandomState(0).permutation(len(problem.y))[:_MOST_ROWS])
+    rows = np.sort(shuffled(len(problem.y))[:_MOST_ROWS])
     terms = problem.data.terms.take(rows).matrix(problem.encoder.n_terms)
     labels = [partitions.components[index][rows].astype(np.intp) for index in used]
     costs = [

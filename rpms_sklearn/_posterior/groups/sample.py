@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._model.problem import Problem
 from ..._typing import Array
+from ..picking import shuffled
 
 _MOST_ROWS, _MOST_CELLS = 3000, 2**20
 RARE_ROWS = 8  # Every category is judged on this many of its rows, however rare it is.
@@ -29,7 +30,7 @@ class Sample(NamedTuple):
 
 def sample_rows(problem: Problem) -> Sample:
     """Take the same rows every time."""
-    encoder, order = problem.encoder, np.random.RandomState(0).permutation(len(problem.y))
+    encoder, order = problem.encoder, shuffled(len(problem.y))
     count = min(max(_MOST_CELLS // encoder.n_terms, _MOST_ROWS // 8), _MOST_ROWS, len(order))
     rows, rare = np.sort(order[:count]), [np.zeros(0, int)]
     for index, column in enumerate(encoder.columns if count < len(order) else ()):

@@ -16,9 +16,9 @@ from ..._model.problem import Problem
 from ..._typing import Array
 from ..draws import AnyDraws, Partitions
 from ..effects import user_coefficients
+from ..picking import affordable_draws, end_to_end
 from ..regressions import MATERIAL, Lines, regressions_of
 
-_MOST_NUMBERS = 10_000_000  # Draws × clusters × terms that are kept.
 _BATCH_NUMBERS = 500_000
 # A layered fit's coefficients differ from row to row, and are costly to work out. Each member is
 # then followed through a part of the draws: about so many in all, and at least so many for each.
@@ -88,7 +88,7 @@ def average_effects(
 ) -> Averages:
     """Average over the draws and over each cluster's members that ``has`` marks."""
     shape = int(labels.max()) + 1, has.shape[1]
-    effects = _MemberEffects(problem, draws, partitions, max(_MOST_NUMBERS // np.prod(shape), 100))
+    effects = _MemberEffects(problem, draws, partitions, affordable_draws(shape[0] * shape[1]))
     n_draws, n_cells = len(effects.places), shape[0] * shape[1]
     n_each = max(_ROW_DRAWS // len(labels), _FEWEST_DRAWS) if effects.vary_by_row else n_draws
     n_folds = min(max(n_draws // n_each, 1), len(labels))
@@ -116,9 +116,8 @@ def average_effects(
     mean = totals[2] / np.where(totals[3] > 0, totals[3], np.nan)
     by_draw = by_draw.reshape(*shape, n_draws) + mean[..., None]
     signs = np.minimum(totals[:2] / np.maximum(totals[3], 1), 1.0)
-    return Averages(
-        by_draw, signs, totals[3].astype(np.int64), mean, effects.unit, effects.material
-    )
+    n_members = totals[3].astype(np.int64)
+    return Averages(by_draw, signs, n_members, mean, effects.unit, effects.material)
 
 
 class _MemberEffects:
@@ -129,7 +128,7 @@ class _MemberEffects:
     ) -> None:
         places = partitions.places(draws)
         used = np.flatnonzero(places >= 0)
-        self._used = used[np.linspace(0, len(used) - 1, min(len(used), most_draws)).astype(int)]
+        self._used = used[end_to_end(len(used), most_draws)]
         self._problem, self._draws, self._labels = problem, draws, partitions.components
         self.places = places[self._used]
         self.vary_by_row = regressions_of(problem, draws).vary_by_row

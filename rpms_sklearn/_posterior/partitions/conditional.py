@@ -12,10 +12,10 @@ from ..._sampler.flat.state import initial_state
 from ..._sampler.runner import History, Schedule, run_chains
 from ..._typing import Array
 from ..draws import AnyDraws, Draws
+from ..picking import affordable_draws
 
 _N_CHAINS = 2
 _BURN_IN = 100
-_MOST_NUMBERS = 10_000_000  # Draws × clusters × parameters that are kept.
 
 
 def sample_given_partition(
@@ -24,7 +24,7 @@ def sample_given_partition(
     """Return draws in which component j is always cluster j of ``labels``."""
     data, prior, encoder = problem.data, problem.flat_prior, problem.encoder
     per_draw = (int(labels.max()) + 2) * (encoder.n_terms + int(encoder.statistic_starts[-1]))
-    max_draws = min(n_sweeps, max(_MOST_NUMBERS // per_draw, 100))
+    max_draws = min(n_sweeps, affordable_draws(per_draw))
     schedule = Schedule(_BURN_IN + n_sweeps // _N_CHAINS, _BURN_IN, max_draws, False)
     histories = [
         History(Chain(child, initial_state(data, prior, labels), 0))

@@ -15,8 +15,7 @@ from ..._model.problem import Problem
 from ..._sampler.updates.profiles import update_profiles
 from ..._typing import Array
 from ..draws import LayeredDraws, Partitions
-
-_MOST_NUMBERS = 10_000_000  # Draws × clusters × parameters that are kept.
+from ..picking import affordable_draws, end_to_end
 
 
 def draws_by_cluster(
@@ -29,15 +28,13 @@ def draws_by_cluster(
     profile, sizes = writable(problem.prior.profile), np.bincount(labels)
     width, n_rows, n_kept = len(sizes) + 1, len(labels), profile.starts[-1]
     per_draw = width * (width + n_kept + len(draws.coef) + 2 * len(draws.rule))
-    n_draws = min(len(partitions.chain), max(_MOST_NUMBERS // per_draw, 100))
-    used = np.linspace(0, len(partitions.chain) - 1, n_draws).astype(int)
-    places = partitions.places(draws)[used]
+    used = end_to_end(len(partitions.chain), affordable_draws(per_draw))
+    n_draws, places = len(used), partitions.places(draws)[used]
 
     # Members are taken at even steps through each cluster, which is less noisy than at random.
     turns = (rng.permutation(n_draws)[:, None] + 0.5) / n_draws
-    members = np.lexsort((rng.random(n_rows), labels))[
-        np.cumsum(sizes) - sizes + (turns * sizes).astype(int)
-    ]
+    in_order = np.lexsort((rng.random(n_rows), labels))
+    members = in_order[np.cumsum(sizes) - sizes + (turns * sizes).astype(int)]
     members = members[:, [*range(len(sizes)), 0]]
     own = partitions.components[used[:, None], members]
     components = (draws.starts[places][:, None] + own).ravel()

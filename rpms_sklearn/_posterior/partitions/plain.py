@@ -14,6 +14,7 @@ from scipy import sparse
 from ..._model.problem import Problem
 from ..._typing import Array
 from ..draws import AnyDraws
+from ..picking import end_to_end
 from ..predictive.distribution import Predictive
 from .averages import Averages
 
@@ -32,7 +33,7 @@ class PlainEffects(NamedTuple):
 
 def chances_from_x(problem: Problem, draws: AnyDraws, destination: Any) -> Array:
     """Return each training row's chance of each cluster, given each component's share in those."""
-    used = np.linspace(0, draws.n_draws - 1, min(draws.n_draws, _PLACING_DRAWS)).astype(int)
+    used = end_to_end(draws.n_draws, _PLACING_DRAWS)
     components = np.concatenate([np.arange(*draws.starts[s : s + 2]) for s in used])
     rows = Predictive(problem, draws.take(used), problem.data.terms, problem.data.statistics)
     return rows.membership(None, destination[components])
@@ -60,9 +61,8 @@ def plain_effects(
         entries = x.tocoo()
         parts = entries.data * opposite[labels[entries.row], entries.col]
         y = problem.data.y - np.bincount(entries.row, parts, len(labels))
-        estimate[cluster, own], error[cluster, own] = (
-            _regress(x, y, labels, weights) * averages.unit[own]
-        )
+        fit = _regress(x, y, labels, weights)
+        estimate[cluster, own], error[cluster, own] = fit * averages.unit[own]
     return PlainEffects(estimate, error)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._model.problem import Problem
 from ..._typing import Array
+from ..picking import shuffled
 
 # The distance between two clusters' means, in their standard deviations along the line that joins
 # them. The halves of an even spread lie √12 apart, and those of a hump less. Under the lower
@@ -27,7 +28,7 @@ def sliced_columns(problem: Problem, labels: Array, stable: Array) -> list[str]:
     numbers = [c for c in profiled if encoder.columns[c].kind == "continuous"]
     if not numbers:
         return []
-    rows = np.random.RandomState(0).permutation(len(labels))[:_MOST_ROWS]
+    rows = shuffled(len(labels))[:_MOST_ROWS]
     terms, labels = problem.data.terms.take(rows).matrix(encoder.n_terms), labels[rows]
     x = terms[:, encoder.term_starts[numbers]].toarray()
     x /= np.maximum(x.std(axis=0), 1e-300)

@@ -21,7 +21,7 @@ from .._wording import FEWEST_ROWS, shorten
 from ..plotting import plot_curve, plot_groups
 from ..plotting._effects import draw_effects, main_terms
 from ..plotting._overlap import draw_overlap
-from ..plotting._style import COLORS, Axes, get_axes
+from ..plotting._style import COLORS, GUIDE, Axes, get_axes
 from ..plotting._subgroups import draw_subgroups
 from ..plotting._survival import draw_survival
 from .held_out import HeldOut
@@ -70,7 +70,7 @@ def draw_figures(
 def _draw_subgroups(account: Account, ax: Axes) -> Axes:
     """Draw the forest plot of the treatment's strongest contrast, in the headline's quantity."""
     findings, problem = account.findings, account.findings.problem
-    term = max((e.term for e in account.treated), key=lambda t: abs(findings.latent[t.key].mean()))
+    term = account.strongest_treated
     setting = Setting(term.feature, [float(value or 0.0) for value in term.values], term.names())
     compared = leading_quantities(problem, account.threshold)[0]
     comparison = compare_arms(problem, findings.draws, setting, *compared, account.level)
@@ -86,16 +86,15 @@ def _embed(draw: Callable[..., Axes]) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure, image = Figure(layout="constrained"), io.BytesIO()
         draw(ax=figure)
-        figure.savefig(
-            image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type", "Format"))
-        )
+        no_metadata = dict.fromkeys(("Date", "Creator", "Type", "Format"))
+        figure.savefig(image, format="svg", metadata=no_metadata)
     return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
 
 
 def _draw_calibration(held_out: HeldOut, ax: Axes) -> Axes:
     forecast, seen = held_out.calibration.T
     ax, top = get_axes(ax, (4.2, 4.0)), min(1.15 * held_out.calibration.max() + 0.01, 1.0)
-    ax.plot([0, 1], [0, 1], color="0.6", linestyle=":")
+    ax.plot([0, 1], [0, 1], color=GUIDE, linestyle=":")
     ax.plot(forecast, seen, "o-", color=COLORS[0], clip_on=False)
     ax.set_xlabel(f"Predicted {shorten(held_out.event, 36)}", parse_math=False)
     ax.set(ylabel="Observed", xlim=(0, top), ylim=(0, top), aspect="equal")

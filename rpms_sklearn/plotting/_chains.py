@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._sampler.flat.sweep import MAIN_TRACES
-from ._style import Axes, Model, Models, add_legend, colors, get_axes, labelled
+from ._style import Axes, Model, Models, add_legend, colors, get_axes, labelled, one_model
 
 
 def plot_cluster_count(models: Models, *, ax: Axes = None) -> Axes:
@@ -46,7 +46,7 @@ def plot_traces(model: Model, names: Sequence[str] = MAIN_TRACES, *, ax: Axes = 
     -------
     ndarray of matplotlib Axes
     """
-    (model,) = labelled(model).values()
+    model = one_model(model)
     names = [names] if isinstance(names, str) else list(names)
     if unknown := [name for name in names if name not in model.trace_]:
         raise ValueError(f"There is no trace called {unknown[0]!r}; see the keys of trace_.")

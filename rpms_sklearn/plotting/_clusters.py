@@ -8,8 +8,18 @@ from .._arguments import check_integer
 from .._posterior.partitions.account import tell_unstable
 from .._posterior.partitions.cluster_data import term_totals
 from .._posterior.partitions.summary import ClusterSummary
+from .._posterior.picking import thin
 from .._typing import Array
-from ._style import COLOR_MAP, COLORS, Axes, Model, get_axes, label_width, labelled, set_labels
+from ._style import (
+    COLOR_MAP,
+    COLORS,
+    Axes,
+    Model,
+    get_axes,
+    label_width,
+    one_model,
+    set_labels,
+)
 
 _MOST_STRIPES = 60  # In one cluster's panel; larger clusters are averaged.
 _MOST_SIMILARITY_ROWS = 1500
@@ -47,7 +57,7 @@ def plot_symptoms(
     low = np.where((low == 1.0) & (high == 1.0), 0.0, low)
     means = (totals.total / np.bincount(stripes)[:, None] - low) / np.maximum(high - low, 1e-300)
 
-    ax = _grid_axes(ax, names, sizes, min(max(7.0 / len(sizes), 0.3), 3.0))
+    ax = _grid_axes(ax, names, len(shown), min(max(7.0 / len(sizes), 0.3), 3.0))
     edges = [place + np.arange(count) / count for place, count in enumerate(n_stripes)]
     x, y = np.append(np.concatenate(edges), len(sizes)) - 0.5, np.arange(len(names) + 1) - 0.5
     values = means[: firsts[-1], -len(names) :].T
@@ -86,7 +96,7 @@ def plot_inclusion(
         for mask in (summary.informed, summary.selected)
     )
     values = np.ma.masked_array(summary.inclusion[shown].T, ~informed)
-    ax = _grid_axes(ax, names, shown, min(max(4.0 / len(shown), 0.25), 2.0))
+    ax = _grid_axes(ax, names, len(shown), min(max(4.0 / len(shown), 0.25), 2.0))
     image = ax.imshow(values, cmap=COLOR_MAP, vmin=0, vmax=1, aspect="auto", interpolation="none")
     ax.scatter(*np.nonzero(~informed.T), marker="x", s=12, color="0.5", linewidths=0.7)
     ax.scatter(*np.nonzero(selected.T), s=36, color=COLORS[1], edgecolors="black", linewidths=0.7)
@@ -112,7 +122,7 @@ def plot_similarity(
     -------
     matplotlib Axes
     """
-    (model,) = labelled(model).values()
+    model = one_model(model)
     last_draw = model._fitted().partitions.labels[-1]
     if summary is None:
         order = np.lexsort((last_draw, -np.bincount(last_draw)[last_draw]))
@@ -120,8 +130,7 @@ def plot_similarity(
         order = np.lexsort((-summary.certainty, summary.labels))
     else:
         raise ValueError("summary describes other rows than those that model was fitted to.")
-    n_shown = min(len(order), _MOST_SIMILARITY_ROWS)
-    matrix = model.posterior_similarity(order[np.arange(n_shown) * len(order) // n_shown])
+    matrix = model.posterior_similarity(thin(order, _MOST_SIMILARITY_ROWS))
     ax = get_axes(ax, (6.2, 5.2))
     image = ax.imshow(matrix, cmap=COLOR_MAP, vmin=0, vmax=1, extent=(0, len(order), len(order), 0))
     ax.set(xlabel="Rows, by cluster", ylabel="Rows, by cluster", aspect="auto")
@@ -146,8 +155,8 @@ def _without_clusters(summary: ClusterSummary, ax: Axes) -> Axes:
     return ax
 
 
-def _grid_axes(ax: Axes, names: Sequence[str], sizes: Array, cluster_inches: float) -> Axes:
-    width = label_width(names) + cluster_inches * len(sizes) + 1.5
+def _grid_axes(ax: Axes, names: Sequence[str], n_clusters: int, cluster_inches: float) -> Axes:
+    width = label_width(names) + cluster_inches * n_clusters + 1.5
     return get_axes(ax, (min(width, 40.0), min(max(0.19 * len(names) + 1.2, 3.8), 40.0)))
 
 

@@ -7,10 +7,23 @@ import numpy as np
 
 from .._posterior.contrast import subject
 from .._posterior.groups.summary import GroupSummary
+from .._posterior.picking import end_to_end
 from .._typing import Table
 from .._wording import shorten
-from ._effects import NAME_WIDTH, SHARED
-from ._style import COLORS, Axes, Model, get_axes, labelled, largest_groups, read_groups
+from ._style import (
+    COLORS,
+    GUIDE,
+    LABEL_WIDTH,
+    SHARED,
+    Axes,
+    Model,
+    draw_estimates,
+    get_axes,
+    label_rows,
+    largest_groups,
+    one_model,
+    read_groups,
+)
 
 _MOST_ROWS = 400  # Drawn; they are evenly spaced in the order of their estimates.
 
@@ -47,8 +60,7 @@ def plot_contrast(
     -------
     ndarray of two matplotlib Axes
     """
-    (model,) = labelled(model).values()
-    comparison = model._comparison(X, feature, a, b, threshold, horizon, measure, level)
+    comparison = one_model(model)._comparison(X, feature, a, b, threshold, horizon, measure, level)
     n_rows = comparison.before.n_rows
     if isinstance(groups, GroupSummary):
         names = [f"Group {group}" for group in range(groups.n_groups)]
@@ -59,30 +71,27 @@ def plot_contrast(
     series = [(f"All ({n_rows:,})", SHARED, np.ones(n_rows, bool))]
     for group, color in palette.items() if np.ptp(membership) else ():
         rows = membership == group
-        series.append((f"{shorten(names[group], NAME_WIDTH)} ({rows.sum():,})", color, rows))
-    by_row, by_draw = comparison.averages(np.array([rows for _, _, rows in series]))
-    averages = [(*own[:2], draws) for own, draws in zip(series, by_draw, strict=True)]
+        series.append((f"{shorten(names[group], LABEL_WIDTH)} ({rows.sum():,})", color, rows))
+    labels, series_colors, sets = zip(*series, strict=True)
+    by_row, by_draw = comparison.averages(np.array(sets))
 
-    top, bottom = axes = get_axes(
-        ax, (6.2, 4.0 + 0.3 * len(averages)), (2, 1), (9, 1 + len(averages))
-    )
-    ranks = np.linspace(0, n_rows - 1, min(n_rows, _MOST_ROWS)).astype(int)
+    top, bottom = axes = get_axes(ax, (6.2, 4.0 + 0.3 * len(sets)), (2, 1), (9, 1 + len(sets)))
+    ranks = end_to_end(n_rows, _MOST_ROWS)
     shown = np.argsort(by_row[:, 0], kind="stable")[ranks]
     shades = [palette.get(group, SHARED) for group in membership[shown].tolist()]
     top.hlines(ranks + 1, *by_row[shown, 1:].T, colors=shades, alpha=0.25, linewidth=0.8)
     top.scatter(by_row[shown, 0], ranks + 1, s=5, c=shades, linewidths=0, zorder=3)
     top.set_ylabel(f"Rows, with {100 * level:g}% intervals")
     top.locator_params(axis="y", integer=True, min_n_ticks=1)
-    for place, (_, color, draws) in enumerate(averages):
-        mean, low, high = comparison.measure.figures(draws, comparison.level)
-        bottom.hlines(place, low, high, color=color, linewidth=1.6)
-        bottom.plot(mean, place, "o", color=color)
-    bottom.set_yticks(range(len(averages)), [a[0] for a in averages], fontsize=9, parse_math=False)
-    bottom.set_ylim(len(averages) - 0.5, -0.5)
+    for place, (color, sides) in enumerate(zip(series_colors, by_draw, strict=True)):
+        figures = comparison.measure.figures(sides, comparison.level)
+        draw_estimates(bottom, place, figures, color, "o")
+    label_rows(bottom, range(len(sets)), labels)
+    bottom.set_ylim(len(sets) - 0.5, -0.5)
     title = shorten(subject(comparison.words()), 160)
     bottom.set_xlabel(textwrap.fill(title, 60), parse_math=False)
     for panel in axes:
-        panel.axvline(float(comparison.measure.is_ratio), color="0.6", linewidth=1, zorder=0)
+        panel.axvline(float(comparison.measure.is_ratio), color=GUIDE, linewidth=1, zorder=0)
     limits = [*top.get_xlim(), *bottom.get_xlim()]
     for panel in axes:
         panel.set_xlim(min(limits), max(limits))

@@ -16,10 +16,21 @@ from .._posterior.groups.terms import Term
 from .._tables.positions import column_position
 from .._typing import Array
 from .._wording import FEWEST_ROWS, central, shorten
-from ._style import COLORS, Axes, add_legend, get_axes, label_width
+from ._style import (
+    COLORS,
+    GUIDE,
+    LABEL_WIDTH,
+    SHARED,
+    Axes,
+    add_legend,
+    draw_estimates,
+    get_axes,
+    label_rows,
+    label_width,
+    plain_legend,
+    ratio_axis,
+)
 
-SHARED = "0.4"  # The colour of what belongs to no one group.
-NAME_WIDTH = 30
 _RULE_WIDTH = 16  # Of each name in a legend, where two conditions share a line.
 _TAIL = 0.02  # A curve leaves out this share of the rows at each end, where it rests on few.
 _POINTS, _CURVE_ROWS = 40, 24  # At which a curve is predicted, and whose predictions are averaged.
@@ -55,11 +66,11 @@ def draw_effects(account: Account, terms: list[Term], ax: Axes) -> Axes:
     heights = np.array([1.0 + 0.4 * (len(parts) - 1) for parts in series])
     centres = np.cumsum(heights) - heights / 2
     labels = [
-        term.label(NAME_WIDTH) + " (not linear)" * (term.key in account.bends) for term in terms
+        term.label(LABEL_WIDTH) + " (not linear)" * (term.key in account.bends) for term in terms
     ]
-    size = label_width(labels or [""]) + 3.8, min(1.5 + 0.27 * heights.sum(), 40.0)
+    size = label_width(labels) + 3.8, min(1.5 + 0.27 * heights.sum(), 40.0)
     ax, entries = get_axes(ax, size), {}
-    ax.axvline(response.no_effect, color="0.6", linewidth=1)
+    ax.axvline(response.no_effect, color=GUIDE, linewidth=1)
     for term, parts, centre in zip(terms, series, centres, strict=True):
         for index, (name, color, among) in enumerate(parts):
             if account.lacks(term, among):
@@ -67,12 +78,14 @@ def draw_effects(account: Account, terms: list[Term], ax: Axes) -> Axes:
             changes = account.findings.changes[term.key].shown(among)
             effect = describe_effect(response, term, among, changes, account.level)
             place = centre + 0.4 * (index - (len(parts) - 1) / 2)
-            ax.hlines(place, effect.low, effect.high, color=color, linewidth=1.6)
-            marker = "s" if color == SHARED else "o"
-            (entries[name],) = ax.plot(effect.mean, place, marker, color=color, markersize=5)
+            figures, marker = (
+                (effect.mean, effect.low, effect.high),
+                "s" if color == SHARED else "o",
+            )
+            entries[name] = draw_estimates(ax, place, figures, color, marker, markersize=5)
     for centre, height in zip(centres[::2], heights[::2], strict=True):
         ax.axhspan(centre - height / 2, centre + height / 2, color="0.95", linewidth=0, zorder=0)
-    ax.set_yticks(centres, labels, fontsize=9, parse_math=False)
+    label_rows(ax, centres, labels)
     ax.tick_params(axis="y", length=0)
     ax.set_ylim(max(heights.sum(), 1.0), 0.0)
     ax.set_xlabel(_units(account, "interval", 64), parse_math=False)
@@ -82,11 +95,9 @@ def draw_effects(account: Account, terms: list[Term], ax: Axes) -> Axes:
         ratio_axis(ax.xaxis)
     if set(entries) - {"Shared"}:
         names = sorted(entries)
-        place = {"loc": "lower right", "bbox_to_anchor": (1.0, 1.0), "frameon": False}
+        place = {"loc": "lower right", "bbox_to_anchor": (1.0, 1.0)}
         n_columns = 3 if account.findings.is_hidden else 1
-        legend = ax.legend([entries[n] for n in names], names, fontsize=9, ncols=n_columns, **place)
-        for text in legend.get_texts():
-            text.set_parse_math(False)
+        plain_legend(ax, [entries[n] for n in names], names, fontsize=9, ncols=n_columns, **place)
     return ax
 
 
@@ -116,7 +127,7 @@ def plot_curve(summary: GroupSummary, feature: str | int, *, ax: Axes = None) ->
             f"Column {name!r} is not continuous, so it has no curve. Use plot_effects."
         )
     ax, entries, response = get_axes(ax, (4.6, 3.2)), {}, account.findings.problem.response
-    ax.axhline(response.no_effect, color="0.6", linewidth=1)
+    ax.axhline(response.no_effect, color=GUIDE, linewidth=1)
     for label, color, among in _series(account, term):
         if len(known := known_values(members, index, among)) <= 2 * FEWEST_ROWS:
             continue
@@ -128,7 +139,7 @@ def plot_curve(summary: GroupSummary, feature: str | int, *, ax: Axes = None) ->
         ax.fill_between(x, *central(draws, account.level), color=color, alpha=0.2, linewidth=0)
         (entries[label],) = ax.plot(x, response.mean_effect(draws), color=color)
         ax.plot(middle, response.no_effect, "o", color=color, markersize=4)
-    ax.set_xlabel(shorten(name, 2 * NAME_WIDTH), parse_math=False)
+    ax.set_xlabel(shorten(name, 2 * LABEL_WIDTH), parse_math=False)
     ax.set_ylabel(_units(account, "band", 34), parse_math=False)
     if set(entries) - {"Shared"}:
         add_legend(ax, entries, make_room=not response.is_log)
@@ -175,18 +186,3 @@ def _series(account: Account, term: Term) -> Sequence[tuple[str, str, Array]]:
 def _units(account: Account, doubt: str, width: int) -> str:
     units = effect_units(account.findings.problem, account.findings.members.probe.time_share)
     return textwrap.fill(f"{units[0].upper()}{units[1:]} ({100 * account.level:g}% {doubt})", width)
-
-
-def ratio_axis(axis: Axes) -> None:
-    """Make an axis logarithmic, with plain numbers whether it spans a few percent or decades."""
-    from matplotlib import ticker
-
-    low, high = axis.get_data_interval()
-    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
-    if high > 3.0 * low:
-        marks = (1, 1.5, 2, 3, 5, 7) if high < 12.0 * low else (1, 2, 5)
-        axis.set_major_locator(ticker.LogLocator(subs=marks if high < 200.0 * low else (1,)))
-    else:
-        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axis.set_major_formatter("{x:g}")
-    axis.set_minor_locator(ticker.NullLocator())

@@ -13,8 +13,17 @@ from .._posterior.groups.summary import GroupSummary
 from .._posterior.groups.terms import Term
 from .._typing import Array
 from .._wording import FEWEST_ROWS, number, percent, shorten
-from ._effects import NAME_WIDTH, account_of
-from ._style import COLORS, Axes, colors, get_axes, label_width
+from ._effects import account_of
+from ._style import (
+    COLORS,
+    LABEL_WIDTH,
+    Axes,
+    colors,
+    get_axes,
+    label_rows,
+    label_width,
+    plain_legend,
+)
 
 _MOST_GROUPS = 14
 _FULL_COLOR = 1.5  # Standard deviations from the mean of all rows.
@@ -42,7 +51,7 @@ def plot_groups(summary: GroupSummary, *, max_terms: int = 10, ax: Axes = None) 
     sizes = sizes[: max(np.sum(sizes >= FEWEST_ROWS), 1)]
     terms, means, scores = _profiles(account, len(sizes), max_terms)
     labels = [_label(term) for term in terms]
-    size = label_width(labels or [""]) + max(0.62 * len(sizes), 3.0) + 1.4, 3.0 + 0.28 * len(terms)
+    size = label_width(labels) + max(0.62 * len(sizes), 3.0) + 1.4, 3.0 + 0.28 * len(terms)
     top, bottom = axes = get_axes(ax, size, (2, 1), (2.0, 0.28 * max(len(terms), 1)))
     outcomes = [problem.y[summary.labels == group] for group in range(len(sizes))]
     _draw_outcomes(problem.response, top, problem.y, outcomes)
@@ -56,7 +65,7 @@ def plot_groups(summary: GroupSummary, *, max_terms: int = 10, ax: Axes = None) 
         text = number(mean, term.column.scale) if term.code is None else percent(mean)
         if not np.isnan(mean):
             bottom.text(group, row, text, ha="center", va="center", fontsize=8, color=color)
-    bottom.set_yticks(range(len(terms)), labels, fontsize=9, parse_math=False)
+    label_rows(bottom, range(len(terms)), labels)
     bottom.set(ylim=(max(len(terms), 1) - 0.5, -0.5), xlabel="Group (rows)")
     bottom.set_xticks(range(len(sizes)), [f"{g}\n({n:,})" for g, n in enumerate(sizes)], fontsize=8)
     top.set_xticks(range(len(sizes)), [""] * len(sizes))
@@ -88,10 +97,10 @@ def _profiles(account: Account, n_groups: int, limit: int) -> tuple[list[Term], 
 
 
 def _label(term: Term) -> str:
-    name = shorten(term.column.name, NAME_WIDTH)
+    name = shorten(term.column.name, LABEL_WIDTH)
     if term.code is None or term.code < 0 or term.column.keys == [0.0, 1.0]:
         return name + " missing" * (term.code == -1)
-    return f"{name} = {shorten(term.column.labels[term.code], NAME_WIDTH)}"
+    return f"{name} = {shorten(term.column.labels[term.code], LABEL_WIDTH)}"
 
 
 @singledispatch
@@ -120,8 +129,7 @@ def _draw_shares(outcome: Classes, ax: Axes, y: Array, groups: list[Array]) -> N
         ax.bar(range(len(groups)), share, 0.6, bottom=base, color=COLORS[0], alpha=alpha)
         for share, base, alpha in zip(shares, bases, alphas, strict=True)
     ]
-    above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1.0), "ncols": 4, "frameon": False}
-    legend = ax.legend(bars[::-1], [" "] * n_classes, fontsize=8, **above)
-    for text, label in zip(legend.get_texts(), outcome.labels, strict=True):
-        text.set(text=shorten(str(label), NAME_WIDTH // 2), parse_math=False)
+    labels = [shorten(str(label), LABEL_WIDTH // 2) for label in outcome.labels]
+    above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1.0), "ncols": 4}
+    plain_legend(ax, bars[::-1], labels, fontsize=8, **above)
     ax.set(ylabel="Share of rows", ylim=(0, 1))

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from .._metrics.censored import aalen_johansen
+from .._posterior.picking import thin
 from .._posterior.predictive.own_rows import training_rows
 from .._typing import Table
-from ._style import COLORS, Axes, add_legend, get_axes, largest_groups, read_groups
+from ._style import COLORS, LINE_STYLES, Axes, add_legend, get_axes, largest_groups, read_groups
 
 _N_TIMES = 40
 _MOST_ROWS = 200  # Of one group, whose curves are averaged.
-_STYLES = ("-", "--", ":", "-.")
 
 
 def plot_cumulative_incidence(model: Any, groups: Table = None, *, ax: Axes = None) -> Axes:
@@ -38,10 +38,10 @@ def plot_cumulative_incidence(model: Any, groups: Table = None, *, ax: Axes = No
     training = training_rows(causes.problems[0], causes.draws[0])
     times = np.linspace(0.0, causes.y[:, 0].max(), _N_TIMES)
     ax, entries = get_axes(ax, (7.0, 4.2)), {}
-    for group, style in zip(largest_groups(membership), _STYLES, strict=False):
+    for group, style in zip(largest_groups(membership), LINE_STYLES, strict=False):
         rows = np.flatnonzero(membership == group)
-        n_shown, steps = min(len(rows), _MOST_ROWS), np.unique(np.append(0.0, causes.y[rows, 0]))
-        shown = training.take(rows[np.arange(n_shown) * len(rows) // n_shown])
+        steps = np.unique(np.append(0.0, causes.y[rows, 0]))
+        shown = training.take(thin(rows, _MOST_ROWS))
         for cause, curve in enumerate(causes.incidence(shown, times).mean(axis=0)):
             label = f"{model.causes_[cause]}" + f", {names[group]}" * (groups is not None)
             color, seen = COLORS[cause % len(COLORS)], aalen_johansen(causes.y[rows], cause, steps)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._model.problem import Problem
-from .._wording import FEWEST_ROWS, shorten
-from ._style import Axes, Model, add_legend, colors, get_axes, labelled
+from .._wording import FEWEST_ROWS, NAME_WIDTH, shorten
+from ._style import COLORS, Axes, Model, add_legend, colors, get_axes, one_model
 
 _N_BINS = 24
 
@@ -26,8 +26,7 @@ def plot_overlap(model: Model, *, ax: Axes = None) -> Axes:
     -------
     matplotlib Axes
     """
-    (model,) = labelled(model).values()
-    return draw_overlap(model._fitted().problem, ax)
+    return draw_overlap(one_model(model)._fitted().problem, ax)
 
 
 def draw_overlap(problem: Problem, ax: Axes) -> Axes:
@@ -35,20 +34,15 @@ def draw_overlap(problem: Problem, ax: Axes) -> Axes:
     if problem.treatment is None or problem.assignment is None:
         raise ValueError("This model has no treatment. Fit it with treatment= naming that column.")
     arms, chances, entries = problem.arms, problem.assignment.propensity, {}
-    name = shorten(problem.encoder.columns[problem.treatment].name, 24)
+    name = shorten(problem.encoder.columns[problem.treatment].name, NAME_WIDTH)
     ax = get_axes(ax, (6.0, 3.4))
     if not arms.codes:
         dose = problem.encoder.values_of(problem.data.terms, problem.treatment)
         rows = np.flatnonzero(~np.isnan(dose))
         n_bins = min(max(len(rows) // (4 * FEWEST_ROWS), 1), _N_BINS) if np.ptp(chances) else 1
         for own in np.array_split(rows[np.argsort(chances[rows, 0], kind="stable")], n_bins):
-            ax.errorbar(
-                chances[own].mean(),
-                dose[own].mean(),
-                dose[own].std(),
-                fmt="o",
-                color=next(colors()),
-            )
+            expected, given = chances[own].mean(), dose[own]
+            ax.errorbar(expected, given.mean(), given.std(), fmt="o", color=COLORS[0])
         ax.set_xlabel(f"Expected {name}, given the other columns", parse_math=False)
         ax.set_ylabel(f"{name}: mean and SD", parse_math=False)
         return ax
@@ -58,7 +52,7 @@ def draw_overlap(problem: Problem, ax: Axes) -> Axes:
     for arm, color in zip(shown, colors(), strict=False):
         counts = np.histogram(1.0 - chances[arms.of_row == arm, first], edges)[0]
         shares = counts * (counts >= FEWEST_ROWS) / counts.sum()
-        label = f"{name} = {shorten(arms.labels[arm], 24)} ({counts.sum():,} rows)"
+        label = f"{name} = {shorten(arms.labels[arm], NAME_WIDTH)} ({counts.sum():,} rows)"
         entries[label] = ax.stairs(shares, edges, color=color, fill=True, alpha=0.4)
     is_pair = len(shown) == len(arms.labels) == 2
     other = f"= {arms.labels[1]}" if is_pair else f"≠ {arms.labels[first]}"

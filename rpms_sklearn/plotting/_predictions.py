@@ -57,9 +57,9 @@ def plot_coefficients(
             coef = values[term]
             heights = np.histogram(coef[coef != 0], edges)[0] / len(coef)
             panel.stairs(heights, edges, color=color, fill=True, alpha=0.5)
-            entries[f"{label}: P(zero) = {np.mean(coef == 0):.2f}"] = _stem(
-                panel, 0.0, float(np.mean(coef == 0)), color
-            )
+            at_zero = float(np.mean(coef == 0))
+            (stem,) = panel.plot([0.0, 0.0], [0, at_zero], color=color, marker="o", markevery=[1])
+            entries[f"{label}: P(zero) = {at_zero:.2f}"] = stem
         panel.set_title(textwrap.fill(term, 36), fontsize=10, parse_math=False)
         panel.set(xlabel="Log ratio" if outcomes[0].is_log else "Coefficient", ylim=(0, None))
         panel.locator_params(axis="x", nbins=5)
@@ -135,13 +135,7 @@ def _main_terms(predictive: Predictive, samples: dict[str, Array]) -> list[str]:
 
 def _piles(predictive: Predictive) -> dict[float, Array]:
     def mass(value: float) -> Array:
-        return -np.diff(predictive.exceedance(np.array([np.nextafter(value, -np.inf), value])))[
-            :, 0
-        ]
+        tails = predictive.exceedance(np.array([np.nextafter(value, -np.inf), value]))
+        return -np.diff(tails)[:, 0]
 
     return {value: mass(value) for value in predictive.problem.response.piles}
-
-
-def _stem(ax: Axes, place: float, height: float, color: str) -> Axes:
-    (line,) = ax.plot([place, place], [0, height], color=color, marker="o", markevery=[1])
-    return line

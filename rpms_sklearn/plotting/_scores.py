@@ -9,7 +9,7 @@ from sklearn.base import is_classifier
 from .._arguments import check_integer, check_number, check_numbers
 from .._tables.reader import TableReader, read_response
 from .._typing import Table
-from ._style import Axes, Models, add_legend, colors, get_axes, labelled, outcome_name
+from ._style import GUIDE, Axes, Models, add_legend, colors, get_axes, labelled, outcome_name
 
 
 def plot_brier(
@@ -104,15 +104,13 @@ def plot_calibration(
     named = labelled(models, "predict_proba", "a regressor or a classifier")
     threshold = next(iter(named.values()))._threshold(threshold)
     ax, entries = get_axes(ax, (4.8, 4.6)), {}
-    ax.plot([0, 1], [0, 1], color="0.6", linestyle=":")
+    ax.plot([0, 1], [0, 1], color=GUIDE, linestyle=":")
     for index, ((label, model), color) in enumerate(zip(named.items(), colors(), strict=False)):
         rows = model._predictive(X)
         read = rows.problem.response.read
         cut = read([threshold], 1) if is_classifier(model) else check_number("threshold", threshold)
-        probability, is_above = rows.exceedance(np.ravel(cut))[:, 0], read(y, rows.n_rows) > cut
-        seen, predicted = calibration_curve(
-            is_above, probability, n_bins=n_bins, strategy="quantile"
-        )
+        chance, is_above = rows.exceedance(np.ravel(cut))[:, 0], read(y, rows.n_rows) > cut
+        seen, predicted = calibration_curve(is_above, chance, n_bins=n_bins, strategy="quantile")
         (entries[label],) = ax.plot(predicted, seen, color=color, marker="os^D"[index % 4])
     shown = threshold if is_classifier(model) else f"{threshold:.3g}"
     ax.set_xlabel(f"Predicted P({outcome_name(named)} > {shown})", parse_math=False)

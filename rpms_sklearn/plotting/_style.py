@@ -22,6 +22,9 @@ Models = Model | Sequence[Model] | Mapping[str, Model]
 COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 LINE_STYLES = ("-", "--", ":", "-.")
 COLOR_MAP = "Blues"
+SHARED = "0.4"  # The colour of what belongs to no one group.
+GUIDE = "0.6"  # That of a line to compare with, such as that of no effect.
+LABEL_WIDTH = 30  # Of a name on an axis.
 _LARGEST_FONT, _SMALLEST_FONT = 9.0, 6.0
 
 
@@ -75,6 +78,12 @@ def labelled(
     return result
 
 
+def one_model(model: Model) -> FittedModel:
+    """Check that this is one fitted estimator."""
+    (fitted,) = labelled(model).values()
+    return fitted
+
+
 def outcome_name(models: Mapping[str, FittedModel]) -> str:
     """Return the name of the models' y, if they agree on one."""
     names = {model._fitted().problem.outcome_name for model in models.values()}
@@ -84,18 +93,36 @@ def outcome_name(models: Mapping[str, FittedModel]) -> str:
 def add_legend(ax: Axes, entries: Mapping[str, Any], *, make_room: bool = True) -> None:
     """Add a legend from label to artist, wrapped to fit, and raise the y axis to clear it."""
     width, height = ax.get_window_extent().size * 72 / ax.figure.dpi / _LARGEST_FONT
-    # Labels are set afterwards, since matplotlib hides those that start with an underscore.
-    artists, blanks = list(entries.values()), [" "] * len(entries)
-    legend = ax.legend(artists, blanks, frameon=False, loc="upper left", fontsize=_LARGEST_FONT)
-    n_lines = 0
-    for text, label in zip(legend.get_texts(), entries, strict=True):
-        lines = textwrap.wrap(label, max(int((width - 3.5) / 0.55), 10))
-        text.set(text="\n".join(lines), parse_math=False)
-        n_lines += len(lines)
+    wrapped = [textwrap.wrap(label, max(int((width - 3.5) / 0.55), 10)) for label in entries]
+    labels = ["\n".join(lines) for lines in wrapped]
+    plain_legend(ax, list(entries.values()), labels, loc="upper left", fontsize=_LARGEST_FONT)
     if make_room:
+        n_lines = sum(map(len, wrapped))
         low, high = ax.get_ylim()
         share = min((1.2 * n_lines + 0.5 * len(entries) + 1.2) / height, 0.7)
         ax.set_ylim(low, low + (high - low) / (1.0 - share))
+
+
+def plain_legend(ax: Axes, artists: Sequence[Any], labels: Sequence[str], **layout: Any) -> None:
+    """Add a legend whose labels are shown as typed."""
+    # Labels are set afterwards, since matplotlib hides those that start with an underscore.
+    legend = ax.legend(artists, [" "] * len(artists), frameon=False, **layout)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, parse_math=False)
+
+
+def draw_estimates(
+    ax: Axes, places: Any, figures: Any, color: str, marker: str, **style: Any
+) -> Any:
+    """Draw means across their intervals, given (means, lows, highs). Return the markers."""
+    means, lows, highs = figures
+    ax.hlines(places, lows, highs, color=color, linewidth=1.6)
+    return ax.plot(means, places, marker, color=color, **style)[0]
+
+
+def label_rows(ax: Axes, places: Any, labels: Sequence[str]) -> None:
+    """Name the lines of a figure that is read like a table."""
+    ax.set_yticks(places, labels, fontsize=_LARGEST_FONT, parse_math=False)
 
 
 def set_labels(axis: Any, labels: Sequence[str]) -> None:
@@ -117,7 +144,22 @@ def set_labels(axis: Any, labels: Sequence[str]) -> None:
 
 def label_width(labels: Sequence[str]) -> float:
     """Return the inches that the longest label needs."""
-    return 0.075 * max(map(len, labels))
+    return 0.075 * max(map(len, labels), default=0)
+
+
+def ratio_axis(axis: Axes) -> None:
+    """Make an axis logarithmic, with plain numbers whether it spans a few percent or decades."""
+    from matplotlib import ticker
+
+    low, high = axis.get_data_interval()
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    if high > 3.0 * low:
+        marks = (1, 1.5, 2, 3, 5, 7) if high < 12.0 * low else (1, 2, 5)
+        axis.set_major_locator(ticker.LogLocator(subs=marks if high < 200.0 * low else (1,)))
+    else:
+        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 def read_groups(groups: Table, n_rows: int, rows: str) -> tuple[list[str], Array]:

@@ -13,8 +13,19 @@ from .._posterior.forest import Line, forest_lines
 from .._tables.positions import column_position
 from .._typing import Table
 from .._wording import shorten
-from ._effects import NAME_WIDTH, ratio_axis
-from ._style import COLORS, Axes, Model, get_axes, label_width, labelled
+from ._style import (
+    COLORS,
+    GUIDE,
+    LABEL_WIDTH,
+    Axes,
+    Model,
+    draw_estimates,
+    get_axes,
+    label_rows,
+    label_width,
+    one_model,
+    ratio_axis,
+)
 
 
 def plot_subgroups(
@@ -54,8 +65,7 @@ def plot_subgroups(
     -------
     matplotlib Axes
     """
-    (model,) = labelled(model).values()
-    comparison = model._comparison(X, feature, a, b, threshold, horizon, measure, level)
+    comparison = one_model(model)._comparison(X, feature, a, b, threshold, horizon, measure, level)
     features = None
     if by is not None:
         names = [column.name for column in comparison.before.problem.encoder.columns]
@@ -75,7 +85,7 @@ def draw_subgroups(
     is_first = [line.column != before.column for before, line in pairwise(lines)]
     places = np.cumsum([0.0, *(1.0 + 0.5 * np.array(is_first))])
     labels = [
-        f"{shorten(line.column, NAME_WIDTH)}{': ' * bool(line.column)}{line.label} ({line.size:,})"
+        f"{shorten(line.column, LABEL_WIDTH)}{': ' * bool(line.column)}{line.label} ({line.size:,})"
         for line in lines
     ]
     if is_corrected:
@@ -88,18 +98,16 @@ def draw_subgroups(
     texts = [_text(comparison, line, own) for line, own in zip(lines, estimates, strict=True)]
     width = label_width(labels) + 0.8 * label_width(texts) + 4.2
     ax = get_axes(ax, (width, min(1.7 + 0.24 * places[-1], 40.0)))
-    means, low, high = np.transpose(estimates)
-    ax.axvline(float(measure.is_ratio), color="0.6", linewidth=1)
-    ax.axvline(means[0], color=COLORS[0], linewidth=0.8, linestyle=":")
-    ax.hlines(places, low, high, color=COLORS[0], linewidth=1.6)
+    ax.axvline(float(measure.is_ratio), color=GUIDE, linewidth=1)
+    ax.axvline(estimates[0][0], color=COLORS[0], linewidth=0.8, linestyle=":")
     name = f"{'Doubly robust' if is_corrected else 'Model'}, {100 * comparison.level:g}% interval"
-    ax.plot(means, places, "s", color=COLORS[0], markersize=5, label=name)
+    draw_estimates(ax, places, np.transpose(estimates), COLORS[0], "s", markersize=5, label=name)
     if not np.isnan(plain := [line.plain for line in lines]).all():
         ax.plot(plain, places, "x", color=COLORS[5], markersize=5, label=f"Plain {measure.name}")
     if is_corrected:
         shrunk = [measure.compare(*line.model.mean(axis=1)) for line in lines]
         ax.plot(shrunk, places, "o", color="black", fillstyle="none", markersize=7, label="Model")
-    ax.set_yticks(places, labels, fontsize=9, parse_math=False)
+    label_rows(ax, places, labels)
     figures = ax.secondary_yaxis("right")
     figures.set_yticks(places, texts, fontsize=8)
     for axis in (ax, figures):
@@ -116,6 +124,5 @@ def _text(comparison: Comparison, line: Line, figures: Sequence[float]) -> str:
     """Return a line's figures, or why it has none."""
     if np.isnan(figures[0]):
         return line.obstacle
-    return "{} ({})".format(*comparison.measure.words(*figures)) + f"; {line.obstacle}" * bool(
-        line.obstacle
-    )
+    value, interval = comparison.measure.words(*figures)
+    return f"{value} ({interval})" + f"; {line.obstacle}" * bool(line.obstacle)

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._fitting.fit import Fit
 from .._metrics.censored import has_intervals, kaplan_meier
+from .._posterior.picking import thin
 from .._posterior.predictive.own_rows import training_rows
 from .._typing import Array, Table
 from .._wording import FEWEST_ROWS
@@ -51,8 +52,7 @@ def draw_survival(fit: Fit, groups: Table, ax: Axes, marks: Array | None = None)
         rows = np.flatnonzero(membership == group)
         if marks is not None and len(rows) < FEWEST_ROWS * len(marks):
             continue
-        n_shown = min(len(rows), _MOST_ROWS)
-        shown = predictive.take(rows[np.arange(n_shown) * len(rows) // n_shown])
+        shown = predictive.take(thin(rows, _MOST_ROWS))
         label = f"{names[group]} ({len(rows):,} rows)"
         (entries[label],) = ax.plot(times, shown.exceedance(times).mean(axis=0), color=color)
         if has_steps:

@@ -105,8 +105,7 @@ class Account(EffectLists):
         """Sentences on what the treatment's effect depends on."""
         if not self.treated:
             return []
-        strongest = max(self.treated, key=lambda e: abs(self.findings.latent[e.term.key].mean()))
-        shares = tell_shares(self.findings, strongest.term)
+        shares = tell_shares(self.findings, self.strongest_treated)
         modifiers = tell_modifiers(self.findings, self._main_modifiers, self.level)
         return modifiers + shares
 

@@ -51,6 +51,12 @@ class EffectLists:
         ]
         return [self._effect(term, np.ones(len(self.findings.sizes), bool)) for term in own]
 
+    @property
+    def strongest_treated(self) -> Term:
+        """The treatment's comparison that moves y most."""
+        latent = self.findings.latent
+        return max((e.term for e in self.treated), key=lambda term: abs(latent[term.key].mean()))
+
     @cached_property
     def shared(self) -> list[Effect]:
         """The effects that groups share, but for the treatment's, by how much they move y."""

@@ -45,8 +45,7 @@ def forest_lines(comparison: Comparison, features: Sequence[int] | None, fewest:
                 names.append((encoder.columns[index].name, shorten(own.label, _LABEL_WIDTH)))
                 sets.append(own.holds(values))
                 training.append(np.flatnonzero(own.holds(seen)))
-    arm = encoder.values_of(problem.data.terms, feature)
-    arms = [np.isnan(arm) if np.isnan(code) else np.isclose(arm, code, 1e-9, 0.0) for code in codes]
+    arms = comparison.setting.holders(problem)
 
     def plain(rows: Array) -> float:
         if min(own[rows].sum() for own in arms) < fewest:
@@ -74,6 +73,5 @@ def _default_features(comparison: Comparison) -> list[int]:
     columns = comparison.problem.encoder.columns
     order = [modifier.split.feature for modifier in comparison.modifiers()]
     order += [index for index, column in enumerate(columns) if column.kind != "constant"]
-    return [index for index in dict.fromkeys(order) if index != comparison.setting.feature][
-        :_MOST_COLUMNS
-    ]
+    others = [index for index in dict.fromkeys(order) if index != comparison.setting.feature]
+    return others[:_MOST_COLUMNS]

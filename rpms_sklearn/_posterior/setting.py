@@ -10,6 +10,7 @@ from .._tables.cautions import name_columns
 from .._tables.cells import read_objects
 from .._tables.notices import warn
 from .._tables.positions import column_position
+from .._typing import Array
 
 _MOST_LISTED = 10
 
@@ -21,6 +22,16 @@ class Setting(NamedTuple):
     codes: list[float]
     given: list[Any]
     caution: str = ""
+
+    def holders(self, problem: Problem) -> list[Array]:
+        """Return a mask of the training rows that had each of the two values."""
+        had = problem.encoder.values_of(problem.data.terms, self.feature)
+        return [np.isclose(had, code, 1e-9, 0.0, equal_nan=True) for code in self.codes]
+
+
+def list_categories(labels: list[str]) -> str:
+    """Quote the first few, for an error."""
+    return ", ".join(map(repr, labels[:_MOST_LISTED])) + ", ..." * (len(labels) > _MOST_LISTED)
 
 
 def read_setting(problem: Problem, feature: Any, a: Any, b: Any) -> Setting:
@@ -82,8 +93,7 @@ def _read_value(problem: Problem, index: int, name: str, value: Any) -> float:
     value = np.asarray(value)[()] if isinstance(value, np.ndarray) else value
     code, is_unseen = problem.encoder.read_value(index, value, name)
     if is_unseen:
-        listed = ", ".join(map(repr, column.labels[:_MOST_LISTED]))
-        listed += ", ..." * (len(column.labels) > _MOST_LISTED)
+        listed = list_categories(column.labels)
         gaps = (
             " It also had missing values in fit, and pandas.read_csv turns words such as "
             "'None' and 'NA' into those. If they are a category, name it with fillna or read the "

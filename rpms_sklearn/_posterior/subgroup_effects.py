@@ -55,29 +55,22 @@ def effects_within(comparison: Comparison, members: Sequence[Array], n_draws: in
 
 def subgroup_effects(comparison: Comparison, by: Any, n_draws: int) -> list[dict[str, Any]]:
     """Return the rows of `subgroup_effects`, and warn of those that are not corrected."""
-    problem, measure, level = comparison.problem, comparison.measure, comparison.level
+    problem, measure = comparison.problem, comparison.measure
     labels, members = zip(*read_subgroups(problem, by), strict=True)
     found = effects_within(comparison, members, n_draws)
-    given = problem.encoder.values_of(problem.data.terms, comparison.setting.feature)
-    against = np.divide if measure.is_ratio else np.subtract
+    given = comparison.setting.holders(problem)
     table, lacking = [], defaultdict(list)
-    for label, rows, (sides, obstacle) in zip(labels, members, found, strict=True):
-        n_a, n_b = (np.isclose(given[rows], c, 1e-9, 0.0).sum() for c in comparison.setting.codes)
+    for label, rows, within in zip(labels, members, found, strict=True):
+        sides, obstacle = within
+        n_a, n_b = (had[rows].sum() for had in given)
         estimator = "none" if sides is None else "model" if obstacle else "doubly robust"
-        words, interaction = comparison.words(len(rows), estimator), np.full(3, np.nan)
-        figures = contrast_figures(sides, measure, words)
+        words = comparison.words(len(rows), estimator)
+        figures = contrast_figures(sides, measure, words) | _interaction(
+            comparison, within, found[0]
+        )
+        table.append({"subgroup": label, "n_a": n_a, "n_b": n_b} | words | figures)
         if obstacle:
             lacking[obstacle, sides is None].append(label)
-        elif not found[0].obstacle:
-            assert sides is not None
-            assert found[0].sides is not None
-            both = sides, found[0].sides
-            interaction[0] = against(*(measure.compare(*own.mean(axis=1)) for own in both))
-            interaction[1:] = central(against(*(measure.compare(*own) for own in both)), level)
-        ends = zip(
-            ("interaction", "interaction_lower", "interaction_upper"), interaction, strict=True
-        )
-        table.append({"subgroup": label, "n_a": n_a, "n_b": n_b} | words | figures | dict(ends))
     for (obstacle, is_empty), own in lacking.items():
         named = listed([repr(shorten(str(label), NAME_WIDTH)) for label in own], _MOST_NAMED)
         result = (
@@ -88,3 +81,14 @@ def subgroup_effects(comparison: Comparison, by: Any, n_draws: int) -> list[dict
     for caution in comparison.cautions():
         warn(caution)
     return table
+
+
+def _interaction(comparison: Comparison, own: Within, first: Within) -> dict[str, Any]:
+    """Compare a subgroup's effect with the first one's, if both are corrected."""
+    measure, figures = comparison.measure, np.full(3, np.nan)
+    if own.sides is not None and first.sides is not None and not (own.obstacle or first.obstacle):
+        against, both = np.divide if measure.is_ratio else np.subtract, (own.sides, first.sides)
+        figures[0] = against(*(measure.compare(*sides.mean(axis=1)) for sides in both))
+        figures[1:] = central(against(*(measure.compare(*s) for s in both)), comparison.level)
+    names = "interaction", "interaction_lower", "interaction_upper"
+    return dict(zip(names, figures, strict=True))

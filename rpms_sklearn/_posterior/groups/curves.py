@@ -35,7 +35,6 @@ def curve(members: GroupMembers, term: Term, x: Array, start: int, n_rows: int) 
 def find_bends(findings: Findings, terms: list[Term], level: float) -> dict[Key, tuple[float, str]]:
     """Return ``bend_remark`` over all rows, by key, for the likeliest terms that have one."""
     problem, draws = findings.problem, findings.members.probe.draws
-    everyone = np.ones(len(findings.sizes), bool)
     is_arms = problem.treatment is not None and bool(problem.arms.codes)
     numbers = [t for t in terms if t.code is None and t.key in findings.changes]
     numbers = [t for t in numbers if not (is_arms and t.feature == problem.treatment)]
@@ -47,7 +46,7 @@ def find_bends(findings: Findings, terms: list[Term], level: float) -> dict[Key,
     promise = {t.key: promise[t.key] + bending[t.positions[0]] for t in numbers}
     likeliest = sorted(numbers, key=lambda term: -promise[term.key])[:_MOST_CURVES]
     found = {
-        term.key: bend_remark(findings.members, term, everyone, level)
+        term.key: bend_remark(findings.members, term, findings.everyone, level)
         for term in likeliest
         if promise[term.key] > MATERIAL / 2
     }

@@ -10,6 +10,7 @@ from ..._model.problem import Problem
 from ..._typing import Array
 from ..draws import AnyDraws, Partitions
 from ..partitions.plain import chances_from_x
+from ..picking import largest_first
 from ..regressions import MATERIAL, regressions_of
 from .changes import Change, GroupMembers, find_changes
 from .flat import differing_columns, is_borne_out
@@ -52,6 +53,11 @@ class Findings:
     def each(self) -> Array:
         """A mask for each group by itself."""
         return np.eye(len(self.sizes), dtype=bool)
+
+    @property
+    def everyone(self) -> Array:
+        """The mask of all groups."""
+        return np.ones(len(self.sizes), bool)
 
     @cached_property
     def changes(self) -> dict[Key, Change]:
@@ -118,43 +124,62 @@ def find(
     """Find the modifiers, and the groups: a rule's, or the mixture's if no rule gives those."""
     probe = Probe(problem, draws)
     terms, printed = (list_terms(problem, probe.sample, own) for own in (None, reference))
-    doses = [t for t in terms if t.feature == problem.treatment and t.code is None]
-    tested = [t for t in terms if t not in doses]
-    tested += [own for dose in doses for own in shape_terms(problem, probe.sample, dose)]
-    modifiers = find_modifiers(probe, tested)
-    if problem.is_flat:
-        modifiers = [modifier for modifier in modifiers if is_borne_out(probe, modifier)]
-    rule = make_rule(probe, modifiers, limit)
-    chances = rule.membership(problem, problem.data.terms)
-    sizes = np.bincount(chances.argmax(axis=1))
-    order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
-    rule, chances = Rule([rule.leaves[leaf] for leaf in order], rule.doubtful), chances[:, order]
-    chances /= chances.sum(axis=1, keepdims=True)
-    labels, mixture = chances.argmax(axis=1), None
+    modifiers = _modifiers(probe, terms)
+    rule, chances = _by_size(problem, make_rule(probe, modifiers, limit))
+    members, mixture = GroupMembers(probe, chances.argmax(axis=1)), None
     if np.count_nonzero(draws.sizes) > draws.n_draws:
         mixture = find_hidden_groups(problem, draws, partitions, limit)
-    members = GroupMembers(probe, labels)
     ruled = Findings(problem, draws, printed, terms, modifiers, rule, mixture, chances, members)
-    if mixture is None or mixture.chances.shape[1] == 1:
+    if mixture is None or _rule_gives(mixture, members.labels, len(rule.leaves)):
         return ruled
-    own = mixture.chances.argmax(axis=1)
-    # The rule gives them if each leaf belongs to one, though several may belong to the same.
-    counts = [np.bincount(own[labels == leaf]) for leaf in range(len(order))]
-    is_pure = all(count.max() >= SURE * count.sum() for count in counts)
-    matched = np.array([count.argmax() for count in counts])[labels] if is_pure else labels
-    if adjusted_rand_score(own, matched) >= _SAME_GROUPS:
-        return ruled
-    members = GroupMembers(
-        probe.with_draws(mixture.draws), own, mixture.source * (mixture.source > _TRACE)
-    )
-    hidden = replace(ruled, chances=mixture.chances, members=members)
-    if problem.is_flat:
-        from_x = chances_from_x(problem, mixture.draws, mixture.destination)
-        hidden = replace(
-            hidden, may_differ=differing_columns(problem, draws, partitions, own, from_x)
-        )
-        ruled = ruled if np.any(hidden.may_differ) else replace(ruled, mixture=None)
+    hidden = _with_hidden_groups(ruled, mixture, partitions)
+    if not np.any(hidden.may_differ):
+        ruled = replace(ruled, mixture=None)
     if problem.treatment is not None:
         return hidden if hidden.differs[problem.treatment] >= FIRMNESS else ruled
     # Without an effect that differs, they would only be bins of y.
     return hidden if limit or hidden.differs.max() >= FIRMNESS else ruled
+
+
+def _modifiers(probe: Probe, terms: list[Term]) -> list[Modifier]:
+    """Find those of the terms. A dose is tested along its curve, and not only between its ends."""
+    problem = probe.problem
+    doses = [t for t in terms if t.feature == problem.treatment and t.code is None]
+    tested = [t for t in terms if t not in doses]
+    tested += [own for dose in doses for own in shape_terms(problem, probe.sample, dose)]
+    return [
+        m for m in find_modifiers(probe, tested) if not problem.is_flat or is_borne_out(probe, m)
+    ]
+
+
+def _by_size(problem: Problem, rule: Rule) -> tuple[Rule, Array]:
+    """Put the largest leaf first and drop empty ones. Also return each row's chance of each."""
+    chances = rule.membership(problem, problem.data.terms)
+    order = largest_first(chances)
+    chances = chances[:, order]
+    chances /= chances.sum(axis=1, keepdims=True)
+    return Rule([rule.leaves[leaf] for leaf in order], rule.doubtful), chances
+
+
+def _rule_gives(mixture: HiddenGroups, leaves: Array, n_leaves: int) -> bool:
+    """Say whether the rows' leaves give the mixture's groups. Several may make up one group."""
+    if mixture.chances.shape[1] == 1:
+        return True
+    groups = mixture.chances.argmax(axis=1)
+    counts = [np.bincount(groups[leaves == leaf]) for leaf in range(n_leaves)]
+    is_pure = all(count.max() >= SURE * count.sum() for count in counts)
+    matched = np.array([count.argmax() for count in counts])[leaves] if is_pure else leaves
+    return bool(adjusted_rand_score(groups, matched) >= _SAME_GROUPS)
+
+
+def _with_hidden_groups(ruled: Findings, mixture: HiddenGroups, partitions: Partitions) -> Findings:
+    """Put the mixture's groups in place of the rule's."""
+    problem, labels = ruled.problem, mixture.chances.argmax(axis=1)
+    probe = ruled.members.probe.with_draws(mixture.draws)
+    members = GroupMembers(probe, labels, mixture.source * (mixture.source > _TRACE))
+    hidden = replace(ruled, chances=mixture.chances, members=members)
+    if not problem.is_flat:
+        return hidden
+    from_x = chances_from_x(problem, mixture.draws, mixture.destination)
+    may_differ = differing_columns(problem, ruled.draws, partitions, labels, from_x)
+    return replace(hidden, may_differ=may_differ)

@@ -46,10 +46,9 @@ class EffectLists:
     @cached_property
     def treated(self) -> list[Effect]:
         """The model's own effects of the treatment, over all rows."""
-        own = [
-            t for t in self.terms if t.feature == self.findings.problem.treatment and t.code != -1
-        ]
-        return [self._effect(term, np.ones(len(self.findings.sizes), bool)) for term in own]
+        treatment = self.findings.problem.treatment
+        own = [term for term in self.terms if term.feature == treatment and term.code != -1]
+        return [self._effect(term, self.findings.everyone) for term in own]
 
     @property
     def strongest_treated(self) -> Term:
@@ -149,12 +148,10 @@ class EffectLists:
         if lack := self.lacks(term, among):
             return effect._replace(value=f"unknown: {lack}", interval="")
         if term.key in self.bends:
-            is_whole = among.all()
-            _, words = (
-                self.bends[term.key]
-                if is_whole
-                else bend_remark(self.findings.members, term, among, self.level)
-            )
+            if among.all():
+                words = self.bends[term.key][1]
+            else:
+                words = bend_remark(self.findings.members, term, among, self.level)[1]
             remarks.append(words)
             effect = effect if effect.interval or not words else effect._replace(value="no change")
         if change.is_disputed(among):

@@ -22,7 +22,7 @@ _LEAST_SHARE = 0.04  # Of the rows, in a leaf that a second split's cut makes.
 SURE = 0.9  # A less probable split may well go unreported with another seed.
 _RIVAL, _TIE = 0.6, 0.9  # Or give way to one that explains this share as much.
 _VAGUE = 0.05  # A cut is in doubt if it may misplace this share of the rows.
-_COMPLETIONS = 16
+_COMPLETIONS = 16  # Of a row's gaps, over which its chances of the leaves are averaged.
 
 
 class Leaf(NamedTuple):
@@ -32,9 +32,11 @@ class Leaf(NamedTuple):
 
     def sentence(self, width: int | None = None, *, brief: bool = False) -> str:
         """Say who they are, with names and categories cut to ``width``."""
-        return (
-            " and ".join(split.condition(side, width) for split, side in self.sides) or "everyone"
-        )
+        conditions = [split.condition(side, width) for split, side in self.sides]
+        return " and ".join(conditions) or "everyone"
+
+
+_Leaves = list[tuple[Leaf, Array]]  # Each with a mask of the probe's rows in it.
 
 
 @dataclass(frozen=True)
@@ -69,9 +71,8 @@ class Rule:
         for place, leaf in enumerate(self.leaves):
             for split, side in leaf.sides:
                 own = values[:, split.feature]
-                if (
-                    split.column.kind == "continuous"
-                ):  # Decoding may have pushed a value past its cut.
+                # Decoding may have pushed a value past its cut.
+                if split.column.kind == "continuous":
                     own = own - 1e-9 * split.column.scale
                 inside = split.chances(own)
                 result[:, place] *= inside if side else 1.0 - inside
@@ -84,55 +85,63 @@ def make_rule(probe: Probe, modifiers: Sequence[Modifier], limit: int | None) ->
     With a treatment only its own modifiers count. Without one, a pair's column is split only if
     it is discrete or acts as a step.
     """
-    problem, values = probe.problem, probe.values
-    grouping, treatment = problem.encoder.grouping, problem.treatment
-    left = [
-        modifier
-        for modifier in modifiers
-        if modifier.chance >= REPORTED
-        and (grouping is None or modifier.split.feature in grouping)
-        and (
-            not modifier.split.is_gradual
-            if treatment is None
-            else modifier.term.feature == treatment
-        )
-    ]
-    leaves, doubtful = [(Leaf(()), np.ones(len(values), bool))], []
+    left = [modifier for modifier in modifiers if _may_split(probe.problem, modifier)]
+    leaves, doubtful = [(Leaf(()), np.ones(len(probe.values), bool))], []
     for turn in range(_MOST_SPLITS):
         if not left or len(leaves) == limit:
             break
         gains: dict[int, float] = defaultdict(float)
         for modifier in left:
             gains[modifier.split.feature] += modifier.gain
-        feature, *others = sorted(gains, key=lambda feature: -gains[feature])
+        feature = max(gains, key=gains.__getitem__)
         own = [modifier for modifier in left if modifier.split.feature == feature]
         best = max(own, key=lambda modifier: modifier.gain)
-        split = best.split
-        inside = split.holds(values[:, feature])
-        fewest = max(2 * FEWEST_ROWS, _LEAST_SHARE * len(values) * (not split.codes)) if turn else 1
-        n_before = len(leaves)
-        for place, (leaf, rows) in list(enumerate(leaves)):
-            parts = [
-                (Leaf((*leaf.sides, (split, side))), rows & (inside == side))
-                for side in (False, True)
-            ]
-            is_open = min(part.sum() for _, part in parts) >= fewest and len(leaves) != limit
-            if is_open and (not turn or _differs(probe, best, [part for _, part in parts])):
-                leaves[place] = parts[0]
-                leaves.append(parts[1])
-        is_firm = any(m.chance >= SURE and not m.is_disputed for m in own)
-        is_vague = np.abs(split.chances(values[:, feature]) - inside).mean() > _VAGUE
-        # The same pairs read the other way round move with these, so only a near tie matters.
-        mirrors = {modifier.term.feature for modifier in own}
-        has_rival = any(
-            gains[k] > (_TIE if k in mirrors else _RIVAL) * gains[feature] for k in others
-        )
-        if len(leaves) > n_before and (
-            not is_firm or is_vague or (has_rival and treatment is None)
-        ):
-            doubtful.append(split)
+        parted = _part_leaves(probe, leaves, best, limit, is_first=not turn)
+        if len(parted) > len(leaves) and _is_doubtful(probe, best.split, own, gains):
+            doubtful.append(best.split)
+        leaves = parted
         left = [m for m in left if feature not in (m.split.feature, m.term.feature)]
     return Rule([leaf for leaf, _ in leaves], doubtful)
+
+
+def _may_split(problem: Problem, modifier: Modifier) -> bool:
+    grouping, split = problem.encoder.grouping, modifier.split
+    if modifier.chance < REPORTED or (grouping is not None and split.feature not in grouping):
+        return False
+    if problem.treatment is None:
+        return not split.is_gradual
+    return modifier.term.feature == problem.treatment
+
+
+def _part_leaves(
+    probe: Probe, leaves: _Leaves, modifier: Modifier, limit: int | None, *, is_first: bool
+) -> _Leaves:
+    """Apply a split to each leaf that is large enough and, after the first, where it matters."""
+    split, result = modifier.split, list(leaves)
+    inside = split.holds(probe.values[:, split.feature])
+    fewest = 1 if is_first else max(2 * FEWEST_ROWS, _LEAST_SHARE * len(inside) * (not split.codes))
+    for place, (leaf, rows) in enumerate(leaves):
+        sides = [rows & ~inside, rows & inside]
+        is_open = min(side.sum() for side in sides) >= fewest and len(result) != limit
+        if is_open and (is_first or _differs(probe, modifier, sides)):
+            result[place] = Leaf((*leaf.sides, (split, False))), sides[0]
+            result.append((Leaf((*leaf.sides, (split, True))), sides[1]))
+    return result
+
+
+def _is_doubtful(probe: Probe, split: Split, own: list[Modifier], gains: dict[int, float]) -> bool:
+    """Say whether another seed may drop, move or replace it. ``own`` are its column's modifiers."""
+    values = probe.values[:, split.feature]
+    is_firm = any(m.chance >= SURE and not m.is_disputed for m in own)
+    is_vague = np.abs(split.chances(values) - split.holds(values)).mean() > _VAGUE
+    # The same pairs read the other way round move with these, so only a near tie matters.
+    mirrors = {modifier.term.feature for modifier in own}
+    has_rival = any(
+        gain > (_TIE if other in mirrors else _RIVAL) * gains[split.feature]
+        for other, gain in gains.items()
+        if other != split.feature
+    )
+    return bool(not is_firm or is_vague or (has_rival and probe.problem.treatment is None))
 
 
 def _differs(probe: Probe, modifier: Modifier, sides: list[Array]) -> bool:

@@ -153,7 +153,7 @@ def tell_shares(findings: Findings, term: Term) -> list[str]:
 
 def tell_spreads(findings: Findings, terms: list[Term], level: float) -> list[str]:
     """Name the terms that change the spread of y."""
-    everyone, found = np.ones(len(findings.sizes), bool), []
+    everyone, found = findings.everyone, []
     for term in terms:
         if (change := findings.changes.get(term.key)) is None:
             continue
@@ -172,7 +172,7 @@ def tell_spreads(findings: Findings, terms: list[Term], level: float) -> list[st
 
 def tell_zeros(findings: Findings, terms: list[Term]) -> list[str]:
     """Name the categories that change the share of zeros in y."""
-    everyone, found = np.ones(len(findings.sizes), bool), []
+    everyone, found = findings.everyone, []
     for term in terms:
         if (change := findings.changes.get(term.key)) is None or term.code is None:
             continue

@@ -13,7 +13,7 @@ _CLEARLY = 0.75  # A group stands out if it is this probably on one side of the 
 
 def own_effects(findings: Findings, terms: list[Term]) -> dict[Key, Array]:
     """Return a mask of the groups with their own effect, by the key of each term with any."""
-    result, everyone = {}, np.ones(len(findings.sizes), bool)
+    result, everyone = {}, findings.everyone
     treatment, sizes = findings.problem.treatment, findings.sizes
     apart = {p: np.mean(np.ptp(latent, axis=0) > MATERIAL) for p, latent in findings.latent.items()}
     most_apart: dict[int, float] = {}
@@ -21,7 +21,7 @@ def own_effects(findings: Findings, terms: list[Term]) -> dict[Key, Array]:
         most_apart[term.feature] = max(most_apart.get(term.feature, 0.0), apart.get(term.key, 0.0))
     for term in terms if len(sizes) > 1 else ():
         # A column may surely differ, yet in no one sure category. Then take the likeliest.
-        least = min(most_apart.get(term.feature, 0.0), _LIKELY)
+        least = min(most_apart[term.feature], _LIKELY)
         differs = findings.differs[term.feature] > _LIKELY and apart.get(term.key, -1.0) >= least
         if term.feature == treatment and term.code != -1:
             result[term.key] = everyone
@@ -31,9 +31,8 @@ def own_effects(findings: Findings, terms: list[Term]) -> dict[Key, Array]:
             result[term.key] = everyone
         elif differs:
             latent = findings.latent[term.key]
-            stands_out = (
-                _sign_chances(latent - np.median(latent, axis=0), MATERIAL / 2)[1] > _CLEARLY
-            )
+            gaps = latent - np.median(latent, axis=0)
+            stands_out = _sign_chances(gaps, MATERIAL / 2)[1] > _CLEARLY
             # Where half of the groups or of the rows are exceptions, there is no rule.
             is_general = max(sizes @ stands_out / sizes.sum(), stands_out.mean()) >= 0.5
             result[term.key] = stands_out | is_general

@@ -12,6 +12,7 @@ from ..._tables.encoding import Encoder
 from ..._tables.positions import column_position
 from ..._typing import Array
 from ..._wording import roundest, shorten
+from ..setting import list_categories
 from .sample import Sample
 
 # A number's two values are the roundest between these quantiles, and between their mirror images.
@@ -100,7 +101,7 @@ def read_reference(problem: Problem, reference: Any) -> dict[int, float]:
             raise ValueError(f"reference names column {column.name!r}, which has no categories.")
         result[index] = encoder.read_value(index, value, "reference")[0]
         if result[index] not in codes:
-            listed = ", ".join(map(repr, labels[:10])) + ", ..." * (len(labels) > 10)
+            listed = list_categories(labels)
             raise ValueError(f"reference {value!r} is not a category of {column.name!r}: {listed}.")
     return result
 
@@ -119,13 +120,11 @@ def list_terms(
             codes = problem.arms.codes if is_ranked and feature == problem.treatment else codes
         if codes:
             base = (reference or {}).get(feature, codes[0])
-            terms += [
-                Term.of(encoder, feature, (base, code), n_known) for code in codes if code != base
-            ]
+            pairs = [(base, code) for code in codes if code != base]
+            terms += [Term.of(encoder, feature, pair, n_known) for pair in pairs]
         elif column.kind == "continuous":
-            terms.append(
-                Term.of(encoder, feature, _typical_ends(column, sample.column(feature)), n_known)
-            )
+            ends = _typical_ends(column, sample.column(feature))
+            terms.append(Term.of(encoder, feature, ends, n_known))
         if column.has_missing:
             last = int(encoder.term_starts[feature + 1]) - 1
             terms.append(Term(feature, column, (np.nan, None), (last,), min(n_missing, n_known)))

@@ -47,37 +47,37 @@ def pointwise_log_likelihood(problem: Problem, draws: AnyDraws, partitions: Part
     """Return log p(y_i | x_i, the draw less row i), of shape (n_rows, n_draws)."""
     places = partitions.places(draws)
     predictive = training_rows(problem, draws)
+    without_row = _without_layered_row if isinstance(draws, LayeredDraws) else _without_flat_row
     labelled, result = np.flatnonzero(places >= 0), np.empty((len(problem.y), draws.n_draws))
     for rows, weight, logs in predictive.log_density_parts(problem.response.draw_in(problem.y)):
         own = _likeliest(np.where(draws.sizes > 0, logs.max(axis=1), -np.inf), draws.starts)
         labels = partitions.components[labelled, rows[:, None]]
         own[:, places[labelled]] = draws.starts[places[labelled]] + labels
         with np.errstate(divide="ignore"):
-            by_round = _without_row(draws, own, weight, logs)
+            by_round = without_row(draws, own, weight, logs)
         result[rows] = logsumexp(by_round, axis=1) - np.log(weight.shape[1])
     result -= np.linspace(_TIE_BREAK, 3 * _TIE_BREAK, draws.n_draws)[::-1]
     return result
 
 
-def _without_row(draws: AnyDraws, own: Array, weight: Array, logs: Array) -> Array:
+def _without_flat_row(draws: AnyDraws, own: Array, weight: Array, logs: Array) -> Array:
     """Return log densities by row, round and draw, given each row's component in each draw.
 
     An empty component is one draw from the prior, which would mostly miss an outlier by far.
     Its density is therefore averaged over all draws.
     """
-    sizes, starts, is_empty = draws.sizes, draws.starts, draws.sizes == 0
-    is_layered, n_others = isinstance(draws, LayeredDraws), sizes[own] - 1.0
-    # A flat cluster weighs as much as it has rows. A layered component's weight is a parameter.
-    kept = np.tile(1.0 - is_empty, (len(own), 1))
-    np.put_along_axis(kept, own, n_others > 0 if is_layered else n_others / sizes[own], axis=1)
-    held, spare = (
-        np.add.reduceat(weight * k, starts[:-1], axis=2) for k in (kept[:, None], is_empty)
-    )
-    log_held, total = _log_sums(logs + np.log(kept)[:, None], starts), held + spare
-    if not is_layered:
-        log_new = _log_mean(logs[..., is_empty] - np.log(weight[..., is_empty]))
-        return np.asarray(np.logaddexp(log_held, np.log(spare) + log_new) - np.log(total))
+    sizes, is_empty = draws.sizes[own], draws.sizes == 0
+    # A cluster weighs as much as it has rows.
+    held, spare, log_held = _sums_without_row(draws, own, (sizes - 1.0) / sizes, weight, logs)
+    log_new = _log_mean(logs[..., is_empty] - np.log(weight[..., is_empty]))
+    return np.asarray(np.logaddexp(log_held, np.log(spare) + log_new) - np.log(held + spare))
 
+
+def _without_layered_row(draws: AnyDraws, own: Array, weight: Array, logs: Array) -> Array:
+    """Return the same where a component's weight is a parameter, and goes with its last row."""
+    starts, is_empty, n_others = draws.starts, draws.sizes == 0, draws.sizes[own] - 1.0
+    held, spare, log_held = _sums_without_row(draws, own, n_others > 0, weight, logs)
+    total = held + spare
     # Empty components come and go, so their weight is averaged too. They may be too rare to be
     # seen. But where a row is alone the rest is a fit without it, which can be averaged as it is.
     log_new = _log_mean(_log_sums(logs + np.log(is_empty), starts) - np.log(total))
@@ -86,6 +86,21 @@ def _without_row(draws: AnyDraws, own: Array, weight: Array, logs: Array) -> Arr
     log_alone = _log_mean(np.where(is_alone, log_held, -np.inf))
     log_alone -= np.log(np.maximum(is_alone.mean(axis=2, keepdims=True), 1 / draws.n_draws))
     return np.asarray(np.logaddexp(np.where(is_alone, log_alone, log_held), log_new))
+
+
+def _sums_without_row(
+    draws: AnyDraws, own: Array, share: Array, weight: Array, logs: Array
+) -> tuple[Array, Array, Array]:
+    """Return the weights of the occupied and the empty components, and the former's log density.
+
+    Each row's own component keeps only ``share`` of its weight.
+    """
+    is_empty = draws.sizes == 0
+    kept = np.tile(1.0 - is_empty, (len(own), 1))
+    np.put_along_axis(kept, own, share, axis=1)
+    held = np.add.reduceat(weight * kept[:, None], draws.starts[:-1], axis=2)
+    spare = np.add.reduceat(weight * is_empty, draws.starts[:-1], axis=2)
+    return held, spare, _log_sums(logs + np.log(kept)[:, None], draws.starts)
 
 
 def _unknown(problem: Problem) -> Rows | None:

@@ -89,23 +89,16 @@ class Comparison(NamedTuple):
                 "This is for these rows' own units. For the population, leave their column blank."
             )
         change = total[1] - total[0]
-        if (
-            self.setting.feature != problem.treatment
-            and abs(change.mean()) <= _OVERWHELMING * change.std()
-        ):
+        is_slight = abs(change.mean()) <= _OVERWHELMING * change.std()
+        if self.setting.feature != problem.treatment and is_slight:
             name = shorten(problem.encoder.columns[self.setting.feature].name, NAME_WIDTH)
             given = repr(name) if problem.encoder.header else self.setting.feature
             notes.append(
                 "The prior has shrunk this effect towards none, as it does every covariate's. "
                 f"For the unshrunk figure, fit the default model with treatment={given}."
             )
-        return make_contrast(
-            total,
-            measure,
-            self.words(),
-            lambda: by_row,
-            [*notes, self.setting.caution, *self.cautions()],
-        )
+        notes += [self.setting.caution, *self.cautions()]
+        return make_contrast(total, measure, self.words(), lambda: by_row, notes)
 
     def averages(self, sets: Array) -> tuple[Array, Array]:
         """Return each row's ``Measure.figures``, and the two averages over each set, by draw."""
@@ -115,14 +108,12 @@ class Comparison(NamedTuple):
         for batch in row_batches(n_rows, 2 * n_draws):
             sides = np.empty((2, len(batch), n_draws))
             for side, rows in zip(sides, (self.before, self.after), strict=True):
-                for own, values in self.quantity.by_draw(
-                    replace(rows, n_completions=1).take(batch)
-                ):
+                some = replace(rows, n_completions=1).take(batch)
+                for own, values in self.quantity.by_draw(some):
                     side[own] = values
             totals += (sets[:, batch] @ sides).swapaxes(0, 1)
-            by_row[batch] = np.column_stack(
-                [compare(*sides.mean(axis=2)), *central(compare(*sides), self.level)]
-            )
+            by_row[batch, 0] = compare(*sides.mean(axis=2))
+            by_row[batch, 1:] = central(compare(*sides), self.level).T
         return by_row, totals / np.where(sets.any(axis=1), sets.sum(axis=1), np.nan)[:, None, None]
 
     def modifiers(self) -> list[Modifier]:
@@ -139,9 +130,8 @@ class Comparison(NamedTuple):
         encoder = self.problem.encoder
         values = encoder.values_of(self.before.terms, index)
         if self.before.unknown is not None:
-            values[self.before.unknown.matrix(len(encoder.columns))[:, [index]].nonzero()[0]] = (
-                np.nan
-            )
+            is_unknown = self.before.unknown.matrix(len(encoder.columns))[:, [index]]
+            values[is_unknown.nonzero()[0]] = np.nan
         return values
 
     def _about_draws(self, by_row: Array, draws: Array) -> list[str]:
@@ -150,9 +140,8 @@ class Comparison(NamedTuple):
         if len(known):
             width = float(np.median(known[:, 2] - known[:, 1]))
             low, high = (number(end, width) for end in central(known[:, 0], 0.8))
-            notes += [f"By row, the middle 80% of the estimates run from {low} to {high}."] * (
-                low != high
-            )
+            if low != high:
+                notes.append(f"By row, the middle 80% of the estimates run from {low} to {high}.")
         if not np.isnan(draws).any() and (ends := disputed_range(draws, self.before.draws.chain)):
             low, high = (number(end, float(np.ptp(central(draws, self.level)))) for end in ends)
             notes.append(f"The chains disagree on the average: theirs run from {low} to {high}.")

@@ -31,10 +31,8 @@ class Completed:
             assert quantity.given_survival is not None
             self.risk = dropout_risks(training.problem, rows, self._time, self._is_lost)
             self._ends, middles = _runs(self._time[self._is_lost])
-            few = training.take(rows).with_draws(
-                training.draws.thinned(min(_DRAWS, quantity.most_draws))
-            )
-            self._expected = quantity.given_survival(few, middles).T
+            few = training.draws.thinned(min(_DRAWS, quantity.most_draws))
+            self._expected = quantity.given_survival(training.take(rows).with_draws(few), middles).T
 
     def among(self, places: Array) -> Array:
         """Return it for some of those rows. G has their own baseline hazard."""

@@ -78,9 +78,8 @@ def arm_means(
     for arm in arms:
         rows = np.flatnonzero(problem.arms.of_row == arm)
         completed = Completed(training, quantity, rows)
-        lines.append(
-            sparse.vstack([_lines(problem, t, arm, rows, completed) for t in targets], "csc")
-        )
+        by_target = [_lines(problem, target, arm, rows, completed) for target in targets]
+        lines.append(sparse.vstack(by_target, "csc"))
         has_dropout.append(completed.risk is not None)
     is_compared = np.isin(problem.arms.of_row, arms)
     if are_whole(problem.arms.of_row[is_compared], problem.independent[is_compared]):
@@ -97,9 +96,8 @@ def tell_correction(problem: Problem, means: ArmMeans) -> str:
     if obstacle := means.pair()[1]:
         return tell_obstacle(obstacle)
     assert problem.assignment is not None
-    dropout = " The columns predict who is censored, and that is allowed for." * any(
-        means.has_dropout
-    )
+    has_dropout = any(means.has_dropout)
+    dropout = " The columns predict who is censored, and that is allowed for." * has_dropout
     if not np.ptp(problem.assignment.propensity, axis=0).any():
         return f"This is the doubly robust estimate. No column predicts the arm.{dropout}"
     has_gaps = any(column.has_missing for column in problem.encoder.columns)
@@ -160,9 +158,8 @@ def _bootstrap(
             if not len(used := np.flatnonzero(np.diff(lines[index][:, rows].indptr))):
                 continue
             mu, own = np.empty((len(used), 1, n_model)), lines[index][:, rows[used]]
-            under_arm = training.take(rows[used]).with_value(
-                problem.treatment, problem.arms.codes[arm]
-            )
+            code = problem.arms.codes[arm]
+            under_arm = training.take(rows[used]).with_value(problem.treatment, code)
             for batch, values in quantity.by_draw(under_arm):
                 mu[batch, 0] = values
             w = weights if len(used) == len(rows) else weights[used]

@@ -146,9 +146,8 @@ def usual_time(problem: Problem, y: Array | None = None) -> float:
     y, ends = problem.y if y is None else y, []
     for own in _by_arm(problem, y):
         times = np.sort(own[:, 0])[::-1]
-        ends.append(
-            times[max(int(_FOLLOWED_SHARE * len(times)), min(_FOLLOWED_ROWS, len(times) // 2))]
-        )
+        n_followed = max(int(_FOLLOWED_SHARE * len(times)), min(_FOLLOWED_ROWS, len(times) // 2))
+        ends.append(times[n_followed])
     events = event_times(y)
     end = float(min(ends)) or float(np.median(events)) or float(y[:, 0].max())
     rounded = roundest(0.75 * end, np.nextafter(end, np.inf))
@@ -221,9 +220,8 @@ def _of_classes(problem: Problem, threshold: Any, horizon: float | None) -> Quan
     label, *above = (shorten(str(label), None) for label in outcome.labels[int(position) :])
     if not above:
         raise ValueError(f"No class lies above threshold={threshold!r}. Choose a lower one.")
-    return _above(
-        problem, f"P({name} = {above[0]})" if len(above) == 1 else f"P({name} > {label})", position
-    )
+    event = f"= {above[0]}" if len(above) == 1 else f"> {label}"
+    return _above(problem, f"P({name} {event})", position)
 
 
 def _of_times(problem: Problem, threshold: Any, horizon: float | None) -> Quantity:

@@ -31,9 +31,9 @@ class Range(NamedTuple):
 
     def holds(self, values: Array) -> Array:
         """Say which of some numbers or category codes lie in it."""
-        return (
-            np.isnan(values) if np.isnan(self.low) else (values > self.low) & (values <= self.high)
-        )
+        if np.isnan(self.low):
+            return np.asarray(np.isnan(values))
+        return (values > self.low) & (values <= self.high)
 
 
 def read_subgroups(problem: Problem, by: Any) -> list[tuple[Any, Array]]:

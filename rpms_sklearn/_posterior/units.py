@@ -8,7 +8,7 @@ from .._model.layered_arrays import WIDE_RATIO
 from .._model.problem import Problem
 from .._tables.units import EXACT_IN_FLOAT
 from .._typing import Array
-from .._wording import central, number, percent, shorten
+from .._wording import NAME_WIDTH, central, number, percent, shorten
 from .draws import AnyDraws, LayeredDraws, over_rows
 from .predictive.mixture import Warps
 from .predictive.own_rows import training_rows
@@ -19,17 +19,14 @@ _SPREAD_ROWS = 200  # Over which the residual variance is averaged, where it fol
 
 def effect_names(problem: Problem) -> list[str]:
     """Name the intercept and each random slope."""
-    return [
-        "intercept",
-        *(problem.encoder.term_names[t - 1] for t in problem.layered_prior.units.terms[1:]),
-    ]
+    slopes = problem.layered_prior.units.terms[1:]
+    return ["intercept", *(problem.encoder.term_names[term - 1] for term in slopes)]
 
 
 def to_user_basis(problem: Problem) -> Array:
     """Return the matrix that turns u into the intercept where z is 0, and slopes per unit of z."""
-    origins, units = (
-        scale[problem.layered_prior.units.terms] for scale in problem.encoder.term_scales
-    )
+    terms = problem.layered_prior.units.terms
+    origins, units = (scale[terms] for scale in problem.encoder.term_scales)
     matrix = np.diag(1.0 / units)
     matrix[0, 1:] = -origins[1:] / units[1:]
     return matrix
@@ -75,22 +72,20 @@ def tell_units(problem: Problem, draws: AnyDraws, level: float) -> list[str]:
         return []
     draws = cast(LayeredDraws, draws)
     terms = problem.layered_prior.units.terms
-    names = [shorten(n, 24) for n in effect_names(problem)]
+    names = [shorten(n, NAME_WIDTH) for n in effect_names(problem)]
     roots = np.moveaxis(draws.unit_root, -1, 0)
     z = problem.data.terms.matrix(problem.encoder.n_terms)[:, terms]
     between = np.einsum("dkm,kl,dlm->d", roots, (z.T @ z).toarray() / z.shape[0], roots)
-    within = over_rows(draws, 1.0 / draws.precision) * (
-        1.0 + draws.wide_share * (WIDE_RATIO**2 - 1.0)
-    )
+    widening = 1.0 + draws.wide_share * (WIDE_RATIO**2 - 1.0)
+    within = over_rows(draws, 1.0 / draws.precision) * widening
     rows = training_rows(problem, draws)
     rows = rows.take(np.arange(0, rows.n_rows, max(rows.n_rows // _SPREAD_ROWS, 1)))
     share = between / (between + within * rows.variance_factor())
 
     def figure(values: Array) -> str:
         low, high = central(values, level)
-        return "{} ({} to {})".format(
-            *(number(v, high - low) for v in (np.median(values), low, high))
-        )
+        texts = (number(value, high - low) for value in (np.median(values), low, high))
+        return "{} ({} to {})".format(*texts)
 
     unit = np.reshape(_latent_unit(problem, draws), (-1, 1, 1))
     parts = covariance_parts(names, to_user_basis(problem) @ roots * unit)
@@ -101,18 +96,17 @@ def tell_units(problem: Problem, draws: AnyDraws, level: float) -> list[str]:
         scale = "on the model's learned scale"
     spreads = [f"{name} {figure(parts[f'unit_sd[{name}]'])}" for name in names]
     pairs = [
-        f"{key[17:-1].replace(', ', ' and ')} {figure(v)}"
-        for key, v in parts.items()
-        if "_corr" in key[:9]
+        f"{key.partition('[')[2][:-1].replace(', ', ' and ')} {figure(values)}"
+        for key, values in parts.items()
+        if key.startswith("unit_correlation[")
     ]
-    name = shorten(problem.encoder.columns[problem.units.column].name, 24)
+    name = shorten(problem.encoder.columns[problem.units.column].name, NAME_WIDTH)
+    correlations = f" Correlations: {'; '.join(pairs)}." * bool(pairs)
     low, high = map(percent, central(share, level))
     return [
         f"The {len(problem.units.labels):,} units of {name} hold {percent(np.median(share))} "
         f"({low} to {high}) of the unexplained variance. Their effects, "
-        f"{scale}, have the standard deviations: {'; '.join(spreads)}.{conversion}"
-        + f" Correlations: {'; '.join(pairs)}."
-        * bool(pairs)
+        f"{scale}, have the standard deviations: {'; '.join(spreads)}.{conversion}{correlations}"
     ]
 
 

@@ -31,9 +31,8 @@ class ColumnLine(NamedTuple):
 def describe_columns(problem: Problem) -> list[ColumnLine]:
     """Describe each column of the training table."""
     n_rows, lines = len(problem.y), []
-    for index, (column, n_missing) in enumerate(
-        zip(problem.encoder.columns, missing_counts(problem), strict=True)
-    ):
+    for index, n_missing in enumerate(missing_counts(problem)):
+        column = problem.encoder.columns[index]
         if column.is_unit and problem.units is not None:
             values = f"{len(problem.units.labels):,} units"
             lines.append(ColumnLine(column.name, "unit", values, "", "random intercept"))
@@ -43,9 +42,8 @@ def describe_columns(problem: Problem) -> list[ColumnLine]:
         role = "treatment" if index == problem.treatment else _ROLES[column_roles(problem, index)]
         if column.kind == "constant" and not column.has_missing:
             role, missing = "nothing", missing if column.keys else "all"
-        lines.append(
-            ColumnLine(column.name, kind, _values(column, n_rows - n_missing), missing, role)
-        )
+        values = _values(column, n_rows - n_missing)
+        lines.append(ColumnLine(column.name, kind, values, missing, role))
     return lines
 
 

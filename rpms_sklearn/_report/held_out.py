@@ -67,11 +67,11 @@ def assess(model: FittedModel, X: Table, y: Table, threshold: Any) -> HeldOut:
     forecast, event = rows.exceedance(np.array([cut]))[:, 0], read_quantity(rows.problem, threshold)
     if (seen := event.observed(y)) is not None:
         name, weights = f"Calibration slope of {event.name}", event.weights(y)
-        scorers.append(
-            _Scorer(
-                name, "near 1 is right", lambda i: _slope(forecast[i], seen[i], weights[i]), np.nan
-            )
-        )
+
+        def slope(own: Array) -> float:
+            return _slope(forecast[own], seen[own], weights[own])
+
+        scorers.append(_Scorer(name, "near 1 is right", slope, np.nan))
     samples = _resamples(rows, X)
     scores = [score for scorer in scorers if (score := _with_interval(scorer, len(y), samples))]
     is_training = np.array_equal(y, training)
@@ -83,10 +83,9 @@ def _resamples(rows: Predictive, X: Table) -> list[Array]:
     unit, rng = np.arange(rows.n_rows), np.random.default_rng(0)
     if rows.problem.units is not None:
         unit = group_rows(TableReader(X), rows.problem.units.column)
-    counts = (
-        np.bincount(rng.integers(0, unit.max() + 1, unit.max() + 1), minlength=unit.max() + 1)
-        for _ in range(_RESAMPLES)
-    )
+    n_units = unit.max() + 1
+    drawn = (rng.integers(0, n_units, n_units) for _ in range(_RESAMPLES))
+    counts = (np.bincount(units, minlength=n_units) for units in drawn)
     return [np.repeat(np.arange(len(unit), dtype=np.uint32), own[unit]) for own in counts]
 
 
@@ -101,10 +100,9 @@ def _with_interval(scorer: _Scorer, n_rows: int, samples: list[Array]) -> Score 
     if np.isnan(value := attempt(np.arange(n_rows))):
         return None
     values = np.array([attempt(rows) for rows in samples])
-    is_firm = np.isnan(values).mean() < 0.05
-    interval = (
-        " to ".join(map(scorer.show, np.nanquantile(values, [0.025, 0.975]))) if is_firm else ""
-    )
+    interval = ""
+    if np.isnan(values).mean() < 0.05:
+        interval = " to ".join(map(scorer.show, np.nanquantile(values, [0.025, 0.975])))
     baseline = "" if np.isnan(scorer.baseline) else scorer.show(scorer.baseline)
     return Score(scorer.name, scorer.aim, scorer.show(value), interval, baseline)
 
@@ -194,9 +192,8 @@ def _of_times(outcome: Times, model: FittedModel, rows: Predictive, y: Array, t:
         _Scorer("Harrell's C", "higher is better", lambda i: concordance(y[i], risk[i]), 0.5)
     ]
     with contextlib.suppress(ValueError):  # It is not defined for some patterns of censoring.
-        scorers.append(
-            _brier(f"Brier score of survival to time {time:g}", rows, y, np.array([time]))
-        )
+        name = f"Brier score of survival to time {time:g}"
+        scorers.append(_brier(name, rows, y, np.array([time])))
     return time, time, scorers
 
 

@@ -94,6 +94,7 @@ def make_report(model: FittedModel, X: Table, y: Table, reference: Any, threshol
         clusters = model.summarize_clusters()._account if problem.is_flat else None
     account = dataclasses.replace(summary._account, fewest_rows=FEWEST_ROWS, threshold=threshold)
     summary = dataclasses.replace(summary, _account=account)
+    cautions = problem.repeats_caution, getattr(problem.assignment, "caution", "")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -101,7 +102,7 @@ def make_report(model: FittedModel, X: Table, y: Table, reference: Any, threshol
     page = environment.from_string(source).render(
         estimator=type(model).__name__,
         version=__version__,
-        n_rows=len(fit.problem.y),
+        n_rows=len(problem.y),
         outcome=problem.response.describe(problem.y),
         account=account,
         clusters=clusters,
@@ -109,14 +110,10 @@ def make_report(model: FittedModel, X: Table, y: Table, reference: Any, threshol
         certainty=percent(summary.certainty.mean()),
         figures=draw_figures(model, summary, held_out),
         held_out=held_out,
-        columns=describe_columns(fit.problem),
+        columns=describe_columns(problem),
         checks=checks,
         hidden=summary.hidden,
-        cautions=[
-            text
-            for text in (problem.repeats_caution, getattr(problem.assignment, "caution", ""))
-            if text
-        ],
+        cautions=list(filter(None, cautions)),
         balance=_balance(account),
         outcome_name=problem.outcome_name,
         is_flat=problem.is_flat,
@@ -167,10 +164,10 @@ def _checks(model: FittedModel) -> list[_Check]:
     for subject, names in by_subject.items():
         rhat = np.max([model.rhat_[name] for name in names])
         ess = np.fmin.reduce([model.ess_[name] for name in names])
-        shown = (f"{v:,.{d}f}" if not np.isnan(v) else "unknown" for v, d in ((rhat, 2), (ess, 0)))
-        checks.append(
-            _Check(
-                subject, next(shown), next(shown), np.isnan(rhat) or not disputed.isdisjoint(names)
-            )
-        )
+        is_high = np.isnan(rhat) or not disputed.isdisjoint(names)
+        checks.append(_Check(subject, _figure(rhat, 2), _figure(ess, 0), is_high))
     return checks
+
+
+def _figure(value: float, decimals: int) -> str:
+    return "unknown" if np.isnan(value) else f"{value:,.{decimals}f}"

@@ -34,6 +34,11 @@ class Effect(NamedTuple):
     interval: str
     remark: str = ""
 
+    @property
+    def figures(self) -> str:
+        """The value, with its interval if it has one."""
+        return f"{self.value} ({self.interval})" if self.interval else self.value
+
 
 def as_read(outcome: Outcome, changes: Array) -> Array:
     """Turn changes into the differences or ratios that the user reads."""
@@ -110,9 +115,9 @@ class GroupMembers:
 
     def thinned(self, most: int = _MOST_DRAWS) -> "GroupMembers":
         """Return the same with fewer draws. Hidden groups come with few already."""
-        return (
-            self if self.source is not None else GroupMembers(self.probe.thinned(most), self.labels)
-        )
+        if self.source is not None:
+            return self
+        return GroupMembers(self.probe.thinned(most), self.labels)
 
     def average(
         self, term: Term, values: Sequence[float | None], count: int, probe: Probe | None = None
@@ -133,10 +138,8 @@ class GroupMembers:
             known = [np.resize(value, len(rows)) for value in call if value is not None]
             joined = np.concatenate(known) if known else None
             repeated = None if weights is None else np.tile(weights, (len(call), 1))
-            found = np.array(
-                probe.predict(np.tile(rows, len(call)), {term.feature: joined}, repeated)
-            )
-            for part in np.split(found, len(call), axis=1):
+            found = probe.predict(np.tile(rows, len(call)), {term.feature: joined}, repeated)
+            for part in np.split(np.array(found), len(call), axis=1):
                 sums = np.add.reduceat(part, np.cumsum(lengths) - lengths, axis=1)
                 result.append(Values(*(sums / lengths[:, None])))
         return result

@@ -150,7 +150,8 @@ def _grow(
     def extend(others: list[Condition]) -> list[Condition]:
         fits = _holds(others, joint, len(chances))
         rows = (fits, np.zeros_like(fits)) if joint == "and" else (~fits, fits)
-        (_, choice), column = max(((c.best(chances, *rows), c) for c in columns), key=_score)
+        tried = [(*column.best(chances, *rows), column) for column in columns]
+        _, choice, column = max(tried, key=lambda one: one[0])
         return [*others, column.condition(choice)]
 
     rule: list[Condition] = []
@@ -165,10 +166,6 @@ def _grow(
             break
         rule, score = longer, new
     return rule, score
-
-
-def _score(pair: tuple[tuple[float, int], _Candidates]) -> float:
-    return pair[0][0]
 
 
 def _holds(conditions: Sequence[Condition], joint: str, n_rows: int) -> Array:

@@ -29,10 +29,8 @@ def leading_quantities(problem: Problem, threshold: Any) -> list[tuple[Quantity,
         time = usual_time(problem) if threshold is None else threshold
         survival = read_quantity(problem, threshold=time)
         check_follow_up("threshold", survival.time, problem.y)
-        return [
-            (own, MEASURES["difference"])
-            for own in (survival, read_quantity(problem, horizon=time))
-        ]
+        restricted_mean, difference = read_quantity(problem, horizon=time), MEASURES["difference"]
+        return [(survival, difference), (restricted_mean, difference)]
     quantity = read_quantity(problem, threshold)
     return [(quantity, MEASURES["ratio" if quantity.top == np.inf else "difference"])]
 
@@ -53,18 +51,15 @@ def find_headline(
         sides, obstacle = means.pair()
         before, after = (number(side.mean(), np.ptp(central(side, level))) for side in sides)
         own = measure.figures(sides, level)
-        effects.append(
-            Effect(term, np.ones(1, bool), *own, *measure.words(*own), f"{after} vs {before}")
-        )
+        remark = f"{after} vs {before}"
+        effects.append(Effect(term, np.ones(1, bool), *own, *measure.words(*own), remark))
         which = f"{term.label(NAME_WIDTH)}: " * (len(terms) > 1)
         notes.append(which * bool(obstacle) + tell_correction(problem, means))
         if imbalance := tell_imbalance(problem, everyone, a, b):
             notes.append(which + imbalance)
         if means.model_differs():
-            figure = measure.tell(means.model, level)
-            notes.append(
-                tell_misfit(f"{figure} for {quantity.name}" + f" ({which[:-2]})" * bool(which))
-            )
+            figure = f"{measure.tell(means.model, level)} for {quantity.name}"
+            notes.append(tell_misfit(figure + f" ({which[:-2]})" * bool(which)))
     joint = "of" if measure.is_ratio else "in"
     title = f"The treatment, over all rows: {measure.name} {joint} {shorten(quantity.name, 56)}"
     return Headline(title, effects, notes)

@@ -136,9 +136,8 @@ def _modifiers_of(probe: Probe, term: Term, rows: Array, links: _Links) -> list[
             gap = effect[inside].mean(axis=0) - effect[~inside].mean(axis=0)
             sign, gain = np.sign(gap.mean()), gap.mean() ** 2 * inside.var()
             is_apart = (sign * gap > MATERIAL) & (in_products[feature] | links.is_mixed)
-            found.append(
-                (Modifier(term, split, is_apart, probe.draws.chain, np.zeros(0), gain), sign)
-            )
+            modifier = Modifier(term, split, is_apart, probe.draws.chain, np.zeros(0), gain)
+            found.append((modifier, sign))
     found.sort(key=lambda pair: -pair[0].chance * pair[0].gain)
     likely = [pair for pair in found if pair[0].chance >= _FAINT][: 2 * _MOST_PARTNERS]
     result = [
@@ -148,9 +147,8 @@ def _modifiers_of(probe: Probe, term: Term, rows: Array, links: _Links) -> list[
     ]
     for modifier, sign in likely:
         inside = modifier.split.holds(probe.values[rows, modifier.split.feature])
-        is_apart = modifier.is_apart & (
-            sign * _second_difference(probe, modifier, rows, inside) > MATERIAL
-        )
+        moved = _second_difference(probe, modifier, rows, inside)
+        is_apart = modifier.is_apart & (sign * moved > MATERIAL)
         if is_apart.mean() >= _FAINT:
             sides, shows = _printed_difference(probe, term, rows, inside, sign)
             modifier, is_apart = modifier._replace(sides=sides), is_apart & shows
@@ -176,10 +174,8 @@ def _printed_difference(
     for side, own in enumerate(np.split(np.arange(len(few)), [len(parts[0])])):
         before, after, change = shown[0][own], shown[1][own], (latent[1] - latent[0])[own]
         sides[side] = outcome.shown_change(before.mean(axis=0), after.mean(axis=0))
-        latents[side], size = (
-            change.mean(axis=0),
-            np.abs(outcome.shown_change(before, after)).mean(),
-        )
+        latents[side] = change.mean(axis=0)
+        size = np.abs(outcome.shown_change(before, after)).mean()
         units[side] = (size + 1e-100) / (np.abs(change).mean() + 1e-100)  # The noise's, in print.
     gap, shares = sign * (sides[1] - sides[0]), np.array([1.0 - inside.mean(), inside.mean()])
     if_constant = np.diff((shares @ sides).mean() / units[:, 0])[0]

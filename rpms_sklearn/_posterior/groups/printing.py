@@ -58,11 +58,8 @@ def as_html(account: Account) -> str:
         for index, group in enumerate(account.groups if len(account.groups) > 1 else ())
     ]
     shared, left_out = account.brief
-    common = (
-        account.shared_title,
-        " ".join(left_out) if account.shared else account.no_effect,
-        shared,
-    )
+    remark = " ".join(left_out) if account.shared else account.no_effect
+    common = account.shared_title, remark, shared
     for headline in account.headlines:
         _add_section(root, headline.title, "", headline.effects)
     if account.treated:
@@ -126,15 +123,11 @@ def _brief(index: int, group: Group, width: int) -> str:
     return f"{index} ({group.size:,} rows): {group.who.sentence(width, brief=True)}"
 
 
-def _figures(effect: Effect) -> str:
-    return f"{effect.value} ({effect.interval})" if effect.interval else effect.value
-
-
 def _table(effects: Sequence[Effect], room: int) -> list[str]:
     """Give each effect a line, and the last line to those for which there is no room."""
     shown = effects[:room]
     middle = max((len(effect.value) for effect in shown), default=0)
-    figures = [" " * (middle - len(effect.value)) + _figures(effect) for effect in shown]
+    figures = [" " * (middle - len(effect.value)) + effect.figures for effect in shown]
     columns = _COLUMNS - 4 - max(map(len, figures), default=0)
     labels = [_fitted(effect.term.label, columns) for effect in shown]
     lines: list[str] = []
@@ -154,7 +147,7 @@ def _packed(effects: Sequence[Effect], room: int, indent: str) -> list[str]:
 
     def line(count: int, width: int) -> str:
         parts = [
-            f"{effect.term.label(width)} {_figures(effect)}"
+            f"{effect.term.label(width)} {effect.figures}"
             + f", {NOT_LINEAR}" * (NOT_LINEAR in effect.remark)
             for effect in effects[:count]
         ]

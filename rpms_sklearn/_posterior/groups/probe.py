@@ -81,9 +81,8 @@ class Probe:
 
     def latent(self, rows: Array, settings: FixedValues) -> Array:
         """Return ``Values.latent`` alone, which takes far less time."""
-        return np.vstack(
-            [self._scales.latent(batch) for batch in self._batches(rows, settings, None)]
-        )
+        batches = self._batches(rows, settings, None)
+        return np.vstack([self._scales.latent(batch) for batch in batches])
 
     def predict(self, rows: Array, settings: FixedValues, weights: Array | None = None) -> Values:
         """Predict. ``weights``, by row and component, take the place of those that x gives."""
@@ -122,13 +121,10 @@ class Probe:
                     statistics[own, places] = entries
         if not self.is_mixed.any():
             statistics = statistics[:, :0]
-        matrices = (
-            _as_rows(terms, False),
-            _as_rows(statistics, self._is_number[: statistics.shape[1]]),
-        )
-        batches = list(
-            mixtures(self._rows.components, Completed(*matrices, np.full(len(rows), NEW)), None)
-        )
+        is_number = self._is_number[: statistics.shape[1]]
+        matrices = _as_rows(terms, False), _as_rows(statistics, is_number)
+        table = Completed(*matrices, np.full(len(rows), NEW))
+        batches = list(mixtures(self._rows.components, table, None))
         if weights is None:
             return batches
         for batch in batches:

@@ -56,8 +56,7 @@ def tell_possible(modifiers: list[Modifier], has_subject: bool) -> list[str]:
 def tell_modifiers(findings: Findings, modifiers: list[Modifier], level: float) -> list[str]:
     """Tell of each pair of columns once. Those of one treatment are told as its own."""
     features, outcome = findings.rule.features, findings.problem.response
-    is_own = [m.term.feature == findings.problem.treatment for m in modifiers]
-    has_subject = any(is_own)
+    has_subject = any(m.term.feature == findings.problem.treatment for m in modifiers)
     pairs: dict[frozenset[int], Modifier] = {}
     # Of a pair's two readings, take the one by which groups are split, or else a discrete split.
     for modifier in sorted(
@@ -72,16 +71,13 @@ def tell_modifiers(findings: Findings, modifiers: list[Modifier], level: float) 
         changes, flipped = modifier.sides, term._replace(values=term.values[::-1])  # type: ignore[arg-type]
         if flipped.key in printed:
             term, changes = flipped, -changes
-        is_plain = (
-            has_subject and printed[0] == term.key and (len(printed) == 1 + term.column.has_missing)
-        )
+        is_only = len(printed) == 1 + term.column.has_missing
+        is_plain = has_subject and printed[0] == term.key and is_only
         if findings.is_hidden or features != [modifier.split.feature] or term.key not in printed:
-            effects = (describe_effect(outcome, term, np.ones(1), s, level) for s in changes)
-            sides = [f"{e.value} ({e.interval})" if e.interval else e.value for e in effects]
+            sides = [describe_effect(outcome, term, np.ones(1), s, level).figures for s in changes]
         label = term.label(NAME_WIDTH) if sides else name_of(term)
-        lines.append(
-            tell_modifier(modifier, "Its effect" if is_plain else f"The effect of {label}", sides)
-        )
+        subject = "Its effect" if is_plain else f"The effect of {label}"
+        lines.append(tell_modifier(modifier, subject, sides))
     if rest := reported[_MOST_TOLD:]:
         names = [f"{name_of(m.term)} {_with(m)}" for m in rest]
         lines.append(f"Other effects that differ: {listed(names, _MOST_TOLD + 1, '; ')}.")
@@ -123,7 +119,7 @@ def _with(modifier: Modifier) -> str:
 
 def _chance(modifier: Modifier) -> str:
     """Return its probability. All of some hundred draws are still not certainty."""
-    return ">99%" if modifier.chance == 1.0 else percent(modifier.chance)
+    return percent(min(modifier.chance, 0.999))
 
 
 def tell_shares(findings: Findings, term: Term) -> list[str]:
@@ -133,9 +129,8 @@ def tell_shares(findings: Findings, term: Term) -> list[str]:
         return []
     rows, starts = findings.members.probe.typical(_GROWTH_ROWS), probe.draws.starts
     (before, means), (after, _) = (probe.weights(rows, {term.feature: v}) for v in term.values)
-    centre = (
-        np.add.reduceat((before + after) * means, starts[:-1], axis=1) * probe.draws.n_draws / 2
-    )
+    centre = np.add.reduceat((before + after) * means, starts[:-1], axis=1)
+    centre = centre * probe.draws.n_draws / 2
     is_upper = (means - centre[:, owners(starts)]).mean(axis=0) > 0.0
     shares = [
         np.add.reduceat(w.mean(axis=0) * is_upper, starts[:-1]) * probe.draws.n_draws

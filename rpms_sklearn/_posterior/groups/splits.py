@@ -23,9 +23,9 @@ class Split(NamedTuple):
 
     def holds(self, values: Array) -> Array:
         """Say which of some known values lie inside."""
-        return np.asarray(
-            values > self.value if self.column.kind == "continuous" else np.isin(values, self.codes)
-        )
+        if self.column.kind == "continuous":
+            return values > self.value
+        return np.isin(values, self.codes)
 
     def chances(self, values: Array) -> Array:
         """Return the same as probabilities, given the doubt about where a step lies."""
@@ -87,6 +87,5 @@ def _best_subset(feature: int, column: Column, codes: Array, effect: Array) -> S
     if not gains.any():
         return None
     side = min(np.split(order, [gains.argmax() + 1]), key=lambda own: (len(own), sizes[own].sum()))
-    return Split(
-        feature, column, 0.0, codes=(1,) if len(sizes) == 2 else tuple(sorted(side.tolist()))
-    )
+    inside = (1,) if len(sizes) == 2 else tuple(sorted(side.tolist()))
+    return Split(feature, column, 0.0, codes=inside)

@@ -113,10 +113,8 @@ def _column_sums(
 
 def _named_means(column: Column, sums: Array, seen: Array) -> tuple[list[str], Array]:
     """Divide, and put a categorical column's reference before its other levels."""
-    names, means = (
-        column.term_names[: column.n_value_terms],
-        sums / np.where(seen > 0, seen, np.nan),
-    )
+    names = column.term_names[: column.n_value_terms]
+    means = sums / np.where(seen > 0, seen, np.nan)
     if column.kind != "categorical":
         return names, means
     reference = 1.0 - means.sum(axis=1, keepdims=True)

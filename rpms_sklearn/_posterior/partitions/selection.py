@@ -64,9 +64,8 @@ def differing_terms(
     result = np.zeros(selected.shape[1], bool)
     for cluster in np.flatnonzero(selected.any(axis=1)):
         is_apart = (averages.apart_from(averages.by_draw[cluster]) >= _SURE) & support.is_enough
-        gap = (plain.estimate - plain.estimate[cluster]) * np.sign(
-            averages.mean - averages.mean[cluster]
-        )
+        direction = np.sign(averages.mean - averages.mean[cluster])
+        gap = (plain.estimate - plain.estimate[cluster]) * direction
         is_apart &= gap > _APART_ERRORS * np.hypot(plain.error, plain.error[cluster])
         result |= selected[cluster] & is_apart.any(axis=0)
     return result

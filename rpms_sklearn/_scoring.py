@@ -236,9 +236,8 @@ def _as_normal(estimator: Any, X: Table) -> Forecast:
 
     def exceedance(thresholds: Array, or_equal: bool) -> Array:
         is_above = mean >= thresholds if or_equal else mean > thresholds
-        return np.where(
-            std > 0.0, ndtr((mean - thresholds) / np.where(std > 0.0, std, 1.0)), is_above
-        )
+        scores = (mean - thresholds) / np.where(std > 0.0, std, 1.0)
+        return np.where(std > 0.0, ndtr(scores), is_above)
 
     # A transformation's direction is read off these, so they must not all be the same.
     values = np.append(mean, mean[0] + 1e-6 * (1.0 + np.abs(mean[0])))

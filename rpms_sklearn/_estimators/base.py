@@ -254,17 +254,12 @@ class BaseMixture(EffectsMixin, BaseEstimator):
         check_level(level)
         if max_groups is not None:
             check_integer("max_groups", max_groups, 1)
-        findings = find(
-            fit.problem,
-            fit.draws,
-            fit.partitions,
-            max_groups,
-            read_reference(fit.problem, reference),
-        )
+        chosen = read_reference(fit.problem, reference)
+        findings = find(fit.problem, fit.draws, fit.partitions, max_groups, chosen)
         has_one_mind = findings.mixture is None or findings.mixture.chains_agree
-        if not has_one_mind and findings.is_hidden:
+        if chains_differ := findings.is_hidden and not has_one_mind:
             warn_of_disagreement("groups")
-        agree = (has_one_mind or not findings.is_hidden) and self.converged_
+        agree = not chains_differ and self.converged_
         summary = summarize(findings, float(level), chains_agree=agree, limit=max_groups)
         if notice := summary._account.split_units:
             warn(notice)
@@ -442,9 +437,8 @@ class BaseMixture(EffectsMixin, BaseEstimator):
             if "structure" not in state["attributes"] and hasattr(self, "structure"):
                 self.structure = "flat"  # Format 1 had no other.
             if state["format_version"] == 2 and "regression" in state["fit"]["problem"]["prior"]:
-                self.__dict__ |= {
-                    name: False for name in ("interactions", "warp") if name in defaults
-                }
+                newer = [name for name in ("interactions", "warp") if name in defaults]
+                self.__dict__ |= dict.fromkeys(newer, False)
             params = vars(FlatSettings()) | self._fixed_settings | vars(self)
             self._fit = storage.restore(state["fit"], state["format_version"], params)
             self.__dict__ |= _derived(self._fit)

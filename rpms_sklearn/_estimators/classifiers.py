@@ -88,12 +88,8 @@ class MixtureClassifier(ClassifierMixin, BaseMixture):
         self, y: Table, n_rows: int, params: Mapping[str, Any], revision: int
     ) -> LearnedOutcome:
         positions, labels = read_classes(y, n_rows, params["ordinal"])
-        return LearnedOutcome(
-            positions,
-            Classes.learn(positions, labels),
-            list(advice.about_classes(positions, labels)),
-            {"classes_": labels.copy()},
-        )
+        outcome, notices = Classes.learn(positions, labels), advice.about_classes(positions, labels)
+        return LearnedOutcome(positions, outcome, list(notices), {"classes_": labels.copy()})
 
     def _threshold(self, threshold: Any) -> Any:
         return self.classes_[-2] if threshold is None else threshold

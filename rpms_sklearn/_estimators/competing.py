@@ -136,9 +136,8 @@ class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
         Contrast
         """
         place, quantity = self._quantity(cause, time)
-        own = self.estimators_[place]._comparison(
-            X, feature, a, b, quantity.time, None, measure, level
-        )
+        model = self.estimators_[place]
+        own = model._comparison(X, feature, a, b, quantity.time, None, measure, level)
         return self._with_incidence(own, place, quantity).contrast()
 
     def treatment_effect(
@@ -247,9 +246,7 @@ class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
                 "read as events. If one of them means that no event was seen, pass it as censored."
             )
         counts = np.bincount(1 + of_row.astype(int))[1:]
-        if rare := [
-            repr(c) for c, n in zip(causes.tolist(), counts, strict=True) if n < FEWEST_ROWS
-        ]:
+        if rare := list(map(repr, causes[counts < FEWEST_ROWS].tolist())):
             warn(
                 f"Fewer than {FEWEST_ROWS} rows of y have the cause {' or '.join(rare)}. If that "
                 "is a slip for another label, mend it. If not, its incidence rests on the prior."
@@ -272,9 +269,9 @@ class CauseSpecificModels(MetaEstimatorMixin, BaseEstimator):
         check_is_fitted(self)
         labels = self.causes_.tolist()
         keys = [cause_key(label, self._revision) for label in labels]
-        if np.ndim(cause) or cause_key(cause, self._revision) not in keys:
+        if np.ndim(cause) or (key := cause_key(cause, self._revision)) not in keys:
             raise ValueError(f"cause {cause!r} is not one of those seen in fit: {labels}.")
-        return keys.index(cause_key(cause, self._revision))
+        return keys.index(key)
 
     def _quantity(self, cause: Any, time: float | None) -> tuple[int, Quantity]:
         place = self._place(cause)

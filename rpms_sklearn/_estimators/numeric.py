@@ -47,9 +47,8 @@ class NumericMixture(BaseMixture):
         ndarray of shape (n_samples, n_thresholds, 2)
         """
         check_level(level)
-        return self._predictive(X).exceedance_interval(
-            check_numbers("thresholds", thresholds), level
-        )
+        rows = self._predictive(X)
+        return rows.exceedance_interval(check_numbers("thresholds", thresholds), level)
 
     def predict_quantiles(self, X: Table, quantiles: Table) -> Array:
         """Predict quantiles of y.

@@ -170,8 +170,9 @@ class MixtureRegressor(FlatSettings, RegressorMixin, NumericMixture):
         return LearnedOutcome(values, response, list(notices), {})
 
     def _threshold(self, threshold: Any) -> Any:
-        if threshold is not None or self.threshold is not None:
-            return self.threshold if threshold is None else threshold
+        threshold = self.threshold if threshold is None else threshold
+        if threshold is not None:
+            return threshold
         y = self._fitted().problem.y
         below = y[y < y.max()]  # No row exceeds a median that is also the highest value.
         return float(below.max() if 0 < 2 * len(below) < len(y) else np.median(y))

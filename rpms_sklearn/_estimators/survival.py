@@ -196,12 +196,9 @@ class MixtureSurvival(NumericMixture):
         self, y: Table, n_rows: int, params: Mapping[str, Any], revision: int
     ) -> LearnedOutcome:
         bounds = read_times(y, n_rows)
-        return LearnedOutcome(
-            bounds,
-            Times.learn(bounds),
-            list(advice.about_times(bounds)),
-            {"unique_times_": np.unique(bounds[np.isfinite(bounds)])},
-        )
+        outcome, seen = Times.learn(bounds), np.unique(bounds[np.isfinite(bounds)])
+        notices = advice.about_times(bounds)
+        return LearnedOutcome(bounds, outcome, list(notices), {"unique_times_": seen})
 
     def _threshold(self, threshold: Any) -> float:
         if threshold is None:

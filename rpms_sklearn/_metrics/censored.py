@@ -74,9 +74,8 @@ def aalen_johansen(y: Array, cause: int, at: Array) -> Array:
     is_event = np.isfinite(y[:, 1])
     own = np.sort(y[is_event & (y[:, 2] == cause), 0])
     weights = 1.0 / kaplan_meier(y[:, 0], ~is_event, own, censoring=True)
-    return np.asarray(
-        np.append(0.0, np.cumsum(weights))[np.searchsorted(own, at, "right")] / len(y)
-    )
+    incidence = np.append(0.0, np.cumsum(weights)) / len(y)
+    return np.asarray(incidence[np.searchsorted(own, at, "right")])
 
 
 def _weight_below(values: Array, weights: Array, lengths: Array, limits: Array) -> Array:

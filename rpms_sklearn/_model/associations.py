@@ -38,9 +38,8 @@ def find_associations(statistics: Rows, prior: ProfilePrior, y: Array) -> Associ
     n_categories, plain = len(column), np.ones(len(y))
     partners = np.arange(0, n_categories, math.ceil(n_categories / _MOST_PARTNERS))
     sums = np.zeros((2, n_categories))
-    for block in np.array_split(
-        np.arange(n_categories), 1 + n_categories * len(partners) // _MOST_PAIRS
-    ):
+    n_blocks = 1 + n_categories * len(partners) // _MOST_PAIRS
+    for block in np.array_split(np.arange(n_categories), n_blocks):
         scale = np.outer(precision[block], precision[partners])
         scale *= (column[block, None] != column[partners]) * n_categories / len(partners)
         found = sum(

@@ -1,12 +1,11 @@
 """The knots of the curves and the features of the gates, from the training rows."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from .._typing import Array
-from .layered_arrays import MAX_KNOTS, SLOPE_GATE, TREATMENT_GATE, Curves, Features
+from .layered_arrays import MAX_KNOTS, SLOPE_GATE, STEP_GATE, TREATMENT_GATE, Curves, Features
 
 _ROWS_PER_KNOT = 8  # Fewer between knots would let a curve follow single rows.
 _MOST_CUTS = 1023
@@ -54,20 +53,22 @@ def make_features(
 ) -> Features:
     """Give each open term a linear feature, and each continuous one a step as well."""
     terms, gains, kinds, cuts, centres = [], [], [], [np.zeros(0)], [np.zeros(0)]
+
+    def add(term: int, kind: int, gain: float, cut: Array, centre: Array) -> None:
+        terms.append(term)
+        kinds.append(kind)
+        gains.append(gain)
+        cuts.append(cut)
+        centres.append(centre)
+
     for term in np.flatnonzero(is_open).tolist():
-        options: list[tuple[float, Any, Any]] = [
-            (CONTINUOUS_GAIN if term in continuous else 1.0, [np.inf], [means[term]])
-        ]
+        kind = TREATMENT_GATE if term in arms else SLOPE_GATE
+        gain = CONTINUOUS_GAIN if term in continuous else 1.0
+        add(term, kind, gain, np.array([np.inf]), means[[term]])
         if term in continuous:
             cut, centre = step_cuts(continuous[term], _MOST_CUTS)
             if len(cut):
-                options.append((1.0, cut, centre))
-        for kind, (gain, cut, centre) in enumerate(options):
-            kinds.append(TREATMENT_GATE if term in arms and kind == SLOPE_GATE else kind)
-            terms.append(term)
-            gains.append(gain)
-            cuts.append(np.asarray(cut))
-            centres.append(np.asarray(centre))
+                add(term, STEP_GATE, 1.0, cut, centre)
     return Features(
         term=np.array(terms, np.int64),
         term_starts=np.searchsorted(terms, np.arange(len(is_open) + 1)),

@@ -46,10 +46,8 @@ def left_out_ridge(design: Array, target: Array, unit: Array | None) -> tuple[Ar
     def slopes(rows: Array) -> Array:
         x = design[rows] - design[rows].mean(axis=0)
         sizes, axes = np.linalg.eigh(x.T @ x)
-        shrunk = (
-            axes.T @ (x.T @ target[rows]) / (sizes + _PENALTIES[:, None] * len(target))[..., None]
-        )
-        return np.asarray(axes @ shrunk)
+        penalised = sizes + _PENALTIES[:, None] * len(target)
+        return np.asarray(axes @ (axes.T @ (x.T @ target[rows]) / penalised[..., None]))
 
     for is_out in (fold == index for index in np.unique(fold)):
         x, y = (a[is_out] - a[~is_out].mean(axis=0) for a in (design, target))

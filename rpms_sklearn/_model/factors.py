@@ -120,11 +120,8 @@ def members_of(factors: Factors, chosen: Array) -> tuple[Array, Array]:
 def factor_values(factors: Factors, chosen: Array, x: Array, rows: Array | None = None) -> Array:
     """Return each chosen factor at its own row of the dense terms x, or else at every row."""
     terms, place = members_of(factors, chosen.ravel())
-    sums = (
-        x[:, terms]
-        if rows is None
-        else x[np.broadcast_to(rows, chosen.shape).ravel()[place], terms]
-    )
+    own_rows = slice(None) if rows is None else np.broadcast_to(rows, chosen.shape).ravel()[place]
+    sums = x[own_rows, terms]
     if len(terms) > chosen.size:
         sums = np.add.reduceat(sums, np.searchsorted(place, np.arange(chosen.size)), axis=-1)
     sums = sums.reshape(*sums.shape[:-1], *chosen.shape)

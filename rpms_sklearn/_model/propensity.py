@@ -45,11 +45,8 @@ def fit_scores(
     x: Array, target: Array, terms: Array, factors: Factors, unit: Array | None
 ) -> tuple[Scores, Factors, float]:
     """Regress each target on some terms. Also return the share of their variance explained."""
-    none = (
-        Scores(np.zeros((0, x.shape[1])), np.zeros((2, 0), np.int64), np.zeros((0, 0))),
-        factors,
-        0.0,
-    )
+    no_scores = Scores(np.zeros((0, x.shape[1])), np.zeros((2, 0), np.int64), np.zeros((0, 0)))
+    none = no_scores, factors, 0.0
     terms, target = terms[np.ptp(x[:, terms], axis=0) > 0.0], target[:, np.ptp(target, axis=0) > 0]
     if not (len(terms) and target.size) or (unit is not None and not np.ptp(unit)):
         return none
@@ -68,8 +65,9 @@ def fit_scores(
             weight = np.where(is_clear, _CLEAR_WEIGHT, place < n_open)
             if (used := weight > 0).any():
                 slopes, error = left_out_ridge(design[:, used] * weight[used], target, unit)
-                fits.append((error, np.zeros((len(slopes), len(gain)))))
-                fits[-1][1][:, used] = slopes * weight[used]
+                coef = np.zeros((len(slopes), len(gain)))
+                coef[:, used] = slopes * weight[used]
+                fits.append((error, coef))
         error, coef = min(fits, key=lambda fit: fit[0])
         if _independent_rows(target, unit) * target.shape[1] * (1 - error / plain) < _CLEAR_GAIN:
             return none
@@ -109,9 +107,8 @@ def unit_shares(target: Array, expected: Array, unit: Array) -> Array:
     squares = (members @ errors) ** 2 / np.maximum(sizes[:, None] * errors.var(axis=0), 1e-12)
     if are_whole(target, unit) or chdtrc(len(sizes) - 1, squares.sum(axis=0).max()) > _CHANCE:
         return means[:, :0]
-    return np.asarray(
-        (means - means[unit].mean(axis=0)) / np.maximum(means[unit].std(axis=0), 1e-9)
-    )
+    by_row = means[unit]
+    return np.asarray((means - by_row.mean(axis=0)) / np.maximum(by_row.std(axis=0), 1e-9))
 
 
 def with_unit_shares(chances: Array, arm: Array, unit: Array) -> Array:

@@ -179,9 +179,8 @@ def _event_error(values: Array, name: str, is_second: bool) -> ValueError:
         else "An event must be True or 1, and censoring False or 0 (for R's coding as 1/2, pass "
         "status == 2), but y's first"
     )
-    causes = " If those are competing causes, use CompetingRisks(estimator)." * (
-        len(np.unique(values)) > 2
-    )
+    has_several = len(np.unique(values)) > 2
+    causes = " If those are competing causes, use CompetingRisks(estimator)." * has_several
     flag = f" If {name!r} is 0 for an event, pass event = ({name} == 0)." * _names_no_event(name)
     return ValueError(
         f"{problem} column holds {shown}.{causes}{flag} If the columns are bounds, name them "

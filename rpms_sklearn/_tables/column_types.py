@@ -81,9 +81,8 @@ def refuse_if_not_categories(categories: Categories, name: str) -> None:
             "Convert it to numbers, with a decimal point, no units or thousands separators, and "
             f"NaN for a missing value. {override}"
         )
-    if len(labels) == n_seen >= FEW_CATEGORIES or len(labels) >= max(
-        2 * FEW_CATEGORIES, n_seen / 2
-    ):
+    never_repeats = len(labels) == n_seen >= FEW_CATEGORIES
+    if never_repeats or len(labels) >= max(2 * FEW_CATEGORIES, n_seen / 2):
         raise ValueError(
             f"Column {name!r} looks like an identifier or free text: it has {len(labels)} "
             f"different values in {n_seen} rows. Drop it. {override}"

@@ -80,16 +80,9 @@ def _links(values: Array, is_nominal: Array) -> Iterator[_Link]:
     for target in np.flatnonzero(is_close.any(axis=1) & is_common).tolist():
         nearest = np.argsort(-closeness[target], kind="stable")[:_MOST_TRIED]
         sources = nearest[is_close[target, nearest]].tolist()
-        y = values[:, target]
-        found = [
-            source
-            for source in sources
-            if (
-                not is_flag[source]
-                or closeness[target, source] >= _TWIN * is_known[:, target].mean()
-            )
-            and _is_curve(y, values[:, source], is_nominal[source], n_columns)
-        ]
+        y, twin = values[:, target], _TWIN * is_known[:, target].mean()
+        curved = [s for s in sources if not is_flag[s] or closeness[target, s] >= twin]
+        found = [s for s in curved if _is_curve(y, values[:, s], is_nominal[s], n_columns)]
         if not (found or is_nominal[target]):
             numeric = [source for source in sources if not is_nominal[source]]
             found = [numeric[k] for k in _quadratic_sources(y, values[:, numeric], n_columns)]

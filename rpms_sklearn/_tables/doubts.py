@@ -70,9 +70,8 @@ def doubt_new(notices: Notices, column: Column, cells: Cells, is_unseen: Array) 
             notices.add(_FENCED, column.name, example + others)
     elif is_unseen.any():
         categories = as_categories(cells)
-        notices.add(
-            _UNSEEN, column.name, repr(categories.labels[categories.codes[is_unseen.argmax()]])
-        )
+        first = categories.labels[categories.codes[is_unseen.argmax()]]
+        notices.add(_UNSEEN, column.name, repr(first))
 
 
 def _row_numbers(values: Array) -> str | None:

@@ -36,9 +36,8 @@ def near_spellings(labels: Iterable[str]) -> list[list[str]]:
     by_skeleton = defaultdict(list)
     for label in labels:
         parts = _MEANINGFUL.findall(plain(label.casefold()))
-        by_skeleton[tuple(float(number) if number else other for number, other in parts)].append(
-            label
-        )
+        skeleton = tuple(float(number) if number else other for number, other in parts)
+        by_skeleton[skeleton].append(label)
     return [found for skeleton, found in by_skeleton.items() if skeleton and len(found) > 1]
 
 

@@ -125,11 +125,8 @@ class LogResponse(Response):
         whole = np.arange(min(_COARSE_COUNTS, 2.0 * self.largest) if self.is_whole else 0.0)
         whole = whole[~self._locate(whole)[1]]
         lower, upper = self._untied_bounds(whole)
-        return (
-            np.append(self.tied, whole),
-            np.append(self.lower, lower),
-            np.append(self.upper, upper),
-        )
+        values = np.append(self.tied, whole)
+        return values, np.append(self.lower, lower), np.append(self.upper, upper)
 
     def _untied_bounds(self, y: Array) -> tuple[Array, Array]:
         return (np.round(y) - 0.5, np.round(y) + 0.5) if self.is_whole else (y, y)

@@ -293,3 +293,15 @@ def test_a_treatment_that_interacts_gets_longer_chains():
     table, noise = trial_table()
     y = 2 * table.treated * (table.sex == "male") + noise
     assert RPMSRegressor(treatment="treated", random_state=0).fit(table, y).n_iter_ >= 900
+
+
+@SHORT_CHAINS
+def test_gelman_rubin_of_rows_is_that_of_their_draws(mixed_either):
+    model, table, y = mixed_either
+    found = model.gelman_rubin(table[:3])
+    assert list(found) == [*model.trace_, *(f"probability[{row}]" for row in range(3))]
+    for row in range(3):  # For a y below the threshold, a draw's Brier score is its P squared.
+        chains = np.sqrt(model.brier_posterior(table[row : row + 1], [y.min()])).reshape(2, -1)
+        within, n = chains.var(axis=1, ddof=1).mean(), chains.shape[1]
+        expected = np.sqrt((n - 1) / n + chains.mean(axis=1).var(ddof=1) / within)
+        assert found[f"probability[{row}]"] == pytest.approx(expected)

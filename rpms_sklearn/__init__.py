@@ -86,8 +86,8 @@ class SSPRegressor(_estimators.MixtureRegressor):
     """Spike and Slab Prior model: `RPMSRegressor` without a model of the covariates.
 
     By default it has the same shared regression, with curves, interactions, a learned scale of y
-    and a spread that follows x. It has no clusters of x and no gates, so every row has the same
-    chances of following each component of the mixture.
+    and a spread that follows x. It has no clusters of x, and by default all rows in an arm have the
+    same chances of following each component of the mixture.
 
     `paper` gives the published competitor of RPMS, a Dirichlet-process mixture of sparse linear
     regressions.

@@ -8,7 +8,7 @@ from .._typing import Array
 from .layered_arrays import MAX_KNOTS, SLOPE_GATE, STEP_GATE, TREATMENT_GATE, Curves, Features
 
 _ROWS_PER_KNOT = 8  # Fewer between knots would let a curve follow single rows.
-_MOST_CUTS = 1023
+_MOST_CUTS = 1023  # A gate's step can then lie within a thousandth of the rows of its place.
 _LEAST_SIDE = 0.02  # The share of the rows that a step has on each side.
 # A continuous column counts by two standard deviations, which is like a binary one's 0 to 1.
 CONTINUOUS_GAIN = 0.5

@@ -8,7 +8,7 @@ from .arrays import ProfilePrior
 # The Dirichlet process is conditioned on having at most this many clusters. They only lend
 # their rows a leaning towards some components, which finer ones would not improve.
 MAX_CLUSTERS = 32
-MAX_KNOTS = 31
+MAX_KNOTS = 31  # Enough for a sharp bend. A smooth curve leaves most of them out.
 MAX_SCORE = 40.0  # A gate's log weight is held within this of zero.
 LEAST_LOG_SHARE = -150.0  # Keeps every product of a share, a tilt and a fit a normal float.
 GATE_DEGREES = 2.0  # A gate's coefficients are Student's t, so that a step can be sheer.

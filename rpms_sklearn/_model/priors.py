@@ -12,11 +12,12 @@ from .arrays import Prior, ProfilePrior, SlabPrior
 
 # The fixed parts of the prior, for a response and continuous columns of unit scale.
 SLAB_MEAN_VARIANCE = 0.25
-INTERCEPT_PRECISION = (1.0, 0.02)
-CLUSTER_NOISE_SHAPE = 4.0
+INTERCEPT_PRECISION = (1.0, 0.02)  # That of the slabs, so that clusters may share a level.
+CLUSTER_NOISE_SHAPE = 4.0  # As eight rows would, this keeps a tiny cluster from an exact fit.
 # The "auto" profile prior counts as this many rows at a frequency of a half. Towards 0 and 1
 # it counts as more, up to the limit, which gives every column's log odds about the same spread.
 PROFILE_STRENGTH, MOST_PROFILE_STRENGTH = 1.5, 10.0
+# A cluster's mean may lie anywhere in the column, and its spread is about half of the column's.
 NORMAL_MEAN_COUNT = 0.5
 NORMAL_PRECISION = (1.5, 0.4)
 

@@ -9,9 +9,9 @@ from .._compiled import inline, lanes, step
 from .._compiled.lanes import Lanes
 from .._typing import Array
 
-MAX_WARP_KNOTS = 7
+MAX_WARP_KNOTS = 7  # Each costs a random walk in every turn, and a piece in every mean.
 _OUTER_SCORE = 1.9  # Knots lie at evenly spaced normal scores, the outer at 3% and 97%.
-_ROWS_PER_KNOT = 10
+_ROWS_PER_KNOT = 10  # Fewer would let a slope follow single rows.
 
 
 def place_knots(lower: Array, upper: Array) -> Array:

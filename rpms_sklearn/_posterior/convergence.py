@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from .._typing import Array
 
-_FEWEST_SWEEPS, _FEWEST_PARTS = 4, 8
+_FEWEST_SWEEPS, _FEWEST_PARTS = 4, 8  # A half needs two values, and R-hat several parts to compare.
 _BATCH_VALUES = 2**17  # That are worked on together.
 
 

@@ -30,7 +30,7 @@ _MOST_SWITCH = 0.8  # Of the units that have both arms. A few may give the treat
 _UNEQUAL = 0.2
 _STEADY = 0.1  # A column with less of its variance within units shows that they are real.
 _SPANNING, _ALIKE = 0.2, 0.2  # The share of rows whose id recurs, and the correlation within one.
-_MOST_SITES = 200
+_MOST_SITES = 200  # A column with more values is taken for a measurement.
 _NAMES_SITE = re.compile(
     r"(?i)(site|cent(er|re)|clinic|hospital|practice|ward|school|village|country|study|cohort)"
     r"[\W_]*(id|no|nr|num|number|code|name)?\W*$"

@@ -20,7 +20,7 @@ from .picking import shuffled
 from .predictive.own_rows import filled_rows
 from .regressions import regressions_of
 
-MOST_RHAT, LEAST_ESS = 1.05, 100.0
+MOST_RHAT, LEAST_ESS = 1.05, 100.0  # A mean is then known to a tenth of a standard deviation.
 # Errors that nobody would see: of a probability, and of what a standard deviation of a term adds to
 # y, in standard deviations of y.
 PROBABILITY_ERROR, EFFECT_ERROR = 0.01, 0.02

@@ -16,7 +16,7 @@ from .chain import Chain, Plan, Sampler, Stretch, advance
 
 # Partitions are kept for fewer draws where they would hold more labels than this.
 MAX_LABELS = 100_000_000
-_ROUND_SECONDS = 0.4
+_ROUND_SECONDS = 0.4  # Between rounds, progress is shown and Ctrl-C is heard.
 _WAKE_SECONDS = 0.05  # A signal that comes just before a wait begins does not end that wait.
 _BYTES_PER_SECOND = 2e7  # Rounds are longer where sending the data to a worker takes long.
 

@@ -10,7 +10,7 @@ from sklearn.ensemble import ExtraTreesRegressor
 
 from ..._typing import Array
 
-_N_TREES, _LEAF_ROWS = 24, 5
+_N_TREES, _LEAF_ROWS = 24, 5  # Few trees, since each column that lacks much gets a forest.
 _MOST_KNOWN, _MOST_DISTINCT = 2000, 4000  # Rows that grow the trees, and gaps told apart.
 
 

@@ -12,7 +12,7 @@ from .ties import ROUNDING, between_neighbours, count_values
 
 # Responses more than this many central ranges beyond the central range are drawn in.
 WILD_REACH = 5.0
-FEWEST_IN_PILE = 3
+FEWEST_IN_PILE = 3  # Two rows can share the lowest value by chance.
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from .sample import RARE_ROWS
 from .scales import Values
 from .terms import Key, Term
 
-_MOST_DRAWS = 250
+_MOST_DRAWS = 250  # They give an interval's ends to about a sixth of a standard deviation.
 # Rows × components for all terms together, and again for a treatment: a few tenths of a second.
 _CELLS = 300_000
 _RARE = 0.2  # A term that acts in fewer of the draws is worked out for those alone.

@@ -12,7 +12,7 @@ from .terms import Key, Term
 
 NOT_LINEAR = "not linear"
 _GRID = np.linspace(0.02, 0.98, 25)  # The quantiles at which a curve is judged.
-_ROWS, _DRAWS = 8, 60
+_ROWS, _DRAWS = 8, 60  # Few, since each is predicted at the whole grid.
 _MOST_CURVES = 8  # That are looked at for bends.
 _SLIGHT = 0.1  # Bends that are less than this share of a curve's spread leave it a fair line.
 _ONE_BEND = 0.75  # Two straight pieces stand for a curve if they hold this much of its bending.

@@ -17,7 +17,7 @@ from ..._typing import Array
 from ..._wording import FEWEST_ROWS, percent, roundest, shorten
 from .sample import Sample
 
-_MOST_CONDITIONS = 3
+_MOST_CONDITIONS = 3  # A longer rule does not fit on a line.
 _MOST_COLUMNS = 24  # Only those that do best alone are tried together.
 _LEAST_GAIN = 0.04  # In correlation, for which one more condition is worth reading.
 # A rule is withheld below this correlation with the chances, or twice it with the labels.

@@ -13,7 +13,7 @@ from ..picking import end_to_end, largest_first, shuffled
 from ..regressions import regressions_of
 from .merging import are_outcomes, merge_components, merging_costs
 
-_MOST_DRAWS = 400
+_MOST_DRAWS = 400  # They give a row's chance of a group to about 0.025.
 _MOST_ROWS = 4000  # Draws are merged and matched on a sample of this many.
 FIRMNESS = 0.7  # A number of groups is reported if this share of the draws has as many.
 _REPRODUCIBLE = 0.7  # The adjusted Rand index of a chain's groups with the others'.

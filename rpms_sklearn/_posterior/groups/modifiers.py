@@ -21,7 +21,7 @@ from .splits import Split, best_split
 from .terms import Term
 
 REPORTED, POSSIBLE = 0.7, 0.3  # Probabilities.
-MOST_DRAWS = 160
+MOST_DRAWS = 160  # They give a probability to about 0.04.
 _CELLS, _MOST_ROWS = 900_000, 600  # Rows × components, for all terms together.
 # A pair that is joined in fewer of the draws than the first gets no test, and one that passes the
 # first test in fewer than the second gets no other.

@@ -17,7 +17,7 @@ from .modifiers import MOST_DRAWS, REPORTED, SIDE_ROWS, Modifier
 from .probe import Probe
 from .splits import Split
 
-_MOST_SPLITS = 2
+_MOST_SPLITS = 2  # Four groups at most, which a reader can keep in mind.
 _LEAST_SHARE = 0.04  # Of the rows, in a leaf that a second split's cut makes.
 SURE = 0.9  # A less probable split may well go unreported with another seed.
 _RIVAL, _TIE = 0.6, 0.9  # Or give way to one that explains this share as much.

@@ -15,7 +15,7 @@ from ..draws import AnyDraws, Draws
 from ..picking import affordable_draws
 
 _N_CHAINS = 2
-_BURN_IN = 100
+_BURN_IN = 100  # Short, since only the regressions move.
 
 
 def sample_given_partition(

@@ -18,7 +18,7 @@ from ..picking import end_to_end
 from ..predictive.distribution import Predictive
 from .averages import Averages
 
-_PLACING_DRAWS = 40
+_PLACING_DRAWS = 40  # Few, since each costs a pass over the rows, and they only give weights.
 # x cannot tell a cluster from another if it sends the other's members there this often, compared
 # with its own. The other must have this share of its rows, so as not to be a handful of outliers.
 _ALIKE, _RIVAL = 2 / 3, 0.1

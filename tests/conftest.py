@@ -20,6 +20,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_itemcollected(item):
+    if item.path.parent.name == "studies":
+        item.add_marker("study")
+
+
 def pytest_collection_modifyitems(items):
     """Give one worker the flat sampler's tests first, while the other compiles the layered one."""
     items.sort(key=lambda item: item.path.parent.name != "exactness" or "layered" in item.path.name)

@@ -49,7 +49,7 @@ def tolerances(text):
 
 def test_readme_prints_what_it_shows(capsys):
     with warnings.catch_warnings(action="error"):
-        exec(examples(PAGES[0])[0], {})
+        exec(examples(PAGES[0])[1], {})
     shown = re.search(r"^```text\n(.*?)^```", PAGES[0].read_text(encoding="utf-8"), re.M | re.S)
     words, figures, text = words_and_figures(shown[1])
     printed_words, printed_figures, _ = words_and_figures(capsys.readouterr().out)
